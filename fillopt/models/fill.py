@@ -1,0 +1,81 @@
+"""What a fill target implies, with the exact normal distribution.
+
+The formulas take floats or NumPy arrays alike, so one scenario and a million share them.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from fillopt.models.scenario import Scenario
+
+Number: TypeAlias = Any  # a float, or an array of them
+Line: TypeAlias = Any  # a Scenario, or an object with an array under each of its parameter names
+
+_ROOT_HALF = math.sqrt(0.5)
+_PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
+
+
+def scrap_rate(line: Line, mean: Number) -> Number:
+    """1 − p, the share of fills below L. Held as the tail, it keeps its digits near p = 1."""
+    if isinstance(line.sigma, float):
+        if line.sigma == 0:
+            return 0.0 * mean
+        if isinstance(mean, float):
+            return 0.5 * math.erfc((mean - line.lower_limit) / line.sigma * _ROOT_HALF)
+    return ndtr((line.lower_limit - mean) / line.sigma)
+
+
+def density(line: Line, mean: Number) -> Number:
+    """dp/dμ, the normal density at L."""
+    if isinstance(line.sigma, float) and line.sigma == 0:
+        return 0.0 * mean
+    z = (mean - line.lower_limit) / line.sigma
+    exp = math.exp if isinstance(z, float) else np.exp
+    return _PEAK_DENSITY * exp(-0.5 * z * z) / line.sigma
+
+
+def spare_share(line: Line) -> Number:
+    """(r − D)/r, the highest scrap rate at which the line still meets demand."""
+    return (line.production_rate - line.demand_rate) / line.production_rate
+
+
+def surplus(line: Line, scrap: Number) -> Number:
+    """(λ − D)/r, the stock gained for each item filled; 0 where the line falls short."""
+    gain = spare_share(line) - scrap
+    return (gain + abs(gain)) * 0.5
+
+
+def net_item_cost(line: Line, mean: Number, scrap: Number, price: Number) -> Number:
+    """p·v = b + αcμ − s(1 − p), the cost of filling one item less its expected salvage."""
+    material = line.value_added_factor * price * mean
+    return line.fixed_unit_cost + material - line.salvage_value * scrap
+
+
+def mean_for_scrap(scenario: Scenario, scrap: float) -> float:
+    """The lowest μ ≥ L with at most this scrap rate, or infinity if there is none."""
+    if scrap < 0 or (scrap == 0 and scenario.sigma > 0):
+        return math.inf
+    if scenario.sigma == 0 or scrap >= 0.5:
+        return scenario.lower_limit
+    mean = scenario.lower_limit - scenario.sigma * float(ndtri(scrap))
+    step = math.ulp(mean)
+    while scrap_rate(scenario, mean) > scrap:
+        mean += step
+        step *= 2
+    return mean
+
+
+def continuous_mean(scenario: Scenario) -> float | None:
+    """μ₀, at which yield equals demand, or None if no μ ≥ L does that."""
+    spare = spare_share(scenario)
+    possible = spare == 0 if scenario.sigma == 0 else 0 < spare <= 0.5
+    return mean_for_scrap(scenario, spare) if possible else None
+
+
+def negative_share(line: Line, mean: Number) -> Number:
+    """The share of fills to which the normal model gives a weight below zero."""
+    with np.errstate(divide="ignore"):
+        return ndtr(-np.divide(mean, line.sigma))

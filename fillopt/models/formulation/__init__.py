@@ -1,0 +1,1 @@
+"""The Pyomo model, one file for each family of components."""

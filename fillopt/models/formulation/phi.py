@@ -1,0 +1,42 @@
+"""The normal tail as plain algebra, because Pyomo and the NL format have no erf.
+
+For z ≥ 0, 1 − Φ(z) = exp(−z²/2)·P(y) with y = (5 − z)/(5 + z). The map sends [0, ∞) to (−1, 1],
+where erfcx(z/√2)/2 is so smooth that its degree-18 Chebyshev interpolant P is exact to 1e-14.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.polynomial import chebyshev
+from scipy.special import erfcx
+
+_CENTRE = 5.0
+_DEGREE = 18
+_LIFT = 2e-14  # keeps P above zero as z grows without end
+
+
+@cache
+def _coefficients() -> list[float]:
+    def scaled_tail(y: Any) -> Any:
+        z = _CENTRE * (1 - y) / (1 + y)
+        return erfcx(z / np.sqrt(2)) / 2
+
+    series = chebyshev.chebinterpolate(scaled_tail, _DEGREE)
+    return [float(term) for term in chebyshev.cheb2poly(series)]
+
+
+def mapped(z: Any) -> Any:
+    """y, written so that z appears once, which keeps a global solver's intervals tight."""
+    return 2 * _CENTRE / (_CENTRE + z) - 1
+
+
+def normal_tail(z: Any, y: Any) -> Any:
+    """1 − Φ(z) for z ≥ 0, given y = ``mapped(z)``.
+
+    Monomials under one exponential give SCIP usable bounds, which Horner's form does not.
+    """
+    constant, *rest = _coefficients()
+    polynomial = constant + _LIFT + sum(term * y**power for power, term in enumerate(rest, 1))
+    return pyo.exp(pyo.log(polynomial) - z**2 / 2)

@@ -1,0 +1,47 @@
+"""The other spellings of a scenario's keys, and guesses at misspelt ones."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+SYMBOLS = {
+    "D": "demand_rate",
+    "r": "production_rate",
+    "L": "lower_limit",
+    "σ": "sigma",
+    "S": "setup_cost",
+    "K": "order_cost",
+    "b": "fixed_unit_cost",
+    "alpha": "value_added_factor",
+    "α": "value_added_factor",
+    "c": "material_price",
+    "h1": "holding_rate",
+    "h₁": "holding_rate",
+    "s": "salvage_value",
+    "tau": "setup_time",
+    "τ": "setup_time",
+    "u": "max_utilization",
+}
+
+
+def full_name(key: str) -> str:
+    """The key that a symbol stands for. Case matters: S is the setup cost, s the salvage."""
+    return SYMBOLS.get(key, key)
+
+
+def nearest(key: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """The known key that ``key`` most resembles, if any does."""
+    names = list(known)
+    for symbol, name in SYMBOLS.items():
+        if symbol.lower() == key.lower() and name in names:
+            return name
+    matches = get_close_matches(key.lower()[:100], names, n=1, cutoff=cutoff)
+    return matches[0] if matches else None
+
+
+def unknown_key(key: str, known: Iterable[str], section: str = "") -> str:
+    """A sentence that refuses ``key`` and offers the likeliest replacement."""
+    names = list(known)
+    guess = nearest(key, names)
+    advice = f'Did you mean "{guess}"?' if guess else f"The keys are {', '.join(names)}."
+    where = f" in [{section}]" if section else ""
+    return f'unknown key "{key[:100]}"{where}. {advice}'

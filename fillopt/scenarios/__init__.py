@@ -1,0 +1,1 @@
+"""Where problems come from, and many of them at once."""

@@ -1,0 +1,1 @@
+"""Two ways to run Ipopt on a Pyomo program, behind one interface."""
