@@ -8,7 +8,7 @@ import numpy as np
 
 from fillopt.models.fill import Number, continuous_mean, mean_for_scrap, spare_share, surplus
 from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import Tier
+from fillopt.models.tiers import Tier, tiers
 
 ROUNDING = 1e-12  # relative differences below this are floating-point noise
 _BINDING = 1e-9
@@ -72,6 +72,12 @@ def order_range(scenario: Scenario, tier: Tier | None = None) -> tuple[float, fl
     low = scenario.limits.min_order_quantity or 0.0
     high = scenario.limits.max_order_quantity or math.inf
     return (low, high) if tier is None else (max(low, tier.start), min(high, tier.end))
+
+
+def open_tiers(scenario: Scenario) -> list[Tier]:
+    """The price tiers that the limits on Q leave."""
+    ranges = ((tier, *order_range(scenario, tier)) for tier in tiers(scenario))
+    return [tier for tier, low, high in ranges if low <= high and low < tier.end]
 
 
 def target_range(scenario: Scenario) -> tuple[float, float]:

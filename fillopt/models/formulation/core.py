@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from fillopt.models.errors import ScenarioError
 from fillopt.models.formulation.discounts import add_price
 from fillopt.models.formulation.limits import add_limits
-from fillopt.models.formulation.phi import mapped, normal_tail
+from fillopt.models.formulation.phi import mapped, normal_cdf
 from fillopt.models.plan import COST_TERMS
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import FIELDS, PARAMETERS
@@ -59,11 +59,11 @@ def add_parameters(
 
 def add_decisions(model: pyo.ConcreteModel, scenario: Scenario) -> None:
     mean, run_size, _ = typical_sizes(scenario)
-    highest_mean, shortest_run = outer_bounds(scenario)
+    highest_mean, run_sizes = outer_bounds(scenario)
     model.mean = pyo.Var(
         bounds=(model.lower_limit, highest_mean), initialize=mean, doc="μ, fill target"
     )
-    model.run_size = pyo.Var(bounds=(shortest_run, None), initialize=run_size, doc="q, run size")
+    model.run_size = pyo.Var(bounds=run_sizes, initialize=run_size, doc="q, run size")
     model.runs_per_order = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="n, case A")
     model.orders_per_run = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="m, case B")
 
@@ -72,19 +72,20 @@ def add_decisions(model: pyo.ConcreteModel, scenario: Scenario) -> None:
         return (m.runs_per_order - 1) * (m.orders_per_run - 1) <= 0
 
 
-def outer_bounds(scenario: Scenario) -> tuple[float, float]:
-    """A generous cap on μ and floor on q, which global solvers need. fillopt's own lift them."""
-    limits = scenario.limits
+def outer_bounds(scenario: Scenario) -> tuple[float, tuple[float, float]]:
+    """A generous cap on μ and range for q. Global solvers need them; fillopt's own lift them."""
+    limits, typical = scenario.limits, typical_sizes(scenario)[1]
     mean = max(scenario.lower_limit + 9 * scenario.sigma, limits.min_mean or 0.0)
-    caps = (typical_sizes(scenario)[1], limits.max_run_size, limits.max_finished_stock)
-    return 2 * mean, 1e-4 * min(cap for cap in caps if cap)
+    caps = (typical, limits.max_run_size, limits.max_finished_stock)
+    floors = (typical, limits.min_run_size or 0.0, (limits.setup_time or 0) * scenario.demand_rate)
+    return 2 * mean, (1e-4 * min(cap for cap in caps if cap), 1e4 * max(floors))
 
 
 def add_fill(model: pyo.ConcreteModel, varies: bool) -> None:
     if varies:
         model.z = pyo.Expression(expr=(model.mean - model.lower_limit) / model.sigma)
         model.mapped_z = pyo.Expression(expr=mapped(model.z))
-    rate = 1 - normal_tail(model.z, model.mapped_z) if varies else 1.0
+    rate = normal_cdf(model.z, model.mapped_z) if varies else 1.0
     model.conforming_rate = pyo.Expression(expr=rate, doc="p = Φ((μ − L)/σ)")
     model.yield_rate = pyo.Expression(
         expr=model.production_rate * model.conforming_rate, doc="λ = rp"

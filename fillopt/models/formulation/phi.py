@@ -32,11 +32,13 @@ def mapped(z: Any) -> Any:
     return 2 * _CENTRE / (_CENTRE + z) - 1
 
 
-def normal_tail(z: Any, y: Any) -> Any:
-    """1 − Φ(z) for z ≥ 0, given y = ``mapped(z)``.
+def normal_cdf(z: Any, y: Any) -> Any:
+    """Φ(z) for z ≥ 0, given y = ``mapped(z)``.
 
-    Monomials under one exponential give SCIP usable bounds, which Horner's form does not.
+    The two exp(log(·)) wrappers change no value. They make SCIP keep the tail and Φ whole, where
+    it would otherwise multiply the polynomial out into every cost term and lose its bounds.
     """
     constant, *rest = _coefficients()
     polynomial = constant + _LIFT + sum(term * y**power for power, term in enumerate(rest, 1))
-    return pyo.exp(pyo.log(polynomial) - z**2 / 2)
+    tail = pyo.exp(pyo.log(polynomial) - z**2 / 2)
+    return pyo.exp(pyo.log(1 - tail))

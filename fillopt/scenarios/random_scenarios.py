@@ -1,0 +1,91 @@
+"""Seeded random scenarios, spread over orders of magnitude and over every regime."""
+
+import math
+import random
+from collections.abc import Iterator
+from typing import Any
+
+from scipy.special import ndtr
+
+from fillopt.models.scenario import Scenario
+
+
+def random_scenarios(count: int, seed: int, extended_share: float = 0.0) -> Iterator[Scenario]:
+    """``count`` scenarios, of which about ``extended_share`` have limits or a discount."""
+    rng = random.Random(seed)
+    for _ in range(count):
+        keys = base_keys(rng)
+        if rng.random() < extended_share:
+            keys |= _extensions(rng, keys)
+        yield Scenario(**keys)
+
+
+def _spread(rng: random.Random, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def base_keys(rng: random.Random) -> dict[str, Any]:
+    """The keys of a scenario with no limits or discount.
+
+    Units are drawn freely. The ratios that decide the regime are drawn so that case A, case B and
+    continuous production each win often.
+    """
+    limit, price = _spread(rng, 1e-3, 1e4), _spread(rng, 1e-4, 1e2)
+    demand, factor = _spread(rng, 10, 1e7), rng.choice([1.0, 1 + _spread(rng, 0.01, 5)])
+    fixed = rng.choice([0.0, 1.0, 1.0, 1.0]) * price * limit * _spread(rng, 0.01, 10)
+    item = fixed + factor * price * limit
+    holding = _spread(rng, 1e-3, 1)
+    load = rng.choice([rng.uniform(0.02, 0.5), rng.uniform(0.5, 0.98), 1 - _spread(rng, 1e-5, 0.3)])
+    setup = item * demand / holding * _spread(rng, 1e-8, 1e-1)
+    return {
+        "demand_rate": demand,
+        "production_rate": demand / load,
+        "lower_limit": limit,
+        "sigma": limit * rng.choice([_spread(rng, 1e-5, 0.05), _spread(rng, 0.05, 0.8)]),
+        "setup_cost": setup,
+        "order_cost": setup * _spread(rng, 3e-3, 3e2),
+        "fixed_unit_cost": fixed,
+        "value_added_factor": factor,
+        "material_price": price,
+        "holding_rate": holding,
+        "salvage_value": rng.choice([0.0, 0.0, rng.uniform(0, 0.69) * item]),
+    }
+
+
+def _extensions(rng: random.Random, keys: dict[str, Any]) -> dict[str, Any]:
+    """Limits and breaks near where an unlimited plan would sit, so that they often bind."""
+    limit, sigma, demand = keys["lower_limit"], keys["sigma"], keys["demand_rate"]
+    price, holding = keys["material_price"], keys["holding_rate"]
+    load = demand / keys["production_rate"]
+    mean = limit + 2 * sigma
+    item = keys["fixed_unit_cost"] + keys["value_added_factor"] * price * mean
+    run = math.sqrt(2 * demand * keys["setup_cost"] / (holding * item * max(1 - load, 0.05)))
+    order = math.sqrt(2 * demand * mean * keys["order_cost"] / (holding * price))
+    offered = {
+        "min_mean": limit + sigma * rng.choice([rng.uniform(0, 4), rng.uniform(4, 30)]),
+        "max_mean": limit + sigma * rng.uniform(0, 5),
+        "min_conforming_rate": float(ndtr(rng.uniform(0, 4.5))),
+        "min_run_size": run * _spread(rng, 0.2, 20),
+        "max_run_size": run * _spread(rng, 0.1, 1000),
+        "min_order_quantity": order * _spread(rng, 0.2, 10),
+        "max_order_quantity": order * _spread(rng, 0.1, 5),
+        "max_finished_stock": run * max(1 - load, 0.05) * _spread(rng, 0.02, 3),
+        "setup_time": run / demand * _spread(rng, 1e-3, 1),
+        "max_utilization": rng.uniform(0.98 * load, 1),
+    }
+    limits = {key: offered[key] for key in rng.sample(sorted(offered), rng.randint(0, 4))}
+    for quantity in ("mean", "run_size", "order_quantity"):
+        low, high = f"min_{quantity}", f"max_{quantity}"
+        if limits.get(low, 0) > limits.get(high, math.inf):
+            limits[low], limits[high] = limits[high], limits[low]
+    if limits and rng.random() < 0.5:
+        return {"limits": limits}
+    count = rng.randint(1, 5)
+    discount = {
+        "kind": rng.choice(["all-units", "incremental"]),
+        "breaks": sorted(order * _spread(rng, 0.2, 20) for _ in range(count)),
+        "prices": sorted(
+            (price * (1 - _spread(rng, 1e-4, 0.3)) for _ in range(count)), reverse=True
+        ),
+    }
+    return {"limits": limits, "discount": discount}

@@ -1,0 +1,62 @@
+"""Say why a scenario has no feasible plan."""
+
+from itertools import combinations
+
+from fillopt.models.errors import InfeasibleError
+from fillopt.models.fill import continuous_mean, spare_share
+from fillopt.models.limits import batch_mean_range, continuous_allowed
+from fillopt.models.scenario import Scenario
+from fillopt.models.schema import Limits
+from fillopt.solvers.analytic import solve_analytic
+
+
+def check_capacity(scenario: Scenario) -> None:
+    """Refuse a scenario whose demand no fill target can meet."""
+    spare = spare_share(scenario)
+    if spare > 0 or (spare == 0 and scenario.sigma == 0):
+        return
+    demand = f"demand_rate ({scenario.demand_rate:.12g})"
+    rate = f"production_rate ({scenario.production_rate:.12g})"
+    if spare < 0:
+        raise InfeasibleError(f"{demand} is above {rate}, so no fill target can meet demand.")
+    raise InfeasibleError(
+        f"{demand} equals {rate}, and some fills are always scrapped, so no fill target can meet "
+        "demand."
+    )
+
+
+def smallest_conflict(scenario: Scenario) -> InfeasibleError:
+    """The error for infeasible limits. It names a smallest set of them that leaves no plan."""
+    given = scenario.limits.given()
+    subsets = (keys for size in range(1, len(given)) for keys in combinations(given, size))
+    conflict = next(
+        (part for keys in subsets if not _feasible(scenario, part := {k: given[k] for k in keys})),
+        given,
+    )
+    named = [f"{key} ({value:.12g})" for key, value in conflict.items()]
+    if len(named) == 1:
+        message = f"no plan can meet demand within {named[0]}."
+    else:
+        message = (
+            f"no plan can meet demand within {', '.join(named[:-1])} and {named[-1]} together."
+        )
+    floor = continuous_mean(scenario) or scenario.lower_limit
+    if list(conflict) == ["max_mean"]:
+        message += f" The mean must be at least {floor:.8g}."
+    elif list(conflict) == ["max_utilization"]:
+        message += (
+            f" Even with no scrap the line must run {1 - spare_share(scenario):.2%} of the time."
+        )
+    elif len(named) > 1:
+        message += " Ease one of them."
+    return InfeasibleError(message, conflict)
+
+
+def _feasible(scenario: Scenario, limits: dict[str, float]) -> bool:
+    trial = scenario.model_copy(update={"limits": Limits(**limits), "discount": None})
+    if continuous_allowed(trial) is not None:
+        return True
+    if batch_mean_range(trial) is None:
+        return False
+    # Only a cap on μ can stop a whole number of orders from fitting a run.
+    return trial.limits.max_mean is None or solve_analytic(trial).plan is not None

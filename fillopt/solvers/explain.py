@@ -1,0 +1,85 @@
+"""What a user should know about a plan: its warnings, and what its binding limits cost."""
+
+from collections.abc import Callable
+
+from fillopt.models.fill import negative_share
+from fillopt.models.plan import Plan
+from fillopt.models.scenario import Scenario
+from fillopt.models.schema import Limits
+from fillopt.solvers.analytic import solve_near
+from fillopt.solvers.curve import best_continuous
+
+_NEGATIVE_FILLS = 0.01
+_EASE = 1e-6
+
+NO_SLACK = (
+    "Continuous production leaves the line no slack: good output only just equals demand, so any "
+    "stoppage or drift causes a shortage. To rule it out, set max_utilization below 1 or a "
+    "max_run_size."
+)
+
+
+def negative_fill_warning(share: float) -> str:
+    return (
+        f"The normal model gives {share:.1%} of fills a negative weight, so it describes this "
+        "filler poorly. Check sigma and lower_limit."
+    )
+
+
+def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
+    """The warnings that follow from a plan alone."""
+    found = [NO_SLACK] if plan.regime == "continuous" else []
+    share = negative_share(scenario, plan.mean)
+    return [*found, negative_fill_warning(share)] if share > _NEGATIVE_FILLS else found
+
+
+def ruled_out_warning(scenario: Scenario, plan: Plan) -> list[str]:
+    """A limit can cost money without binding, by shutting out continuous production."""
+    limits = scenario.limits.given()
+    barring = [key for key in ("max_run_size", "max_utilization") if key in limits]
+    if limits.get("max_utilization") == 1:
+        barring.remove("max_utilization")
+    if not barring:
+        return []
+    rest = Limits(**{key: value for key, value in limits.items() if key not in barring})
+    continuous = best_continuous(scenario.model_copy(update={"limits": rest}))
+    if continuous is None or continuous.total_cost >= plan.total_cost:
+        return []
+    return [
+        f"Continuous production would cost {plan.total_cost - continuous.total_cost:.4g} less per "
+        f"unit time, but is ruled out by {' and '.join(barring)}."
+    ]
+
+
+def shadow_price(
+    scenario: Scenario,
+    plan: Plan,
+    limit: str,
+    multiplier: Callable[[Scenario], float | None] | None = None,
+) -> float:
+    """The saving per unit time for each unit by which a binding limit is eased.
+
+    The limit is first eased by a millionth, so that one which binds together with another gets
+    its own worth and not an arbitrary share of their sum.
+
+    Args:
+        multiplier: Ipopt's multiplier on the limit's row in a given scenario. Without it, or
+            if it gives None, the price is a difference of two closed-form solves.
+    """
+    value = getattr(scenario.limits, limit)
+    size = min(value, 100 * (1 - value)) if limit == "min_conforming_rate" else value
+    step = _EASE * size * (1 if limit.startswith("max_") else -1)
+    if value + step == value:
+        return 0.0
+    limits = scenario.limits.model_copy(update={limit: value + step})
+    eased = scenario.model_copy(update={"limits": limits})
+    # A row this flat in μ is held by the variable's bound, which leaves its multiplier at zero.
+    on_row = multiplier(eased) if multiplier and size > 1e-4 * value else None
+    if on_row is not None:
+        # Rows are ratios to 1, so a row's slope in its limit is the limit's share over its value.
+        share = 1 - scenario.demand_rate / plan.yield_rate if limit == "setup_time" else 1.0
+        worth = on_row * share / value
+    else:
+        before, after = solve_near(scenario, plan), solve_near(eased, plan)
+        worth = (before - after) / abs(step)
+    return worth if worth * value > 1e-8 * plan.total_cost else 0.0

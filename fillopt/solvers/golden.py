@@ -1,0 +1,26 @@
+"""Golden-section search."""
+
+from collections.abc import Callable
+from typing import Any
+
+_SHRINK = (5**0.5 - 1) / 2
+
+
+def golden_section(key: Callable[[float], Any], low: float, high: float, width: float) -> float:
+    """The best point seen while narrowing [low, high] to ``width`` around a minimum of ``key``.
+
+    Keys are only compared, so a (violation, cost) pair steers the search into a feasible window.
+    SciPy's version needs numeric keys, and importing it would add a third to a command's time.
+    """
+    left, right = high - _SHRINK * (high - low), low + _SHRINK * (high - low)
+    at_left, at_right = key(left), key(right)
+    while high - low > width and low < left < right < high:
+        if at_left <= at_right:
+            high, right, at_right = right, left, at_left
+            left = high - _SHRINK * (high - low)
+            at_left = key(left)
+        else:
+            low, left, at_left = left, right, at_right
+            right = low + _SHRINK * (high - low)
+            at_right = key(right)
+    return left if at_left <= at_right else right

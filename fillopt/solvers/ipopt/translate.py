@@ -1,0 +1,75 @@
+"""Pyomo expressions as CasADi symbols."""
+
+from typing import Any
+
+import casadi
+from pyomo.core import expr as nodes
+
+from fillopt.models.errors import ModelError
+
+_SMOOTH = {
+    "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
+    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
+}  # fmt: skip
+_OF_PARAMETERS_ONLY = {"abs": "fabs", "ceil": "ceil", "floor": "floor"}
+
+
+class Translator:
+    """Translates expressions over ``variables``. Mutable parameters become symbols too."""
+
+    def __init__(self, variables: list[Any]) -> None:
+        self.x = casadi.SX.sym("x", len(variables))
+        self.parameters: list[Any] = []
+        self.symbols: list[Any] = []
+        self._known = {id(var): self.x[index] for index, var in enumerate(variables)}
+        self._where = ""
+        self._walker = nodes.StreamBasedExpressionVisitor(
+            initializeWalker=lambda node: self._enter(None, node, 0),
+            beforeChild=self._enter,
+            exitNode=self._combine,
+        )
+
+    def translate(self, expression: Any, where: str) -> Any:
+        """``where`` names the constraint or objective, for the error if part of it is refused."""
+        self._where = where
+        return casadi.SX(self._walker.walk_expression(expression))
+
+    def _enter(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
+        if type(node) in nodes.native_numeric_types:
+            return False, casadi.SX(float(node))
+        if id(node) in self._known:
+            return False, self._known[id(node)]
+        if node.is_expression_type():
+            return True, None
+        if node.is_constant():
+            return False, casadi.SX(float(node()))
+        symbol = self._known[id(node)] = casadi.SX.sym(f"p{len(self.symbols)}")
+        self.parameters.append(node)
+        self.symbols.append(symbol)
+        return False, symbol
+
+    def _combine(self, node: Any, values: list[Any]) -> Any:
+        if node.is_named_expression_type():
+            self._known[id(node)] = values[0]
+            return values[0]
+        if isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
+            return sum(values[1:], values[0]) if values else casadi.SX(0)
+        if isinstance(node, nodes.ProductExpression):
+            return values[0] * values[1]
+        if isinstance(node, nodes.DivisionExpression):
+            return values[0] / values[1]
+        if isinstance(node, nodes.PowExpression):
+            return values[0] ** values[1]
+        if isinstance(node, nodes.NegationExpression):
+            return -values[0]
+        name = node.getname()
+        if isinstance(node, nodes.UnaryFunctionExpression):
+            if name in _SMOOTH:
+                return getattr(casadi, name)(values[0])
+            if name in _OF_PARAMETERS_ONLY and not casadi.depends_on(values[0], self.x):
+                return getattr(casadi, _OF_PARAMETERS_ONLY[name])(values[0])
+        external = isinstance(node, nodes.ExternalFunctionExpression)
+        raise ModelError(
+            f"{self._where} uses {'the ExternalFunction ' if external else ''}{name}, which Ipopt "
+            f"cannot take here. Write it with +, -, *, /, ** and {', '.join(sorted(_SMOOTH))}."
+        )

@@ -1,0 +1,66 @@
+"""Move Ipopt's answer onto the limits and breaks that it only approaches, and price it exactly."""
+
+from fillopt.models.fill import scrap_rate
+from fillopt.models.limits import ROUNDING, order_range, policy_run_sizes
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.pricing import price_batch, price_continuous
+from fillopt.models.scenario import Scenario
+from fillopt.models.tiers import Tier
+
+
+def settle_batch(
+    scenario: Scenario,
+    means: tuple[float, float],
+    tier: Tier,
+    policy: Policy,
+    mean: float,
+    order: float,
+    reach: float = 1e-5,
+) -> Plan | None:
+    """The cheapest feasible plan within a relative ``reach`` of (μ, Q), edges first in a tie."""
+
+    def run_sizes(at: float) -> tuple[float, float]:
+        return policy_run_sizes(scenario, at, scrap_rate(scenario, at), *policy, tier)
+
+    def fits(at: float) -> bool:
+        low, high = run_sizes(at)
+        return low <= high * (1 + ROUNDING / 100)
+
+    mean = min(max(mean, means[0]), means[1])
+    near = reach * mean
+    targets = [edge for edge in means if abs(edge - mean) <= near]
+    left, right = max(mean - near, means[0]), min(mean + near, means[1])
+    for inside, outside in ((mean, left), (mean, right), (left, mean), (right, mean)):
+        if fits(inside) and not fits(outside):  # a corner, where two limits on q meet
+            while (middle := (inside + outside) / 2) not in (inside, outside):
+                inside, outside = (middle, outside) if fits(middle) else (inside, middle)
+            targets.append(inside)
+    if not fits(mean) and not targets:  # q and Q both pinned: only one μ will do
+        low, high = run_sizes(mean)
+        targets += [at for at in (mean * low / high, mean * high / low) if left <= at <= right]
+
+    best = None
+    for target in [*targets, mean]:
+        low, high = run_sizes(target)
+        q = min(max(order * policy.m / (policy.n * target), low), high)
+        for size in [*(edge for edge in (low, high) if abs(edge - q) <= reach * q), q]:
+            best = _preferred(best, price_batch(scenario, target, size, policy))
+    return best
+
+
+def settle_continuous(
+    scenario: Scenario, tier: Tier, mean: float, order: float, reach: float = 1e-5
+) -> Plan | None:
+    """The same for continuous production, where only Q is free."""
+    low, high = order_range(scenario, tier)
+    order = min(max(order, low), high)
+    best = None
+    for size in [*(edge for edge in (low, high) if abs(edge - order) <= reach * order), order]:
+        best = _preferred(best, price_continuous(scenario, mean, size))
+    return best
+
+
+def _preferred(best: Plan | None, plan: Plan) -> Plan | None:
+    if plan.violations or (best and plan.total_cost >= best.total_cost * (1 - ROUNDING / 100)):
+        return best
+    return plan

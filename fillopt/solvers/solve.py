@@ -1,0 +1,173 @@
+"""``solve``: run a method, check its answer and explain it."""
+
+import math
+import os
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from fillopt.models.errors import ScenarioError, SolverError
+from fillopt.models.keys import nearest
+from fillopt.models.limits import binding_limits
+from fillopt.models.plan import Plan, policy_label
+from fillopt.models.scenario import Scenario
+from fillopt.solvers.analytic import best_batch_analytic, solve_analytic
+from fillopt.solvers.conflicts import check_capacity, smallest_conflict
+from fillopt.solvers.explain import plan_warnings, ruled_out_warning, shadow_price
+from fillopt.solvers.paper import solve_paper
+from fillopt.solvers.search import PROVEN, Proof
+from fillopt.solvers.solution import CrossCheck, Solution, Subproblem
+
+if TYPE_CHECKING:
+    from fillopt.solvers.ipopt.base import Backend
+
+METHODS = ("minlp", "analytic", "paper")
+IpoptChoice = str | os.PathLike[str] | None
+
+
+def solve(scenario: Scenario, method: str = "minlp", *, ipopt: IpoptChoice = None) -> Solution:
+    """The μ, q and ordering policy that minimise equations (1) and (2), the cost per unit time.
+
+    Args:
+        scenario: the line to plan.
+        method: "minlp" (Pyomo and Ipopt, cross-checked), "analytic" (closed forms) or "paper"
+            (Section 4 as published, which can stop at a local optimum).
+        ipopt: for "minlp": an Ipopt executable, or "auto" to look for one. None uses the built-in.
+
+    Raises:
+        ScenarioError: bad input.
+        InfeasibleError: no plan meets demand and the limits.
+        SolverError: the solver gave no usable plan.
+    """
+    check_method(method, ipopt)
+    check_scenario(scenario)
+    check_capacity(scenario)
+    if method == "paper":
+        plan = solve_paper(scenario)
+        return solution_from(scenario, plan, None, method="paper")
+    if method == "analytic":
+        return analytic_solution(scenario)
+    return _minlp_solution(scenario, backend_for(ipopt))
+
+
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise ScenarioError(
+            f"expected a Scenario, not {type(scenario).__name__}. Make one with "
+            "fillopt.load(path) or fillopt.Scenario(**keys)."
+        )
+
+
+def check_method(method: str, ipopt: IpoptChoice = None) -> None:
+    if method not in METHODS:
+        guess = nearest(str(method), METHODS)
+        advice = f'Did you mean "{guess}"?' if guess else f"The methods are {', '.join(METHODS)}."
+        raise ScenarioError(f'unknown method "{method}". {advice}')
+    if ipopt is not None and method != "minlp":
+        raise ScenarioError(
+            f'method "{method}" does not use Ipopt; leave out ipopt or use "minlp".'
+        )
+
+
+def backend_for(ipopt: IpoptChoice) -> "Backend":
+    """Imported here, so that the closed forms load neither Pyomo nor CasADi."""
+    if ipopt is None:
+        from fillopt.solvers.ipopt.in_process import InProcessIpopt
+
+        return InProcessIpopt()
+    from fillopt.solvers.ipopt.executable import ExecutableIpopt
+
+    return ExecutableIpopt(ipopt)
+
+
+def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
+    """Method ``analytic``. Tables of many rows leave out ``best_batch`` and the shadow prices."""
+    proof = solve_analytic(scenario)
+    plan = _found(scenario, proof, [])
+    extras: dict[str, Any] = {}
+    if explained:
+        binding = binding_limits(scenario, vars(plan))
+        extras["shadow_prices"] = {key: shadow_price(scenario, plan, key) for key in binding}
+        extras["best_batch"] = None if plan.policy else best_batch_analytic(scenario)
+    return solution_from(scenario, plan, proof.lower_bound, method="analytic", **extras)
+
+
+def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
+    from fillopt.solvers.minlp import enumeration
+
+    def multiplier(plan: Plan, key: str, eased: Scenario) -> float | None:
+        with enumeration(eased, backend) as search:
+            return search.multiplier(plan, key)
+
+    with enumeration(scenario, backend) as search:
+        proof = search.optimum()
+        plan = _found(scenario, proof, search.tried)
+        best_batch = None if plan.policy else search.best_batch()
+    check = CrossCheck.of(plan.total_cost, solve_analytic(scenario).plan)
+    notes = failure_warning(search.tried)
+    bound: float | None = proof.lower_bound
+    if not check.agrees:
+        notes.append(f"The closed-form route disagrees: it found a cost of {check.analytic_cost}.")
+        if (check.analytic_cost or math.inf) < proof.lower_bound:
+            bound = None
+    return solution_from(
+        scenario,
+        plan,
+        bound,
+        notes,
+        proven=check.agrees,
+        method="minlp",
+        best_batch=best_batch,
+        cross_check=check,
+        subproblems=search.tried,
+        shadow_prices={
+            key: shadow_price(scenario, plan, key, partial(multiplier, plan, key))
+            for key in binding_limits(scenario, vars(plan))
+        },
+    )
+
+
+def failure_warning(tried: list[Subproblem]) -> list[str]:
+    """A sentence on the policies that Ipopt never solved, if there are any."""
+    solved = {(row.policy, row.price_tier) for row in tried if row.total_cost is not None}
+    failed = {row.policy: row.status for row in tried if (row.policy, row.price_tier) not in solved}
+    listed = [f"{policy_label(policy)} ({status})" for policy, status in failed.items()]
+    more = f" and {len(listed) - 3} more" if len(listed) > 3 else ""
+    return [f"Ipopt gave no plan for {', '.join(listed[:3])}{more}."] if listed else []
+
+
+def _found(scenario: Scenario, proof: Proof, tried: list[Subproblem]) -> Plan:
+    if proof.plan is not None:
+        return proof.plan
+    if proof.lower_bound == math.inf:
+        raise smallest_conflict(scenario)
+    raise SolverError(
+        "".join(failure_warning(tried))
+        or "the limits leave so little room that no plan was found. Ease one of them a little."
+    )
+
+
+def solution_from(
+    scenario: Scenario,
+    plan: Plan,
+    lower_bound: float | None,
+    notes: list[str] | None = None,
+    proven: bool = True,
+    **fields: Any,
+) -> Solution:
+    """A plan with its status, binding limits and warnings."""
+    warnings = plan_warnings(scenario, plan)
+    closed = False
+    if lower_bound is not None:
+        lower_bound = min(lower_bound, plan.total_cost)
+        closed = plan.total_cost - lower_bound <= PROVEN * abs(plan.total_cost)
+    if "extra" not in plan.costs:
+        warnings += ruled_out_warning(scenario, plan)
+    fields.setdefault("binding", binding_limits(scenario, vars(plan)))
+    return Solution(
+        **vars(plan),
+        **fields,
+        status="optimal" if closed and proven else "feasible",
+        lower_bound=lower_bound,
+        warnings=warnings + (notes or []),
+        scenario=scenario,
+    )
