@@ -4,10 +4,10 @@ The formulas take floats or NumPy arrays alike, so one scenario and a million sh
 """
 
 import math
+from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from fillopt.models.scenario import Scenario
 
@@ -25,6 +25,9 @@ def scrap_rate(line: Line, mean: Number) -> Number:
             return 0.0 * mean
         if isinstance(mean, float):
             return 0.5 * math.erfc((mean - line.lower_limit) / line.sigma * _ROOT_HALF)
+    # Imported late: Pyomo answers any import of SciPy by loading scipy.stats, which takes a second.
+    from scipy.special import ndtr
+
     return ndtr((line.lower_limit - mean) / line.sigma)
 
 
@@ -54,13 +57,18 @@ def net_item_cost(line: Line, mean: Number, scrap: Number, price: Number) -> Num
     return line.fixed_unit_cost + material - line.salvage_value * scrap
 
 
+def z_for_scrap(scrap: float) -> float:
+    """The lowest z ≥ 0 with at most this scrap rate, which must be above 0."""
+    return -NormalDist().inv_cdf(scrap) if scrap < 0.5 else 0.0
+
+
 def mean_for_scrap(scenario: Scenario, scrap: float) -> float:
     """The lowest μ ≥ L with at most this scrap rate, or infinity if there is none."""
     if scrap < 0 or (scrap == 0 and scenario.sigma > 0):
         return math.inf
-    if scenario.sigma == 0 or scrap >= 0.5:
+    if scenario.sigma == 0:
         return scenario.lower_limit
-    mean = scenario.lower_limit - scenario.sigma * float(ndtri(scrap))
+    mean = scenario.lower_limit + scenario.sigma * z_for_scrap(scrap)
     step = math.ulp(mean)
     while scrap_rate(scenario, mean) > scrap:
         mean += step
@@ -75,7 +83,6 @@ def continuous_mean(scenario: Scenario) -> float | None:
     return mean_for_scrap(scenario, spare) if possible else None
 
 
-def negative_share(line: Line, mean: Number) -> Number:
+def negative_share(sigma: float, mean: float) -> float:
     """The share of fills to which the normal model gives a weight below zero."""
-    with np.errstate(divide="ignore"):
-        return ndtr(-np.divide(mean, line.sigma))
+    return 0.5 * math.erfc(mean / sigma * _ROOT_HALF) if sigma else 0.0

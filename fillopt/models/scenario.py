@@ -71,6 +71,8 @@ class Scenario(Parameters):
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
 
+    __str__ = __repr__
+
 
 def locate(key: str) -> tuple[str, str]:
     """The section ("" for none) and name that a flat key such as ``discount_kind`` stands for."""

@@ -11,20 +11,23 @@ from fillopt.solvers.curve import (
     best_continuous,
     best_point,
     policy_point,
+    tier_point,
 )
 from fillopt.solvers.golden import golden_section
-from fillopt.solvers.search import Lead, Proof, beyond_ridge, branch_and_bound, cheaper
+from fillopt.solvers.search import KnownBounds, Lead, Proof, beyond_ridge, branch_and_bound, cheaper
 
 _SCAN = 12
 
 
-def solve_analytic(scenario: Scenario) -> Proof:
+def solve_analytic(scenario: Scenario, known: KnownBounds | None = None) -> Proof:
     """The best plan, continuous or batch, with its lower bound."""
     means = batch_mean_range(scenario)
     best = best_continuous(scenario)
-    if means:
-        best = cheaper(best, _scan(scenario, means))
-    return branch_and_bound(scenario, means, partial(_follow, scenario, means), best)
+    if means is None:
+        return branch_and_bound(scenario, None, lambda _: None, best)
+    best = cheaper(best, _scan(scenario, means))
+    best, bound = branch_and_bound(scenario, means, partial(_follow, scenario, means), best, known)
+    return Proof(best and _break_ties(scenario, best, means), bound)
 
 
 def best_batch_analytic(scenario: Scenario) -> Plan | None:
@@ -39,10 +42,27 @@ def solve_near(scenario: Scenario, plan: Plan) -> float:
     means = batch_mean_range(scenario)
     if plan.policy is None or means is None:
         return (best_continuous(scenario) or plan).total_cost
-    reach = 1e-4 * (scenario.sigma or plan.mean)
-    near = max(means[0], plan.mean - reach), min(means[1], plan.mean + reach)
+    return _near(scenario, plan.policy, tier_of(scenario, plan.order_quantity), plan, means).cost
+
+
+def _break_ties(scenario: Scenario, plan: Plan, means: tuple[float, float]) -> Plan:
+    """With hundreds of orders in a run, the next policy can win by less than the search's gap."""
     tier = tier_of(scenario, plan.order_quantity)
-    return _polish(scenario, plan.policy, tier, near, means).cost
+    point = tier_point(scenario, plan.mean, tier) if plan.policy else None
+    if point is None or point.policy == plan.policy:
+        return plan
+    return (
+        cheaper(plan, _checked(scenario, _near(scenario, point.policy, tier, plan, means))) or plan
+    )
+
+
+def _near(
+    scenario: Scenario, policy: Policy, tier: Tier, plan: Plan, means: tuple[float, float]
+) -> Point:
+    reach = 1e-4 * (scenario.sigma or plan.mean)
+    mean = min(max(plan.mean, means[0]), means[1])
+    near = max(means[0], mean - reach), min(means[1], mean + reach)
+    return _polish(scenario, policy, tier, near, means)
 
 
 def _scan(scenario: Scenario, means: tuple[float, float]) -> Plan | None:

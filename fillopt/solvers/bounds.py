@@ -15,7 +15,7 @@ from fillopt.models.limits import ROUNDING, open_tiers, order_range, run_size_ra
 from fillopt.models.plan import Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier
-from fillopt.solvers.lots import Lot, best_size, least_tied_cost
+from fillopt.solvers.lots import best_size, least_tied_cost
 
 Under = tuple[float, float]  # a straight line under a function, as its values at the two ends
 _ONE = (1.0, 1.0)
@@ -83,39 +83,32 @@ def interval_bound(
     demand, alpha, extra = s.demand_rate, s.value_added_factor, tier.surcharge
     hold, busy = s.holding_rate / 2, s.demand_rate / s.production_rate
     per_run, per_order = demand * s.setup_cost, demand * (s.order_cost + alpha * extra)
-    best = Relaxed(-math.inf, Policy(1, 1), 0.0)
+    best = -math.inf, 0, 0.0
     for frame in _frames(s, tier, (low, high), scraps, middle_scrap, gain):
         lots, finished, raw = usage, stock, inverse_p
         if frame.t is not _ONE:
             lots = times(usage, frame.inverse_t)
             finished, raw = times(stock, frame.t), times(inverse_p, frame.t)
-        least = Relaxed(math.inf, Policy(1, 1), 0.0)
+        least = math.inf, 0, 0.0  # cost, the policy's rank, Q
         for end in (0, 1) if half else (0,):
             a1, a2, t = per_run * lots[end], per_order * lots[end], frame.t[end]
             b1, b2 = hold * finished[end], hold * tier.price * busy * raw[end]
             base, tie = demand * value[end], hold * extra * idle[end]
 
-            cost, m, size = least_tied_cost(
-                Lot(a1, b1, *frame.run), Lot(a2, b2, *frame.order), tie * alpha, 0.0
-            )
+            run, order = (a1, b1, *frame.run), (a2, b2, *frame.order)
+            cost, m, size = least_tied_cost(run, order, tie * alpha, 0.0)
             cost += base + hold * extra * busy * inverse_p[end]
-            if cost < least.cost:
-                least = Relaxed(cost, Policy(1, m), size * t)
+            least = min(least, (cost, m - 1, size * t))
 
             # In case A the extra raw stock costs h(Q − X)/2, and Q − X is never negative.
             waiting = hold * tier.price * t
-            run = Lot(a1, b1 + b2 - waiting, *frame.run)
-            cost, n, size = least_tied_cost(
-                Lot(a2, waiting, *frame.order), run, 0.0, tie * (alpha - 1)
-            )
-            cost += base + hold * extra
-            if cost < least.cost:
-                least = Relaxed(cost, Policy(n, 1), size * n * t)
+            run, order = (a1, b1 + b2 - waiting, *frame.run), (a2, waiting, *frame.order)
+            cost, n, size = least_tied_cost(order, run, 0.0, tie * (alpha - 1))
+            least = min(least, (cost + base + hold * extra, 1 - n, size * n * t))
         best = max(best, least)
-        if best.cost >= enough:
+        if best[0] >= enough:
             break
-    floor = tail_bound(s, tier, low)
-    return best if best.cost >= floor else best._replace(cost=floor)
+    return Relaxed(max(best[0], tail_bound(s, tier, low)), Policy.from_rank(best[1]), best[2])
 
 
 def _frames(

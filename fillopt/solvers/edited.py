@@ -7,10 +7,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
-from scipy.special import ndtri
 
 from fillopt.models.errors import InfeasibleError, ModelError, ScenarioError, SolverError
-from fillopt.models.fill import spare_share
+from fillopt.models.fill import spare_share, z_for_scrap
 from fillopt.models.formulation.core import typical_sizes
 from fillopt.models.limits import (
     batch_mean_range,
@@ -174,7 +173,7 @@ class _EditedSearch:
     def _starts(self, tier: Tier, hint: Plan | None) -> Iterator[Setup]:
         scenario = self._scenario
         mean, run_size, cost = typical_sizes(scenario)
-        floor = max(0.0, -float(ndtri(spare_share(scenario)))) if scenario.sigma else 0.0
+        floor = z_for_scrap(spare_share(scenario)) if scenario.sigma else 0.0
         spread = scenario.sigma or scenario.lower_limit
         means = batch_mean_range(scenario)
         base = floor

@@ -9,7 +9,7 @@ from fillopt.models.schema import Limits
 from fillopt.solvers.analytic import solve_near
 from fillopt.solvers.curve import best_continuous
 
-_NEGATIVE_FILLS = 0.01
+NEGATIVE_FILLS = 0.01
 _EASE = 1e-6
 
 NO_SLACK = (
@@ -29,8 +29,8 @@ def negative_fill_warning(share: float) -> str:
 def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
     """The warnings that follow from a plan alone."""
     found = [NO_SLACK] if plan.regime == "continuous" else []
-    share = negative_share(scenario, plan.mean)
-    return [*found, negative_fill_warning(share)] if share > _NEGATIVE_FILLS else found
+    share = negative_share(scenario.sigma, plan.mean)
+    return [*found, negative_fill_warning(share)] if share > NEGATIVE_FILLS else found
 
 
 def ruled_out_warning(scenario: Scenario, plan: Plan) -> list[str]:
@@ -67,7 +67,11 @@ def shadow_price(
             if it gives None, the price is a difference of two closed-form solves.
     """
     value = getattr(scenario.limits, limit)
-    size = min(value, 100 * (1 - value)) if limit == "min_conforming_rate" else value
+    size = value
+    if limit == "min_conforming_rate":
+        size = min(value, 100 * (1 - value))
+    elif limit.endswith("_mean") and scenario.sigma:
+        size = min(value, max(100 * scenario.sigma, 1e-3 * value))
     step = _EASE * size * (1 if limit.startswith("max_") else -1)
     if value + step == value:
         return 0.0

@@ -5,19 +5,12 @@ X is the material in a run and Q the material in an order. docs/solvers.md has t
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 _SLACK = 1 + 1e-12  # keeps a multiple that only rounding would shut out
 _ENDLESS = 1e15
 
 
-class Lot(NamedTuple):
-    """A quantity x in [low, high] that costs per_lot/x + per_unit·x."""
-
-    per_lot: float
-    per_unit: float
-    low: float
-    high: float
+Lot = tuple[float, float, float, float]  # (a, b, low, high): x in [low, high] costs a/x + b·x
 
 
 def best_size(per_lot: float, per_unit: float, low: float, high: float) -> float:
@@ -32,23 +25,10 @@ def least_tied_cost(
     """(cost, k, small size) for the best sizes with large = k·small, for a whole k ≥ 1.
 
     The cost includes per_multiple·k + per_fraction/k, of which at most one is not zero. Only the
-    small lot's ``per_unit`` may be negative. The cost is infinite if no k fits.
+    small lot's b may be negative. The cost is infinite if no k fits.
     """
     a_large, b_large, large_low, large_high = large
     a_small, b_small, small_low, small_high = small
-
-    def size_at(k: int) -> float:
-        low, high = max(small_low, large_low / k), min(small_high, large_high / k)
-        return best_size(a_small + a_large / k, b_small + b_large * k, low, high)
-
-    def untied(k: int) -> float:
-        size = size_at(k)
-        if size == math.inf:
-            return 0.0 if b_small + b_large * k == 0 else -math.inf
-        return (a_small + a_large / k) / size + (b_small + b_large * k) * size
-
-    def cost(k: int) -> float:
-        return untied(k) + per_multiple * k + per_fraction / k
 
     fewest = max(large_low / small_high / _SLACK, 1)
     most = large_high / small_low * _SLACK if small_low > 0 else math.inf
@@ -66,10 +46,16 @@ def least_tied_cost(
         return math.inf, 1, 0.0
 
     k = min(max(math.floor(ratio), first), last)
-    best = cost(k)
     above = k + 1 if k < min(ratio, last) else k
-    if above > k and (trial := cost(above)) < best:
-        best, k = trial, above
+    best, size = _at_multiple(large, small, k)
+    if not (per_multiple or per_fraction):
+        trial, other = _at_multiple(large, small, above) if above > k else (best, size)
+        return (trial, above, other) if trial < best else (best, k, size)
+
+    def cost(k: int) -> float:
+        return _at_multiple(large, small, k)[0] + per_multiple * k + per_fraction / k
+
+    best, k = min((cost(k), k), (cost(above), above))
     if per_multiple > 0 and k > first:
         best, k = _ternary(cost, first, above)
     elif per_fraction > 0 and b_small >= 0:
@@ -78,14 +64,23 @@ def least_tied_cost(
             top *= 2
         best, k = _ternary(cost, k, min(2 * top + 1, last))
     elif per_fraction > 0:
-        # Not convex, but ``untied`` rises from here on, so only a large enough k can pay.
+        # Not convex, but the cost without e rises from here on, so only a large enough k can pay.
         step = above
-        while (room := best - untied(step)) > 0:
+        while (room := best - _at_multiple(large, small, step)[0]) > 0:
             step = max(step + 1, math.floor(per_fraction / room))
             if step > last:
                 break
             best, k = min((best, k), (cost(step), step))
-    return best, k, size_at(k)
+    return best, k, _at_multiple(large, small, k)[1]
+
+
+def _at_multiple(large: Lot, small: Lot, k: int) -> tuple[float, float]:
+    """The two lots' least cost for one k, and the small size that gives it."""
+    per_lot, per_unit = small[0] + large[0] / k, small[1] + large[1] * k
+    size = best_size(per_lot, per_unit, max(small[2], large[2] / k), min(small[3], large[3] / k))
+    if size == math.inf:
+        return (0.0 if per_unit == 0 else -math.inf), size
+    return per_lot / size + per_unit * size, size
 
 
 def _ternary(cost: Callable[[int], float], low: int, high: int) -> tuple[float, int]:

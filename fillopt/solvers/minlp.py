@@ -16,14 +16,23 @@ from fillopt.models.tiers import Tier, tier_of, tiers
 from fillopt.solvers.bounds import continuous_bounds, interval_bound, tail_bound
 from fillopt.solvers.closed_form import bracket_policies
 from fillopt.solvers.ipopt.base import Backend
-from fillopt.solvers.search import GAP, Lead, Proof, beyond_ridge, branch_and_bound, cheaper
+from fillopt.solvers.search import (
+    GAP,
+    KnownBounds,
+    Lead,
+    Proof,
+    beyond_ridge,
+    branch_and_bound,
+    cheaper,
+)
 from fillopt.solvers.settle import settle_batch, settle_continuous
 from fillopt.solvers.solution import Subproblem
 from fillopt.solvers.subproblem import Answer, Setup, Subproblems
 
 LOCK = threading.RLock()  # neither Pyomo nor Ipopt's linear solver may run in two threads
-_KEPT_MODELS = 32
+_KEPT_MODELS = 128
 _BRACKET_REACH = 3
+_MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
 _SAME_COST = 1e-6
 _PADDING = 1e-3  # in z: the model's rows, not the variable's bounds, should stop Ipopt
 _models: dict[tuple[object, ...], Subproblems] = {}
@@ -53,8 +62,9 @@ class Enumeration:
 
     def __init__(self, scenario: Scenario, subproblems: Subproblems, backend: Backend) -> None:
         self.scenario, self._subproblems, self._backend = scenario, subproblems, backend
-        self._means = batch_mean_range(scenario)
+        self._means = self._allowed = batch_mean_range(scenario)
         self.tried: list[Subproblem] = []
+        self.bounds: KnownBounds = {}
 
     def optimum(self) -> Proof:
         """The best plan, continuous or batch, with its lower bound."""
@@ -64,7 +74,7 @@ class Enumeration:
             floor = min(floor, bound)
             if mean and (best is None or bound < best.total_cost * (1 - GAP)):
                 best = cheaper(best, self._continuous(mean, tier, order))
-        best, bound = branch_and_bound(self.scenario, self._means, self._follow, best)
+        best, bound = branch_and_bound(self.scenario, self._means, self._follow, best, self.bounds)
         return Proof(self._with_neighbours(best), min(bound, floor))
 
     def best_batch(self) -> Plan | None:
@@ -72,9 +82,9 @@ class Enumeration:
         means = self._means and beyond_ridge(self.scenario, self._means)
         if not means:
             return None
-        whole, self._means = self._means, means
+        self._means = means
         best = self._with_neighbours(branch_and_bound(self.scenario, means, self._follow).plan)
-        self._means = whole
+        self._means = self._allowed
         return best
 
     def multiplier(self, plan: Plan, limit: str) -> float | None:
@@ -112,7 +122,7 @@ class Enumeration:
         return best
 
     def _with_neighbours(self, best: Plan | None) -> Plan | None:
-        """Also solve what Results 2 and 4 allow at the winning μ, or under limits the next policies."""
+        """Solve what Results 2 and 4 allow at the winning μ; under limits, the next policies."""
         if best is None or best.policy is None or self._means is None:
             return best
         scenario, centre = self.scenario, best
@@ -129,7 +139,8 @@ class Enumeration:
             if (policy, tier.number) not in done and start:
                 plan = self._batch(tier, policy, start.mean, start.order_quantity, self._means)
                 best = cheaper(best, plan)
-        return best
+        again = best is not centre and len(self.tried) < _MOST_SOLVES
+        return self._with_neighbours(best) if again else best
 
     def _batch(
         self, tier: Tier, policy: Policy, mean: float, order: float, means: tuple[float, float]
@@ -157,8 +168,10 @@ class Enumeration:
             (value - scenario.lower_limit) / (scenario.sigma or scenario.lower_limit)
             for value in (mean, floor, *means)
         )
-        if means == self._means and policy is not None:
-            low, high = max(z_floor, low - _PADDING * max(1, low)), high + _PADDING * max(1, high)
+        if self._allowed and policy and means[0] == self._allowed[0] < means[1]:
+            low = max(z_floor, low - _PADDING * max(1, low))
+        if self._allowed and policy and means[1] == self._allowed[1] > means[0]:
+            high += _PADDING * max(1, high)
         lots = scenario.demand_rate * scenario.order_cost * mean / order
         lots += scenario.holding_rate * tier.price * order
         setup = Setup(tier, z, (low, high), order, tail_bound(scenario, tier, mean) + lots)

@@ -1,11 +1,13 @@
 """Method ``paper``: the algorithm of the paper's Section 4, as published."""
 
 import math
+from collections.abc import Iterable
 
 from fillopt.models.errors import ScenarioError, SolverError
 from fillopt.models.limits import batch_mean_range
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
+from fillopt.models.schema import LIMITS
 from fillopt.models.tiers import tiers
 from fillopt.solvers.closed_form import bounds_on_m, bounds_on_n
 from fillopt.solvers.curve import Point, free_policy, policy_point
@@ -17,12 +19,7 @@ _TOLERANCE = 1e-7  # of σ; the paper does not state its own
 
 def solve_paper(scenario: Scenario) -> Plan:
     """Golden-section search on [max(L, μ₀), L + 4σ] over the cost of steps 1 to 3."""
-    if scenario.extended:
-        given = [*scenario.limits.given(), *(["discount"] if scenario.discount else [])]
-        raise ScenarioError(
-            f'method "paper" covers neither limits nor discounts, and this scenario has '
-            f'{", ".join(given)}. Use method "minlp" or "analytic".'
-        )
+    refuse_extensions(scenario)
     low, _ = batch_mean_range(scenario) or (math.inf, math.inf)
     high = scenario.lower_limit + 4 * scenario.sigma
     if low > high:
@@ -33,6 +30,17 @@ def solve_paper(scenario: Scenario) -> Plan:
     width = _TOLERANCE * scenario.sigma
     mean = golden_section(lambda mean: _steps(scenario, mean).cost, low, high, width)
     return _steps(scenario, mean).priced(scenario)
+
+
+def refuse_extensions(scenario: Scenario, varied: Iterable[str] = ()) -> None:
+    """Refuse a scenario that has, or will be given, a limit or a discount."""
+    given = [key for key in LIMITS if key in (*scenario.limits.given(), *varied)]
+    given += ["a discount"] if scenario.discount else []
+    if given:
+        raise ScenarioError(
+            f'method "paper" covers neither limits nor discounts, and this scenario has '
+            f'{", ".join(given)}. Use method "minlp" or "analytic".'
+        )
 
 
 def _steps(scenario: Scenario, mean: float) -> Point:

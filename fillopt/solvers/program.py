@@ -25,6 +25,7 @@ def rewrite(model: Any, extras: list[Any], integers: list[Any]) -> Program:
     constraints = [
         (constraint.name, *constraint.to_bounded_expression(evaluate_bounds=False))
         for constraint in model.component_data_objects(pyo.Constraint, active=True)
+        if constraint.name not in ("one_policy", "one_tier")  # each subproblem meets these
     ]
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     expressions = list(model.component_data_objects(pyo.Expression))

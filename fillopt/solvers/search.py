@@ -19,6 +19,7 @@ _ROUNDING_MARGIN = 1e-12
 _TIGHT = 1e-5
 _MAX_BOXES = 50_000
 _MAX_ATTEMPTS = 4
+KnownBounds = dict[tuple[int, float, float], Relaxed]  # by tier number and interval
 
 
 class Lead(NamedTuple):
@@ -39,10 +40,13 @@ class Proof(NamedTuple):
 
 
 def cheaper(first: Plan | None, second: Plan | None) -> Plan | None:
-    """The cheaper of two plans, and the first in a tie."""
-    if first is None or (second is not None and second.total_cost < first.total_cost):
-        return second
-    return first
+    """The cheaper of two plans, and the first in a tie.
+
+    Callers put continuous production first: a run of 10¹⁵ orders is the same plan in disguise.
+    """
+    if first is None or second is None:
+        return first or second
+    return second if second.total_cost < first.total_cost * (1 - _ROUNDING_MARGIN) else first
 
 
 def branch_and_bound(
@@ -50,12 +54,14 @@ def branch_and_bound(
     means: tuple[float, float] | None,
     follow: Callable[[Lead], Plan | None],
     best: Plan | None = None,
+    known: KnownBounds | None = None,
 ) -> Proof:
     """Search the batch plans with μ in ``means``, lowest bound first.
 
     Args:
         follow: finds a feasible plan from a lead. It plays no part in the bound.
         best: a plan to beat.
+        known: bounds from an earlier search of this scenario. New ones are added to it.
     """
     heap: list[tuple[float, int, Tier, float, float, Relaxed | None]] = []
     tick = count()
@@ -63,12 +69,20 @@ def branch_and_bound(
     gap, settled = GAP, math.inf
     attempts: Counter[tuple[int, Policy]] = Counter()
 
+    bounds = {} if known is None else known
+
+    def bound_on(tier: Tier, low: float, high: float) -> Relaxed:
+        key = tier.number, low, high
+        if key not in bounds:
+            bounds[key] = interval_bound(scenario, tier, low, high, target)
+        return bounds[key]
+
     def add(tier: Tier, low: float, high: float, inherited: float) -> None:
         relaxed = None
         if high == math.inf:
             bound = tail_bound(scenario, tier, low)
         else:
-            relaxed = interval_bound(scenario, tier, low, high, target * (1 - gap))
+            relaxed = bound_on(tier, low, high)
             bound = relaxed.cost
         if bound < math.inf:
             heapq.heappush(heap, (max(bound, inherited), next(tick), tier, low, high, relaxed))
@@ -86,7 +100,7 @@ def branch_and_bound(
         cut = _cut(scenario, low, high)
         sliver = high - low <= 4 * math.ulp(low)
         if relaxed and (sliver or high - low <= _narrow(scenario, low)):
-            centre = interval_bound(scenario, tier, cut, cut)
+            centre = bound_on(tier, cut, cut)
             found = best.total_cost if best else math.inf
             if centre.cost == math.inf:  # only a thin window of μ is feasible here, if any
                 worth_trying = sliver or not attempts[tier.number, relaxed.policy]
@@ -129,6 +143,7 @@ def beyond_ridge(scenario: Scenario, means: tuple[float, float]) -> tuple[float,
     The cheapest plan in that range is the cheapest local minimum with λ > D.
     """
     low, high = means
+    low += 1e-6 * scenario.sigma  # at μ₀ itself there is no best batch plan
     top = min(high, scenario.lower_limit + 9 * scenario.sigma)
     allowed = open_tiers(scenario)
 

@@ -1,7 +1,7 @@
 """Move Ipopt's answer onto the limits and breaks that it only approaches, and price it exactly."""
 
 from fillopt.models.fill import scrap_rate
-from fillopt.models.limits import ROUNDING, order_range, policy_run_sizes
+from fillopt.models.limits import ROUNDING, order_range, policy_run_sizes, run_size_range
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing import price_batch, price_continuous
 from fillopt.models.scenario import Scenario
@@ -22,26 +22,29 @@ def settle_batch(
     def run_sizes(at: float) -> tuple[float, float]:
         return policy_run_sizes(scenario, at, scrap_rate(scenario, at), *policy, tier)
 
-    def fits(at: float) -> bool:
+    def holders(at: float) -> tuple[bool, ...]:
+        """Whether some run size fits, and which limits hold its two ends."""
         low, high = run_sizes(at)
-        return low <= high * (1 + ROUNDING / 100)
+        shortest, longest = run_size_range(scenario, scrap_rate(scenario, at))
+        caps = scenario.limits.min_run_size, scenario.limits.max_run_size
+        return low <= high, low == shortest, high == longest, shortest in caps, longest in caps
 
     mean = min(max(mean, means[0]), means[1])
-    near = reach * mean
+    near = reach * min(mean, max(10 * scenario.sigma, mean - scenario.lower_limit) or mean)
     targets = [edge for edge in means if abs(edge - mean) <= near]
-    left, right = max(mean - near, means[0]), min(mean + near, means[1])
-    for inside, outside in ((mean, left), (mean, right), (left, mean), (right, mean)):
-        if fits(inside) and not fits(outside):  # a corner, where two limits on q meet
+    ends = max(mean - near, means[0]), min(mean + near, means[1])
+    for end in ends if scenario.extended else ():
+        here, inside, outside = holders(mean), mean, end
+        if holders(outside) != here:  # a corner, where two limits on q meet
             while (middle := (inside + outside) / 2) not in (inside, outside):
-                inside, outside = (middle, outside) if fits(middle) else (inside, middle)
-            targets.append(inside)
-    if not fits(mean) and not targets:  # q and Q both pinned: only one μ will do
-        low, high = run_sizes(mean)
-        targets += [at for at in (mean * low / high, mean * high / low) if left <= at <= right]
+                inside, outside = (middle, outside) if holders(middle) == here else (inside, middle)
+            targets += [inside, outside]
 
     best = None
     for target in [*targets, mean]:
         low, high = run_sizes(target)
+        if low > high * (1 + ROUNDING):
+            continue
         q = min(max(order * policy.m / (policy.n * target), low), high)
         for size in [*(edge for edge in (low, high) if abs(edge - q) <= reach * q), q]:
             best = _preferred(best, price_batch(scenario, target, size, policy))

@@ -102,7 +102,7 @@ def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
         proof = search.optimum()
         plan = _found(scenario, proof, search.tried)
         best_batch = None if plan.policy else search.best_batch()
-    check = CrossCheck.of(plan.total_cost, solve_analytic(scenario).plan)
+    check = CrossCheck.of(plan.total_cost, solve_analytic(scenario, search.bounds).plan)
     notes = failure_warning(search.tried)
     bound: float | None = proof.lower_bound
     if not check.agrees:

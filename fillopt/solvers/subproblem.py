@@ -171,7 +171,8 @@ class Subproblems:
                     return name
                 size = self._sensitivity(excess, free) * inner.weight[index].value
                 movable = not drift and size > _SATISFIED
-            if not movable and self._breaks(index, _SATISFIED):
+            # Pricing checks the built-in rows, so only the user's need to be evaluated here.
+            if not movable and name in self._edited and self._breaks(index, _SATISFIED):
                 return name
             (row.activate if movable else row.deactivate)()
         return None

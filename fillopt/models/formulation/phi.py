@@ -4,24 +4,33 @@ For z ≥ 0, 1 − Φ(z) = exp(−z²/2)·P(y) with y = (5 − z)/(5 + z). The m
 where erfcx(z/√2)/2 is so smooth that its degree-18 Chebyshev interpolant P is exact to 1e-14.
 """
 
+import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.polynomial import chebyshev
-from scipy.special import erfcx
 
 _CENTRE = 5.0
 _DEGREE = 18
 _LIFT = 2e-14  # keeps P above zero as z grows without end
 
 
+def _scaled_tail(z: float) -> float:
+    """(1 − Φ(z))·exp(z²/2). SciPy's erfcx would do, but loading it doubles a command's time."""
+    if z < 3:
+        return math.erfc(z / math.sqrt(2)) * math.exp(z * z / 2) / 2
+    fraction = z  # Laplace's continued fraction for the Mills ratio
+    for depth in range(200, 0, -1):
+        fraction = z + depth / fraction
+    return 1 / (fraction * math.sqrt(2 * math.pi))
+
+
 @cache
 def _coefficients() -> list[float]:
-    def scaled_tail(y: Any) -> Any:
-        z = _CENTRE * (1 - y) / (1 + y)
-        return erfcx(z / np.sqrt(2)) / 2
+    def scaled_tail(ys: Any) -> Any:
+        return np.array([_scaled_tail(_CENTRE * (1 - y) / (1 + y)) for y in ys])
 
     series = chebyshev.chebinterpolate(scaled_tail, _DEGREE)
     return [float(term) for term in chebyshev.cheb2poly(series)]

@@ -29,8 +29,12 @@ class InProcessIpopt:
                 ubg=[math.inf if high is None else high for _, high in sides],
             )
         except RuntimeError as error:
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
             return Outcome(False, str(error).splitlines()[-1])
         status = solver.stats()["return_status"]
+        if status == "NonIpopt_Exception_Thrown":  # how CasADi reports a Ctrl-C that it caught
+            raise KeyboardInterrupt
         if status != "Solve_Succeeded":  # casadi's own "success" includes "acceptable"
             return Outcome(False, status)
         for var, value in zip(program.variables, result["x"].elements(), strict=True):

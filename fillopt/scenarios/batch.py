@@ -1,0 +1,158 @@
+"""Solve a table file into a table file, a block of rows at a time."""
+
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import count, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fillopt.models.errors import FilloptError, ScenarioError
+from fillopt.scenarios.cells import Notation
+from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header
+from fillopt.scenarios.dispatch import Dispatch
+from fillopt.scenarios.io.layout import width
+from fillopt.scenarios.io.output import whole_file
+from fillopt.scenarios.io.table import Reading, Table, read_table
+from fillopt.scenarios.io.writers import table_writer
+from fillopt.scenarios.jobs import FAILED, FAST_ROWS, Job, Results
+from fillopt.scenarios.pools import Pool
+
+_MESSAGES_KEPT = 10
+_CELLS_IN_A_BLOCK = 1_000_000
+Block = list[Sequence[Any]]  # the input's columns, for the rows of one job
+
+
+@dataclass
+class Summary:
+    """What became of a batch. ``stopped`` is why it ended early, if it did."""
+
+    output: Path | None
+    warnings: list[str]
+    statuses: Counter[str] = field(default_factory=Counter)
+    solver_failures: int = 0
+    messages: list[str] = field(default_factory=list)
+    stopped: BaseException | None = None
+
+
+class Batch:
+    """A table of scenarios whose header and number format have been checked."""
+
+    def __init__(self, path: Path, base: Mapping[str, Any], method: str, reading: Reading) -> None:
+        self._path, self._base, self._method = path, base, method
+        try:
+            self._table: Table = read_table(path, reading, known=key_of)
+            self._columns: Columns = read_header(self._table.columns, base)
+            if next(self._table.rows(), None) is None:
+                raise ScenarioError("the table has a header but no rows.")
+            self._notation = Notation(
+                *self._table.decimal_mark(list(self._columns.places.values()))
+            )
+        except ScenarioError as error:
+            raise error.within(path) from None
+        self.warnings = self._table.notes + self._columns.warnings
+
+    def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
+        """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
+        summary = Summary(output, self.warnings)
+        dispatch = Dispatch(self._jobs(), pool)
+        with whole_file(output) as draft:
+            with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
+
+                def keep(block: Block, results: Results) -> None:
+                    with _uninterrupted():
+                        write(self._output_columns(block, results))
+                        _tally(summary, results)
+                    progress(len(block[0]))
+
+                try:
+                    for block, results in dispatch:
+                        keep(block, results)
+                except (KeyboardInterrupt, FilloptError) as error:
+                    summary.stopped = error
+                    for block, results in dispatch.finished():
+                        keep(block, results)
+            if summary.stopped is not None:
+                summary.output = _partial_name(output) if summary.statuses else None
+                if summary.output:
+                    draft.replace(summary.output)
+                raise StoppedError(summary)
+        return summary
+
+    def _jobs(self) -> Iterator[tuple[Job, Block]]:
+        names, places = self._table.columns, self._columns.places
+        size, rows = len(names), self._table.rows()
+        headers = {key: names[place] for key, place in places.items()}
+        try:
+            while chunk := list(islice(rows, min(FAST_ROWS, _CELLS_IN_A_BLOCK // size))):
+                faults = {}
+                for index, (number, cells) in enumerate(chunk):
+                    if len(cells) != size:
+                        if width(cells) > size:
+                            faults[index] = (
+                                f"there are more cells than the header's {size}. Does a number "
+                                f"hold an unquoted comma? The extra cells are {cells[size:]}."
+                            )
+                        chunk[index] = number, (cells + [None] * size)[:size]
+                columns = list(zip(*(cells for _, cells in chunk), strict=True))
+                keyed = {key: columns[place] for key, place in places.items()}
+                labels = [number for number, _ in chunk]
+                job = Job(labels, keyed, headers, self._base, self._method, self._notation, faults)
+                for start, stop in job.pieces():
+                    yield job.part(start, stop), [column[start:stop] for column in columns]
+        except ScenarioError as error:
+            raise error.within(self._path) from None
+
+    def _output_columns(self, block: Block, results: Results) -> list[Any]:
+        given: list[Any] = list(block)
+        for key, place in self._columns.places.items():
+            if key in results:  # typed as 8% or 1.600,5: write the number that was used
+                unread = np.isnan(results[key])
+                given[place] = np.where(unread, np.array(block[place], object), results[key])
+        counts = {
+            key: [None if value != value else int(value) for value in results[key].tolist()]
+            for key in COUNT_RESULTS
+        }
+        return given + [counts.get(key, results[key]) for key in RESULTS]
+
+
+class StoppedError(Exception):
+    """A batch ended early. ``summary.output`` is the partial file, if any row was finished."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary.stopped)
+        self.summary = summary
+
+
+def _tally(summary: Summary, results: Results) -> None:
+    summary.statuses.update(results["status"].tolist())
+    summary.solver_failures += int(results[FAILED].sum())
+    room = _MESSAGES_KEPT - len(summary.messages)
+    summary.messages += islice(filter(None, results["message"]), room)
+
+
+def _partial_name(output: Path) -> Path:
+    """A name that no file has yet, so that neither the input nor an earlier part is overwritten."""
+    names = (f"{output.stem}.partial{f'-{k}' if k > 1 else ''}{output.suffix}" for k in count(1))
+    return next(path for path in map(output.with_name, names) if not path.exists())
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C until the block ends, so that no row is written by half."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+    previous = signal.signal(signal.SIGINT, lambda *_: held.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if held:
+        raise KeyboardInterrupt

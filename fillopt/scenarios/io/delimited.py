@@ -1,0 +1,51 @@
+"""The rows of a CSV or TSV file, one at a time."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TextIO
+
+from fillopt.models.errors import ScenarioError
+
+Row = tuple[int, list[Any]]  # the row's number as a spreadsheet shows it, and its cells
+
+MAX_CELL = 32_767  # characters, as in Excel
+MAX_LINE = 1_000_000
+_TOO_LONG = f"a cell is longer than the limit of {MAX_CELL:,} characters"
+
+
+def delimited_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
+    """Every row that is not blank."""
+    number, ended = 0, [False]
+    with path.open(encoding=encoding, newline="") as stream:
+        reader = csv.reader(_lines(stream, ended), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for number, cells in enumerate(reader, 1):
+                text = "".join(cells)
+                if ended[0]:  # the reader ran out of lines inside this row
+                    raise ScenarioError(f"row {number}: a quotation mark is never closed.")
+                if len(text) > MAX_CELL and max(map(len, cells)) > MAX_CELL:
+                    raise ScenarioError(f"row {number}: {_TOO_LONG}.")
+                if text.strip(" \t\xa0\x1a"):
+                    yield number, cells
+        except csv.Error as error:
+            cause = (
+                f"{_TOO_LONG}, or a quotation mark is never closed"
+                if "limit" in str(error)
+                else error
+            )
+            raise ScenarioError(f"row {number + 1}: {cause}.") from None
+        except UnicodeError:
+            raise ScenarioError(
+                f"the text is not valid {encoding}. Name its encoding with --encoding."
+            ) from None
+
+
+def _lines(stream: TextIO, ended: list[bool]) -> Iterator[str]:
+    line = stream.readline(MAX_LINE + 1).removeprefix("\ufeff")
+    while line:
+        if len(line) > MAX_LINE:
+            raise ScenarioError(f"a line is longer than the limit of {MAX_LINE:,} characters.")
+        yield line
+        line = stream.readline(MAX_LINE + 1)
+    ended[0] = True

@@ -1,0 +1,67 @@
+"""Numbers as people type them: 8%, $500, 1,600.5 and 1.600,5."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽]|USD|EUR|GBP|CHF|JPY|CNY)"
+_NUMBER = re.compile(
+    rf"([+-]?)\s*(?:{_CURRENCY}\s*)?([+-]?)([\d.,](?:[\d.,' ]*[\d.,])?)([eE][+-]?\d{{1,4}})?"
+    rf"\s*(%|{_CURRENCY})?",
+    re.ASCII,
+)
+_PLAIN = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(?:\d{3}\1)*\d{3}|[1-9]\d?(?:,\d\d)+,\d{3}")
+_LONGEST = 100
+
+
+class AmbiguousNumberError(ValueError):
+    """The text is one number with a decimal point and another with a decimal comma."""
+
+
+def readings(text: str) -> dict[str, float]:
+    """The text's value under each decimal mark, "." and ",", that makes it a number."""
+    text = text.translate(_PLAIN).strip()
+    match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST else None
+    if match is None or (match[1] and match[2]):
+        return {}
+    found = {}
+    for mark in ".,":
+        whole, _, fraction = match[3].partition(mark)
+        if not (whole + fraction) or (fraction and not fraction.isdigit()):
+            continue
+        if whole and not whole.isdigit():
+            if match[4] or not _GROUPED.fullmatch(whole):
+                continue
+            whole = re.sub(r"\D", "", whole)
+        value = Decimal(f"{match[1]}{match[2]}{whole or 0}.{fraction or 0}{match[4] or ''}")
+        found[mark] = float(value.scaleb(-2) if match[5] == "%" else value)
+    return found
+
+
+def marks_shown(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some of these texts can only be read with."""
+    return {mark for text in texts if len(found := readings(text)) == 1 for mark in found}
+
+
+def parse_number(text: str, decimal: str | None, strict: bool = False) -> float:
+    """The number in ``text``.
+
+    Args:
+        decimal: the mark that settles a text with two readings, or None to refuse such a text.
+        strict: also refuse a text that can only be read with the other mark.
+    """
+    found = readings(text)
+    shown = text.strip() if len(text) <= 40 else text.strip()[:40] + "…"
+    if decimal in found:
+        return found[decimal]
+    if not found:
+        raise ValueError(f'"{shown}" is not a number')
+    if strict:
+        raise ValueError(f'"{shown}" is not a number with "{decimal}" as the decimal mark')
+    if len(set(found.values())) > 1:
+        raise AmbiguousNumberError(
+            f'"{shown}" is ambiguous: it is {found["."]:.12g} with a decimal point and '
+            f"{found[',']:.12g} with a decimal comma"
+        )
+    return next(iter(found.values()))
