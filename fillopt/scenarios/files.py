@@ -34,7 +34,9 @@ def load_with(path: Path, changes: dict[str, Any]) -> Scenario:
     try:
         return Scenario(**with_changes(keys, changes))
     except ScenarioError as error:
-        raise error.within(f"{path} with --set" if changes else path) from None
+        raise error.within(
+            f"{path} (as changed on the command line)" if changes else path
+        ) from None
 
 
 def read_keys(path: Path) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.scenarios.columns import COUNT_RESULTS, DISCOUNT_KEYS, RESULTS, flat_keys, read_header
 from fillopt.scenarios.dispatch import Dispatch, joined
 from fillopt.scenarios.jobs import Job, Results, empty_results
-from fillopt.scenarios.pools import Pool, open_pool
+from fillopt.scenarios.pools import Pool, opened_pool
 from fillopt.solvers.solve import check_method
 
 Progress = Callable[[int], None]  # called with the number of rows just finished
@@ -56,12 +56,8 @@ def solve_many(
         base=defaults,
         method=method,
     )
-    pool = open_pool(jobs, scheduler)
-    try:
+    with opened_pool(jobs, scheduler) as pool:
         results = as_frame(run_job(job, pool))
-    finally:
-        if pool:
-            pool.close()
     given = frame.set_axis(columns.names, axis=1).reset_index(drop=True)
     return pd.concat([given, results], axis=1).set_axis(frame.index, axis=0)
 

@@ -5,8 +5,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import closing, contextmanager
 from typing import Any, Protocol
 
 from fillopt.models.errors import ScenarioError, SolverError
@@ -30,15 +31,18 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def open_pool(jobs: int, scheduler: str | None) -> Pool | None:
+@contextmanager
+def opened_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
     """The pool asked for, or None to work in this process."""
     if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
         raise ScenarioError(f"jobs must be a whole number from 1 to {MAX_JOBS}, not {jobs}.")
     if scheduler is not None and jobs > 1:
         raise ScenarioError("give either jobs or a scheduler, not both.")
-    if scheduler is not None:
-        return DaskPool(scheduler)
-    return ProcessPool(jobs) if jobs > 1 else None
+    if scheduler is None and jobs == 1:
+        yield None
+        return
+    with closing(ProcessPool(jobs) if scheduler is None else DaskPool(scheduler)) as pool:
+        yield pool
 
 
 def _start_worker() -> None:

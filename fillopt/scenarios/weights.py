@@ -145,13 +145,13 @@ def _net_weights(
             raise ScenarioError(f"there are more than the limit of {MAX_WEIGHINGS:,} weighings.")
     if problems:
         raise ScenarioError(*problems)
-    notes = [f"Rows with no weighing were left out: {_some(skipped)}."] if skipped else []
+    notes = [f"There is no weighing in {_some(skipped)}."] if skipped else []
     return np.array(values), np.array(rows), notes
 
 
 def _some(rows: list[int]) -> str:
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
-    return ", ".join(map(str, rows[:10])) + more
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
 
 
 def _fit(values: NDArray[np.float64], rows: NDArray[np.int_]) -> Fit:
@@ -188,7 +188,7 @@ def _fit(values: NDArray[np.float64], rows: NDArray[np.int_]) -> Fit:
     if far.any():
         rest = float(values[~far].std(ddof=1)) if (~far).sum() > 1 else math.nan
         warnings.append(
-            f"Suspected outliers are kept in the fit, from rows {_some(rows[far].tolist())}. "
+            f"Suspected outliers are kept in the fit, from {_some(rows[far].tolist())}. "
             f"Without them sigma would be {rest:.4g}."
         )
     if (values <= 0).any():

@@ -191,7 +191,7 @@ class _EditedSearch:
 
     def _continuous(self, starts: list[Setup]) -> Iterator[Trial]:
         scenario = self._scenario
-        if scenario.sigma == 0 and spare_share(scenario) > 0 or spare_share(scenario) > 0.5:
+        if (scenario.sigma == 0 and spare_share(scenario) > 0) or spare_share(scenario) > 0.5:
             return
         floor = starts[0].z_range[0]
         z_range = (floor, floor if scenario.sigma else math.inf)

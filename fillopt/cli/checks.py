@@ -1,0 +1,100 @@
+"""Commands that check fillopt and the paper: validate and reproduce."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fillopt.cli.common import SOLVER_FAILED, AsJson, Ipopt, print_json
+from fillopt.models.errors import ScenarioError
+
+_EXTENDED_SHARE = {"base": 0.0, "mixed": 0.5, "extended": 1.0}
+
+
+def validate(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="One scenario to check.")
+    ] = None,
+    random: Annotated[
+        int | None, typer.Option(metavar="N", help="Check N random scenarios.")
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(metavar="S", help="The same seed draws the same scenarios.")
+    ] = 0,
+    kind: Annotated[
+        str, typer.Option(metavar="NAME", help="base, extended (limits and discounts) or mixed.")
+    ] = "mixed",
+    ipopt: Ipopt = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the three methods against each other."""
+    from fillopt.reports.terminal.checks import print_validation
+    from fillopt.reports.terminal.screen import progress
+    from fillopt.scenarios.cross_validation import cross_validate
+    from fillopt.scenarios.files import load
+    from fillopt.scenarios.random_scenarios import random_scenarios
+    from fillopt.solvers.solve import backend_for, solve
+
+    if (file is None) == (random is None):
+        raise ScenarioError("give either a scenario file or --random N.")
+    if random is not None and random < 1:
+        raise ScenarioError(f"--random must be at least 1, not {random}.")
+    if kind not in _EXTENDED_SHARE:
+        raise ScenarioError(f'--kind must be base, extended or mixed, not "{kind}".')
+    backend_for(ipopt)  # refuse a missing executable once, not for every scenario
+    if file:
+        solve(scenario := load(file), "analytic")  # an infeasible file gets its reason
+        scenarios = iter([scenario])
+    else:
+        scenarios = random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind])
+
+    with progress("Solving", random) as advance:
+
+        def counting() -> Iterator[Any]:
+            for item in scenarios:
+                yield item
+                advance(1)
+
+        tally = cross_validate(counting(), ipopt)
+    if as_json:
+        print_json(tally.to_dict())
+    else:
+        print_validation(tally)
+    if not tally.agrees:
+        raise typer.Exit(SOLVER_FAILED)
+
+
+def reproduce(
+    table: Annotated[
+        int | None, typer.Option(metavar="N", help="Only Table N, row by row.")
+    ] = None,
+    rows: Annotated[bool, typer.Option("--rows", help="Show every row after the summary.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="OUT.csv", help="Write every row to a table."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve the paper's example and tables again."""
+    from fillopt.reports.terminal.checks import print_audit
+    from fillopt.reports.terminal.screen import progress, tell
+    from fillopt.scenarios import reproduce as auditing
+    from fillopt.scenarios.io.output import check_output, whole_file
+    from fillopt.scenarios.io.writers import TABLE_SUFFIXES, table_writer
+
+    if output:
+        check_output(output, TABLE_SUFFIXES)
+    with progress("Solving", None) as advance:
+        audit = auditing.reproduce(table, advance)
+    if output:
+        columns = auditing.audit_columns(audit)
+        with whole_file(output) as draft, table_writer(draft, list(columns)) as write:
+            write(list(columns.values()))
+        tell(f"Wrote {output}.")
+    if as_json:
+        print_json(audit.to_dict())
+    else:
+        print_audit(audit, with_rows=rows or table is not None)
+    if not audit.routes_agree:
+        raise typer.Exit(SOLVER_FAILED)

@@ -1,0 +1,85 @@
+"""What the commands share: options, JSON output, and errors as exit statuses."""
+
+import functools
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fillopt.models.errors import FilloptError, InfeasibleError, ScenarioError
+
+SOLVER_FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
+
+ScenarioFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A scenario, in TOML or JSON. See: fillopt example.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key or a limit. May be repeated."),
+]
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="minlp (Pyomo and Ipopt), analytic (closed forms) or paper (as published).",
+    ),
+]
+Ipopt = Annotated[
+    str | None,
+    typer.Option(metavar="PATH", help="An Ipopt executable, or auto to look for one. Not needed."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="The column of weighings.")]
+Tare = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A column of empty weights to subtract.")
+]
+DecimalMark = Annotated[
+    str | None,
+    typer.Option(metavar="point|comma", help="The table's decimal mark, if it could be either."),
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The table's encoding, such as cp1250.")
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def exit_status(error: BaseException | None) -> int:
+    kinds = (
+        (KeyboardInterrupt, INTERRUPTED),
+        (InfeasibleError, INFEASIBLE),
+        (ScenarioError, BAD_INPUT),
+    )
+    return next((status for kind, status in kinds if isinstance(error, kind)), SOLVER_FAILED)
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Report fillopt's errors as a message and an exit status, and as JSON if that was asked for."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            command(**options)
+        except (FilloptError, ArithmeticError, KeyboardInterrupt) as error:
+            from fillopt.reports.terminal.screen import tell
+
+            message = str(error) or "interrupted."
+            result: dict[str, Any] = {"status": "error"}
+            if isinstance(error, InfeasibleError):
+                message = f"{options['file']}: {message}" if options.get("file") else message
+                result = {"status": "infeasible", "conflict": error.conflict}
+            elif isinstance(error, ArithmeticError):
+                message = (
+                    f"the numbers span too many orders of magnitude to compute with ({error})."
+                )
+            tell(message)
+            if options.get("as_json"):
+                print_json(result | {"message": message})
+            raise typer.Exit(exit_status(error)) from None
+
+    return run

@@ -1,0 +1,139 @@
+"""Commands on one scenario: example, solve, evaluate and compare."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fillopt
+from fillopt.cli import common
+from fillopt.cli.common import AsJson, ScenarioFile, Settings, print_json
+from fillopt.models.errors import InfeasibleError, ScenarioError
+from fillopt.models.keys import full_name
+
+
+def example() -> None:
+    """Print a commented scenario file to start from."""
+    from fillopt.scenarios.files import example_text
+
+    print(example_text(), end="")
+
+
+def solve(
+    file: ScenarioFile,
+    settings: Settings = None,
+    method: common.Method = "minlp",
+    ipopt: common.Ipopt = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Also write a page with plots.")
+    ] = None,
+    weights: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Take sigma from a table of weighings.")
+    ] = None,
+    column: common.Column = None,
+    tare: common.Tare = None,
+    decimal: common.DecimalMark = None,
+    encoding: common.Encoding = None,
+    sheet: common.Sheet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the best fill target, run size and orders."""
+    from fillopt.reports.terminal import plans, screen
+    from fillopt.scenarios.files import load_with, parse_settings
+    from fillopt.scenarios.io.output import check_output, whole_file
+
+    changes, fit = parse_settings(settings or []), None
+    if report:
+        check_output(report, (".html", ".htm"), [file, weights])
+    if weights:
+        from fillopt.scenarios.io.table import Reading
+        from fillopt.scenarios.weights import fit_file
+
+        if "sigma" in map(full_name, changes):
+            raise ScenarioError("--weights and --set both give sigma. Keep one.")
+        fit = fit_file(weights, column, tare, Reading(decimal, encoding, sheet))
+        changes["sigma"] = fit.sigma
+    elif any((column, tare, decimal, encoding, sheet)):
+        raise ScenarioError("--column, --tare, --decimal, --encoding and --sheet need --weights.")
+
+    solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt)
+    notes: list[str] = []
+    extras: dict[str, Any] = {}
+    if fit:
+        from fillopt.scenarios.uncertainty import sigma_cases, unit_warning
+
+        solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
+        cases = sigma_cases(solution, fit.sigma_interval)
+        extras = {"fit": fit.to_dict(), "sigma_cases": [case.to_dict() for case in cases]}
+        low, high = fit.sigma_interval
+        notes = [
+            f"sigma is {fit.sigma:.4g}, from {fit.n:,} weighings (95% interval {low:.4g} to {high:.4g})."
+        ]
+    if report:
+        from fillopt.reports.html import report_html
+
+        with whole_file(report) as draft:
+            draft.write_text(report_html(solution, notes), "utf-8")
+        screen.tell(f"Wrote {report}.")
+    if as_json:
+        print_json(solution.to_dict() | extras)
+    else:
+        plans.print_solution(solution)
+        if fit:
+            plans.print_sigma_cases(solution.scenario, cases, notes)
+    if solution.cross_check and not solution.cross_check.agrees:
+        raise typer.Exit(common.SOLVER_FAILED)
+
+
+def evaluate(
+    file: ScenarioFile,
+    mean: Annotated[float, typer.Option(metavar="X", help="Your fill target.")],
+    run_size: Annotated[float | None, typer.Option(metavar="Q", help="Items per run.")] = None,
+    orders_per_run: Annotated[
+        int | None, typer.Option(metavar="M", help="Orders in one run.")
+    ] = None,
+    runs_per_order: Annotated[
+        int | None, typer.Option(metavar="N", help="Runs from one order.")
+    ] = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Price your present settings against the optimum.
+
+    Settings that you leave out take their best values.
+    """
+    from fillopt.reports.terminal.plans import print_evaluation
+    from fillopt.scenarios.files import load_with, parse_settings
+    from fillopt.solvers.explain import plan_warnings
+
+    scenario = load_with(file, parse_settings(settings or []))
+    plan = fillopt.evaluate(scenario, mean, run_size, runs_per_order, orders_per_run)
+    try:
+        best = fillopt.solve(scenario, "analytic")
+    except InfeasibleError:
+        best = None
+    if as_json:
+        verdict = {
+            "status": "infeasible" if plan.violations else "feasible",
+            "warnings": plan_warnings(scenario, plan),
+            "saving": best and plan.total_cost - best.total_cost,
+            "optimum": best and best.to_dict(),
+        }
+        print_json(plan.to_dict() | verdict)
+    else:
+        print_evaluation(scenario, plan, best)
+
+
+def compare(file: ScenarioFile, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Show what deciding jointly is worth.
+
+    This is the paper's Section 5: the optimum beside the hierarchical plan and the ideal one.
+    """
+    from fillopt.reports.terminal.plans import print_comparison
+    from fillopt.scenarios.files import load_with, parse_settings
+
+    comparison = fillopt.compare(load_with(file, parse_settings(settings or [])))
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        print_comparison(comparison)

@@ -1,0 +1,187 @@
+"""Commands that read or write tables: sweep, batch and fit."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fillopt
+from fillopt.cli import common
+from fillopt.cli.common import AsJson, print_json
+from fillopt.models.errors import ScenarioError
+
+_PICTURES = (".png", ".svg", ".pdf")
+Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw it, as PNG, SVG or PDF.")]
+
+
+def sweep(
+    file: common.ScenarioFile,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=RANGE", help="START:STOP:STEP, or a list A,B,C. Once or twice."),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="OUT.csv", help="Write CSV, TSV or xlsx."),
+    ] = None,
+    plot: Plot = None,
+    settings: common.Settings = None,
+    method: common.Method = "analytic",
+    as_json: AsJson = False,
+) -> None:
+    """Solve over a range of one or two keys."""
+    from fillopt.reports.terminal import screen, tables
+    from fillopt.scenarios.files import load_with, parse_settings
+    from fillopt.scenarios.io.output import check_output, whole_file
+    from fillopt.scenarios.io.writers import TABLE_SUFFIXES, table_writer
+    from fillopt.scenarios.sweep import labels, parse_ranges
+
+    ranges = parse_ranges(vary)
+    for path, suffixes in ((output, TABLE_SUFFIXES), (plot, _PICTURES)):
+        if path:
+            check_output(path, suffixes, [file])
+    scenario = load_with(file, parse_settings(settings or []))
+    with screen.progress("Solving", math.prod(map(len, ranges.values()))) as advance:
+        frame = fillopt.sweep(scenario, ranges, method, progress=advance)
+    errors = frame["message"][frame["status"] == "error"].tolist()
+    if len(errors) == len(frame):
+        raise ScenarioError(f"no point of the sweep could be solved: {errors[0]}")
+
+    cells = frame.astype(object).where(frame.notna(), None)
+    with ExitStack() as drafts:  # neither file is replaced unless both are ready
+        if output:
+            with table_writer(
+                drafts.enter_context(whole_file(output)), list(frame.columns)
+            ) as write:
+                write([cells[name].tolist() for name in cells])
+        if plot:
+            from fillopt.reports.plots.style import render
+
+            draw = fillopt.plot_sweep if len(ranges) == 1 else fillopt.plot_policy_map
+            render(lambda ax: draw(frame, ax=ax), drafts.enter_context(whole_file(plot)))
+    for path in filter(None, (output, plot)):
+        screen.tell(f"Wrote {path}.")
+    if as_json:
+        found = {key: frame.attrs[key] for key in ("varied", "changes")}
+        print_json(found | {"rows": cells.to_dict("records")})
+    else:
+        tables.print_sweep(frame, labels(frame), saved=output is not None)
+    if errors:
+        screen.tell(f"{len(errors):,} of the points are errors. The first: {errors[0]}")
+        raise typer.Exit(common.BAD_INPUT)
+
+
+def batch(
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="CSV, TSV or xlsx; a scenario per row.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV or xlsx.")
+    ],
+    base: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A scenario that supplies what the table lacks."),
+    ] = None,
+    method: common.Method = "analytic",
+    jobs: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
+    ] = None,
+    decimal: common.DecimalMark = None,
+    encoding: common.Encoding = None,
+    sheet: common.Sheet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve every row of a spreadsheet.
+
+    Columns are named like a scenario's keys and limits, plus discount_kind, discount_breaks and
+    discount_prices (lists parted by |). Other columns are copied to the output.
+    """
+    from fillopt.reports.terminal.screen import progress, tell
+    from fillopt.reports.terminal.tables import print_batch
+    from fillopt.scenarios.batch import Batch, StoppedError
+    from fillopt.scenarios.columns import flat_keys
+    from fillopt.scenarios.files import read_keys
+    from fillopt.scenarios.io.output import check_output
+    from fillopt.scenarios.io.table import Reading
+    from fillopt.scenarios.io.writers import TABLE_SUFFIXES
+    from fillopt.scenarios.pools import opened_pool
+    from fillopt.solvers.solve import check_method
+
+    check_method(method)
+    check_output(output, TABLE_SUFFIXES, [table, base])
+    keys = read_keys(base) if base else {}
+    try:
+        defaults = flat_keys(keys)
+    except ScenarioError as error:
+        raise error.within(base) from None
+    work = Batch(table, defaults, method, Reading(decimal, encoding, sheet))
+    for warning in work.warnings:
+        tell(f"Warning: {table}: {warning}")
+    try:
+        with opened_pool(jobs, scheduler) as pool, progress("Solving", None) as advance:
+            summary = work.run(output, pool, advance)
+    except StoppedError as stop:
+        done = stop.summary
+        if done.output:
+            tell(
+                f"Stopped early. The {done.statuses.total():,} finished rows are in {done.output}."
+            )
+        raise done.stopped or stop from None
+
+    unsolved = summary.statuses["error"] + summary.statuses["infeasible"]
+    for message in summary.messages:
+        tell(f"{table}: {message}")
+    if unsolved > len(summary.messages):
+        tell(f"The message column of {output} has {unsolved - len(summary.messages):,} more.")
+    if as_json:
+        counts = {"rows": summary.statuses.total(), "statuses": dict(summary.statuses)}
+        print_json(
+            counts
+            | {"output": str(output), "messages": summary.messages, "warnings": summary.warnings}
+        )
+    else:
+        print_batch(summary)
+    if summary.solver_failures:
+        raise typer.Exit(common.SOLVER_FAILED)
+    if unsolved:
+        raise typer.Exit(common.BAD_INPUT if summary.statuses["error"] else common.INFEASIBLE)
+
+
+def fit(
+    weights: Annotated[
+        Path, typer.Argument(metavar="WEIGHTS", help="CSV, TSV or xlsx of weighings.")
+    ],
+    column: common.Column = None,
+    tare: common.Tare = None,
+    plot: Plot = None,
+    decimal: common.DecimalMark = None,
+    encoding: common.Encoding = None,
+    sheet: common.Sheet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate sigma from weighings.
+
+    Weigh before the reject station: weighings taken after it understate sigma.
+    """
+    from fillopt.reports.terminal.screen import tell
+    from fillopt.reports.terminal.tables import print_fit
+    from fillopt.scenarios.io.output import check_output, whole_file
+    from fillopt.scenarios.io.table import Reading
+    from fillopt.scenarios.weights import fit_file
+
+    if plot:
+        check_output(plot, _PICTURES, [weights])
+    found = fit_file(weights, column, tare, Reading(decimal, encoding, sheet))
+    if plot:
+        from fillopt.reports.plots.style import render
+
+        with whole_file(plot) as draft:
+            render(lambda axes: fillopt.plot_fit(found, axes), draft, grid=(1, 2))
+        tell(f"Wrote {plot}.")
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        print_fit(found, plotted=plot is not None)

@@ -1,0 +1,246 @@
+"""A solution in plain words and small tables, for the terminal and the page alike."""
+
+from typing import NamedTuple
+
+from fillopt.models.limits import batch_mean_range, order_range
+from fillopt.models.plan import Plan, policy_label
+from fillopt.models.pricing import price_batch
+from fillopt.models.scenario import Scenario
+from fillopt.models.tiers import tier_of, tiers
+from fillopt.reports.formats import Labels, number, percent, setting
+from fillopt.solvers.comparison import Comparison
+from fillopt.solvers.solution import Solution
+
+_TERMS = {
+    "production": "Production, scrap included",
+    "setup": "Setups",
+    "finished_holding": "Holding finished items",
+    "ordering": "Ordering",
+    "material_holding": "Holding material",
+    "extra": "Your own terms",
+}
+
+
+class Grid(NamedTuple):
+    """A small table. ``align`` has an l or r for each column."""
+
+    header: list[str]
+    rows: list[list[str]]
+    align: str
+
+
+class Settings(NamedTuple):
+    """μ, q and Q as text, rounded so that the plan keeps its price tier and its limits."""
+
+    mean: str
+    run_size: str
+    order: str
+
+
+def settings(scenario: Scenario, plan: Plan) -> Settings:
+    low, high = batch_mean_range(scenario) or (plan.mean, plan.mean)
+    least, most = order_range(scenario)
+    valid, policy = not plan.violations, plan.policy
+
+    def near(value: float) -> bool:
+        return abs(value - plan.mean) <= 1e-2 * (scenario.sigma or plan.mean)
+
+    def in_tier(order: float) -> bool:
+        same = tier_of(scenario, order).number == plan.price_tier
+        return same and (least <= order <= most or not valid)
+
+    mean = setting(plan.mean, 6, lambda value: near(value) and (low <= value <= high or not valid))
+    order = setting(plan.order_quantity, 5, in_tier)
+    if policy is None or plan.run_size is None:
+        return Settings(mean, "", order)
+
+    def keeps_plan(at: float, size: float) -> bool:
+        again = price_batch(scenario, at, size, policy)
+        return again.price_tier == plan.price_tier and set(again.violations) <= set(plan.violations)
+
+    for at in (float(mean.replace(",", "")), plan.mean):
+        size = setting(plan.run_size, 4, lambda value, at=at: keeps_plan(at, value))  # type: ignore[misc]
+        if keeps_plan(at, float(size.replace(",", ""))):
+            break
+    return Settings(mean, size, order)
+
+
+def instructions(scenario: Scenario, plan: Plan) -> list[str]:
+    """What to do: set the filler to this, run this many, order this much this often."""
+    units, shown, policy = Labels(scenario.units), settings(scenario, plan), plan.policy
+    good = percent(plan.conforming_rate)
+    lines = [f"Set the filler to {units.amount(shown.mean)}; {good} of fills will be good."]
+    order = f"Order {units.amount(shown.order)} of material"
+    if policy is None or plan.cycle_time is None:
+        lines += [
+            "Run the line without stopping.",
+            f"{order} every {units.duration(plan.order_interval)}.",
+        ]
+    else:
+        lines.append(
+            f"Fill {shown.run_size} items per run, starting one every {units.duration(plan.cycle_time)}."
+        )
+        if policy.m > 1:
+            gap = units.duration((plan.run_size or 0) / (scenario.production_rate * policy.m))
+            lines.append(f"{order} {policy.m:,} times per run, every {gap} while the line runs.")
+        else:
+            often = "once per run" if policy.n == 1 else f"once every {policy.n:,} runs"
+            lines.append(f"{order} {often}, which is every {units.duration(plan.order_interval)}.")
+    if len(tiers(scenario)) > 1:
+        tier = tier_of(scenario, plan.order_quantity)
+        name = f"from {units.amount(number(tier.start, 12))}" if tier.number else "the list price"
+        price = f"{units.money(plan.unit_price)} per {units.material or 'unit'}"
+        lines.append(
+            f"That is price tier {tier.number} ({name}): {price}{' on average' * bool(tier.surcharge)}."
+        )
+    return lines
+
+
+def cost_sentence(scenario: Scenario, plan: Plan) -> str:
+    units = Labels(scenario.units)
+    return (
+        f"This costs {units.money(plan.total_cost)} {units.per_time}, or "
+        f"{units.money(plan.cost_per_item)} per good item."
+    )
+
+
+def extra_cost(scenario: Scenario, plan: Plan, best: Plan) -> str:
+    """How much dearer a plan is than the best, as money and as a share."""
+    units, extra = Labels(scenario.units), plan.total_cost - best.total_cost
+    return f"{units.money(extra, 3)} {units.per_time} ({percent(extra / best.total_cost)})"
+
+
+def cost_grid(scenario: Scenario, plans: dict[str, Plan]) -> Grid:
+    """The cost terms of one or more plans, side by side."""
+    first = next(iter(plans.values()))
+    places = max(2, 5 - int(f"{first.total_cost:e}".partition("e")[2]))
+
+    def money(value: float) -> str:
+        return f"{value:,.{places}f}" if places < 10 and abs(value) < 1e15 else f"{value:.5e}"
+
+    rows = [
+        [_TERMS[term], *(money(plan.costs[term]) for plan in plans.values())]
+        for term in first.costs
+    ]
+    rows.append(["Total", *(money(plan.total_cost) for plan in plans.values())])
+    return Grid(
+        [f"Cost ({Labels(scenario.units).cost_unit})", *plans], rows, "l" + "r" * len(plans)
+    )
+
+
+def solution_costs(solution: Solution) -> Grid:
+    plans: dict[str, Plan] = {"This plan": solution}
+    if solution.best_batch:
+        plans["Best batch plan"] = solution.best_batch
+    return cost_grid(solution.scenario, plans)
+
+
+def batch_alternative(solution: Solution) -> tuple[str, list[str]] | None:
+    """When continuous production wins: a sentence on the best batch plan, and its instructions."""
+    if solution.regime != "continuous":
+        return None
+    if solution.best_batch is None:
+        return (
+            "No batch plan is a local optimum: longer runs keep getting cheaper. Set a limit to "
+            "get the best plan with slack.",
+            [],
+        )
+    extra = extra_cost(solution.scenario, solution.best_batch, solution)
+    return f"The best batch plan costs {extra} more:", instructions(
+        solution.scenario, solution.best_batch
+    )
+
+
+def limit_sentences(solution: Solution) -> list[str]:
+    """Each binding limit, and what easing it is worth."""
+    units, lines = Labels(solution.scenario.units), []
+    for key in solution.binding:
+        value = getattr(solution.scenario.limits, key, None)
+        worth = solution.shadow_prices.get(key)
+        line = key if value is None else f"{key} = {number(value, 12)} {units.unit_of(key)}".strip()
+        if worth and value:
+            # A step small enough for the slope to hold, in round figures.
+            room = {"min_conforming_rate": 1 - value}.get(key, value)
+            room = (
+                min(room, 10 * solution.scenario.sigma or room) if key.endswith("_mean") else room
+            )
+            step = 10.0 ** int(f"{room / 100:e}".partition("e")[2])
+            verb = "raising" if key.startswith("max_") else "lowering"
+            line += f": {verb} it by {number(step)} saves about {units.money(worth * step, 3)} {units.per_time}"
+        elif worth == 0:
+            line += ": easing it alone saves nothing"
+        lines.append(f"{line}.")
+    return lines
+
+
+def grounds(solution: Solution) -> list[str]:
+    """Why the plan can be trusted, or how far."""
+    units, bound, check = (
+        Labels(solution.scenario.units),
+        solution.lower_bound,
+        solution.cross_check,
+    )
+    if solution.status == "optimal" and bound is not None:
+        floor = setting(bound, 9, lambda shown: shown <= bound)
+        lines = [
+            f"Optimal: no plan can cost less than {floor} {units.cost_unit} (proven lower bound)."
+        ]
+    elif solution.method == "paper":
+        lines = ["Feasible, not proven optimal: the published search can stop at a local optimum."]
+    else:
+        lines = ["Feasible, but not proven optimal."]
+    if check and check.analytic_cost is not None:
+        lines.append(
+            f"Cross-check: the closed forms {'agree' if check.agrees else 'DISAGREE'}, at "
+            f"{number(check.analytic_cost, 9)} (relative difference {check.relative_difference:.1g})."
+        )
+    elif check:
+        lines.append("Cross-check: the closed forms DISAGREE. They found no feasible plan.")
+    return lines
+
+
+def policy_grid(solution: Solution) -> Grid:
+    """Every subproblem given to Ipopt, cheapest first."""
+    tiered = len(tiers(solution.scenario)) > 1
+    rows = [
+        [
+            policy_label(row.policy) + (f", tier {row.price_tier}" if tiered else ""),
+            "" if row.mean is None else number(row.mean),
+            "" if row.total_cost is None else number(row.total_cost, 8),
+            row.status,
+        ]
+        for row in sorted(solution.subproblems, key=lambda row: row.total_cost or float("inf"))
+    ]
+    return Grid(["Policy tried", "Fill target", "Cost", "Ipopt"], rows, "lrrl")
+
+
+def comparison_grid(comparison: Comparison) -> Grid:
+    named = {
+        "Integrated": comparison.integrated,
+        "Hierarchical": comparison.hierarchical,
+        "Ideal (sigma = 0)": comparison.ideal,
+    }
+    rows = [
+        [name, number(one.plan.mean), policy_label(one.plan.policy)]
+        + [f"{one[key]:#.6g}" for key in ("pfpc", "pmc", "ptc")]
+        for name, one in named.items()
+        if one is not None
+    ]
+    return Grid(["Plan", "Fill target", "Policy", "PFPC", "PMC", "PTC"], rows, "lrlrrr")
+
+
+def comparison_sentences(comparison: Comparison) -> list[str]:
+    lines = [
+        "Costs are per good item: PFPC for the finished product, PMC for material, PTC in all. "
+        "The hierarchical plan sets the fill target first and the lots afterwards."
+    ]
+    if comparison.hierarchical_problem:
+        lines.append(f"The hierarchical plan is infeasible: {comparison.hierarchical_problem}")
+    if comparison.ideal is None:
+        lines.append("With sigma = 0 the limits leave no plan, so there is no ideal cost.")
+    if comparison.benefit_percent is not None:
+        lines.append(
+            f"Epsilon = {comparison.benefit_percent:.3f}: deciding jointly saves that percentage of "
+            "what a filler with no variation would save."
+        )
+    return lines

@@ -1,0 +1,100 @@
+"""Numbers and units as text."""
+
+import re
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+from fillopt.models.schema import FIELDS, Units
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """The text without the control characters that a terminal would obey."""
+    return _CONTROL.sub("\ufffd", text)
+
+
+def number(value: float, digits: int = 6) -> str:
+    """A number to so many significant digits, or to the unit if it is larger."""
+    return _text(_rounded(value, digits, ROUND_HALF_EVEN))
+
+
+def setting(value: float, digits: int, allowed: Callable[[float], bool]) -> str:
+    """Like ``number``, but rounded in whichever direction, and as finely as, keeps it allowed."""
+    for more in range(digits, 16):
+        for rounding in (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR):
+            if allowed(float(candidate := _rounded(value, more, rounding))):
+                return _text(candidate)
+    return _text(Decimal(repr(float(value))))
+
+
+def _rounded(value: float, digits: int, rounding: str) -> Decimal:
+    exact = Decimal(repr(float(value)))
+    place = exact.adjusted() - digits + 1
+    return exact.quantize(
+        Decimal(1).scaleb(min(place, 0) if abs(value) < 1e15 else place), rounding
+    )
+
+
+def _text(value: Decimal) -> str:
+    value = value.normalize()
+    return f"{value:,f}" if not value or -6 <= value.adjusted() < 15 else f"{value:e}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """A share to three digits, or to as many as show its distance from 100%."""
+    rest = abs(1 - share)
+    digits = 3 if not 1e-9 < rest < 0.01 else 1 - Decimal(rest).adjusted()
+    return f"{number(100 * share, digits)}%"
+
+
+class Labels:
+    """A scenario's units, with stand-ins for any that it leaves out."""
+
+    def __init__(self, units: Units) -> None:
+        self.material, self.time, self.currency = (
+            printable(text).strip() for text in (units.material, units.time, units.currency)
+        )
+        self.per_time = f"per {self.time or 'unit time'}"
+        self.cost_unit = f"{self.currency} {self.per_time}".strip()
+
+    def money(self, value: float, digits: int = 6) -> str:
+        to_the_cent = (10 if digits > 3 else 0.1) <= abs(value) < 1e15
+        text = f"{abs(value):,.2f}" if to_the_cent else number(abs(value), digits)
+        sign = "-" if value < 0 else ""
+        if len(self.currency) == 1:
+            return f"{sign}{self.currency}{text}"
+        return f"{sign}{text} {self.currency}".strip()
+
+    def amount(self, text: str) -> str:
+        return f"{text} {self.material}".strip()
+
+    def duration(self, value: float) -> str:
+        text, unit = number(value, 4), self.time or "time unit"
+        countable = unit in (
+            "time unit",
+            "year",
+            "quarter",
+            "month",
+            "week",
+            "day",
+            "hour",
+            "shift",
+        )
+        return f"{text} {unit}{'s' if countable and text != '1' else ''}"
+
+    def unit_of(self, key: str) -> str:
+        """The unit of a scenario's key, or "" if the scenario does not name it."""
+        extra = FIELDS[key].json_schema_extra
+        template = str(extra["unit"]) if isinstance(extra, dict) else ""
+        names = {"material": self.material, "time": self.time, "currency": self.currency}
+        known = all(text for name, text in names.items() if f"{{{name}}}" in template)
+        return template.format(**names) if known else ""
+
+    @staticmethod
+    def axis(name: str, unit: str) -> str:
+        return f"{name} ({unit})" if unit else name

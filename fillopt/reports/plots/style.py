@@ -1,0 +1,66 @@
+"""What the plots share: colours, axes, and text that stays plain."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from fillopt.reports.formats import number, printable
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+BLUE, RED, GREEN, ORANGE, PINK, SKY, YELLOW = COLOURS = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442",
+)  # fmt: skip
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)))
+SIZE = (6.8, 4.4)
+_LONGEST_TITLE = 70
+
+
+def new_axes(rows: int = 1, columns: int = 1) -> Any:
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(rows, columns, figsize=SIZE, layout="constrained")[1]
+
+
+def finish(ax: Axes, title: str, x: str, y: str, name: str = "") -> Axes:
+    """Label the axes. No text is read as mathematics, so a $ in a name or unit is harmless."""
+    name = " ".join(printable(name).split())
+    name = name if len(name) <= _LONGEST_TITLE else name[: _LONGEST_TITLE - 1] + "…"
+    texts = [
+        ax.set_title(f"{name}\n{title}".strip(), loc="left", fontsize=11),
+        ax.set_xlabel(x),
+        ax.set_ylabel(y),
+        *ax.texts,
+    ]
+    legend = ax.get_legend()
+    for text in texts + (legend.get_texts() if legend else []):
+        text.set_parse_math(False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain_ticks(*axes: Any) -> None:
+    """Whole figures on these x or y axes, with no offset or multiplier in the corner."""
+    for axis in axes:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 9)))
+        axis.get_major_locator().set_params(nbins=6)
+
+
+def render(
+    draw: Callable[[Any], object],
+    target: Path | IO[bytes],
+    kind: str | None = None,
+    grid: Sequence[int] = (1, 1),
+) -> None:
+    """Draw on fresh axes and save them, with no window and no pyplot state."""
+    figure = Figure(figsize=SIZE, layout="constrained")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        draw(figure.subplots(grid[0], grid[1]))
+        figure.savefig(
+            target, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None
+        )

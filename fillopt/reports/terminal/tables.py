@@ -1,0 +1,73 @@
+"""Sweeps, batches and fitted weighings on the screen."""
+
+from typing import Any
+
+from fillopt.reports.advice import Grid
+from fillopt.reports.formats import counted, number
+from fillopt.reports.terminal.screen import gap, heading, say, show
+from fillopt.scenarios.batch import Summary
+from fillopt.scenarios.weights import Fit
+
+_ROWS_SHOWN = 60
+_LINES_SHOWN = 20
+
+
+def print_sweep(frame: Any, policies: list[str], saved: bool) -> None:
+    varied, changes = frame.attrs["varied"], frame.attrs["changes"]
+    if len(frame) <= _ROWS_SHOWN:
+        shown = [*varied, "mean", "run_size", "order_quantity", "total_cost"]
+        rows = [
+            [
+                "" if value != value else number(value, 6 if place else 10)
+                for place, value in enumerate(values)
+            ]
+            + [policy]
+            for values, policy in zip(frame[shown].to_numpy().tolist(), policies, strict=True)
+        ]
+        show(Grid([*shown, "policy"], rows, "r" * len(shown) + "l"))
+        gap()
+    counts = ", ".join(
+        f"{count:,} {status}" for status, count in frame["status"].value_counts().items()
+    )
+    hint = "" if saved or len(frame) <= _ROWS_SHOWN else " Add -o OUT.csv or --json for the rows."
+    say([f"{counted(len(frame), 'point')}: {counts}.{hint}"])
+    if changes:
+        heading("The best policy changes")
+        lines = [
+            f"at {c['key']} = {number(c['value'])}: from {c['below']} to {c['above']}"
+            for c in changes
+        ]
+        say(_first(lines), indent=2)
+
+
+def _first(lines: list[str]) -> list[str]:
+    extra = len(lines) - _LINES_SHOWN
+    return (
+        lines if extra <= 0 else [*lines[:_LINES_SHOWN], f"and {extra:,} more, which --json lists."]
+    )
+
+
+def print_batch(summary: Summary) -> None:
+    counts = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.most_common())
+    say([f"Wrote {counted(summary.statuses.total(), 'row')} to {summary.output}: {counts}."])
+
+
+def print_fit(fit: Fit, plotted: bool) -> None:
+    low, high = fit.sigma_interval
+    test = fit.normality
+    heading(counted(fit.n, "weighing"))
+    verdict = "no sign against a normal distribution" if test["normal"] else "not normal"
+    outliers = [f"row {item['row']}: {number(item['value'])}" for item in fit.outliers]
+    say(
+        [
+            f"mean: {number(fit.mean)}",
+            f"sigma: {number(fit.sigma, 4)} ({fit.confidence:.0%} interval {number(low, 4)} to {number(high, 4)})",
+            f"{test['test']} test: p = {test['p_value']:.2g}, {verdict}",
+            f"suspected outliers: {len(outliers) or 'none'}",
+        ],
+        indent=2,
+    )
+    say(_first(outliers), indent=4)
+    say(f"Warning: {warning}" for warning in fit.warnings)
+    if not plotted:
+        say(["Add --plot OUT.png for a histogram and a normal plot."])
