@@ -58,7 +58,7 @@ _HOMES = {
     "scenarios.weights": "fit",
     "solvers.closed_form": "bounds_on_m bounds_on_n ordering_case run_size_for_m run_size_for_n",
     "solvers.comparison": "compare",
-    "solvers.edited": "solve_model",
+    "solvers.edited.solve_model": "solve_model",
     "solvers.evaluate": "evaluate",
     "solvers.solution": "Solution",
     "solvers.solve": "solve",
@@ -85,7 +85,7 @@ if TYPE_CHECKING:
         run_size_for_n,
     )
     from fillopt.solvers.comparison import compare
-    from fillopt.solvers.edited import solve_model
+    from fillopt.solvers.edited.solve_model import solve_model
     from fillopt.solvers.evaluate import evaluate
     from fillopt.solvers.solution import Solution
     from fillopt.solvers.solve import solve

@@ -59,7 +59,7 @@ def exit_status(error: BaseException | None) -> int:
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Report fillopt's errors as a message and an exit status, and as JSON if that was asked for."""
+    """Report fillopt's errors as a message and an exit status, and as JSON if asked."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:

@@ -67,7 +67,8 @@ def solve(
         extras = {"fit": fit.to_dict(), "sigma_cases": [case.to_dict() for case in cases]}
         low, high = fit.sigma_interval
         notes = [
-            f"sigma is {fit.sigma:.4g}, from {fit.n:,} weighings (95% interval {low:.4g} to {high:.4g})."
+            f"sigma is {fit.sigma:.4g}, from {fit.n:,} weighings (95% interval {low:.4g} to "
+            f"{high:.4g})."
         ]
     if report:
         from fillopt.reports.html import report_html

@@ -42,10 +42,8 @@ def plan_bounds(scenario: Scenario) -> dict[str, float]:
 def _slacks(scenario: Scenario, plan: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
     for key, bound in plan_bounds(scenario).items():
         value = plan[QUANTITY[key]]
-        if value is None:  # the endless run of continuous production
-            slack = math.inf
-        else:
-            slack = (value - bound) / (max(value, bound) or 1.0)
+        # None is the endless run of continuous production.
+        slack = math.inf if value is None else (value - bound) / (max(value, bound) or 1.0)
         yield key, slack if key.startswith("min_") else -slack
 
 

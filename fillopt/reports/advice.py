@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-from fillopt.models.limits import batch_mean_range, order_range
 from fillopt.models.plan import Plan, policy_label
-from fillopt.models.pricing import price_batch
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of, tiers
 from fillopt.reports.formats import Labels, number, percent, setting
+from fillopt.reports.settings import settings
 from fillopt.solvers.comparison import Comparison
 from fillopt.solvers.solution import Solution
 
@@ -29,42 +28,6 @@ class Grid(NamedTuple):
     align: str
 
 
-class Settings(NamedTuple):
-    """μ, q and Q as text, rounded so that the plan keeps its price tier and its limits."""
-
-    mean: str
-    run_size: str
-    order: str
-
-
-def settings(scenario: Scenario, plan: Plan) -> Settings:
-    low, high = batch_mean_range(scenario) or (plan.mean, plan.mean)
-    least, most = order_range(scenario)
-    valid, policy = not plan.violations, plan.policy
-
-    def near(value: float) -> bool:
-        return abs(value - plan.mean) <= 1e-2 * (scenario.sigma or plan.mean)
-
-    def in_tier(order: float) -> bool:
-        same = tier_of(scenario, order).number == plan.price_tier
-        return same and (least <= order <= most or not valid)
-
-    mean = setting(plan.mean, 6, lambda value: near(value) and (low <= value <= high or not valid))
-    order = setting(plan.order_quantity, 5, in_tier)
-    if policy is None or plan.run_size is None:
-        return Settings(mean, "", order)
-
-    def keeps_plan(at: float, size: float) -> bool:
-        again = price_batch(scenario, at, size, policy)
-        return again.price_tier == plan.price_tier and set(again.violations) <= set(plan.violations)
-
-    for at in (float(mean.replace(",", "")), plan.mean):
-        size = setting(plan.run_size, 4, lambda value, at=at: keeps_plan(at, value))  # type: ignore[misc]
-        if keeps_plan(at, float(size.replace(",", ""))):
-            break
-    return Settings(mean, size, order)
-
-
 def instructions(scenario: Scenario, plan: Plan) -> list[str]:
     """What to do: set the filler to this, run this many, order this much this often."""
     units, shown, policy = Labels(scenario.units), settings(scenario, plan), plan.policy
@@ -78,7 +41,8 @@ def instructions(scenario: Scenario, plan: Plan) -> list[str]:
         ]
     else:
         lines.append(
-            f"Fill {shown.run_size} items per run, starting one every {units.duration(plan.cycle_time)}."
+            f"Fill {shown.run_size} items per run, starting one every "
+            f"{units.duration(plan.cycle_time)}."
         )
         if policy.m > 1:
             gap = units.duration((plan.run_size or 0) / (scenario.production_rate * policy.m))
@@ -91,7 +55,8 @@ def instructions(scenario: Scenario, plan: Plan) -> list[str]:
         name = f"from {units.amount(number(tier.start, 12))}" if tier.number else "the list price"
         price = f"{units.money(plan.unit_price)} per {units.material or 'unit'}"
         lines.append(
-            f"That is price tier {tier.number} ({name}): {price}{' on average' * bool(tier.surcharge)}."
+            f"That is price tier {tier.number} ({name}): "
+            f"{price}{' on average' * bool(tier.surcharge)}."
         )
     return lines
 
@@ -166,7 +131,10 @@ def limit_sentences(solution: Solution) -> list[str]:
             )
             step = 10.0 ** int(f"{room / 100:e}".partition("e")[2])
             verb = "raising" if key.startswith("max_") else "lowering"
-            line += f": {verb} it by {number(step)} saves about {units.money(worth * step, 3)} {units.per_time}"
+            line += (
+                f": {verb} it by {number(step)} saves about {units.money(worth * step, 3)} "
+                f"{units.per_time}"
+            )
         elif worth == 0:
             line += ": easing it alone saves nothing"
         lines.append(f"{line}.")
@@ -192,7 +160,8 @@ def grounds(solution: Solution) -> list[str]:
     if check and check.analytic_cost is not None:
         lines.append(
             f"Cross-check: the closed forms {'agree' if check.agrees else 'DISAGREE'}, at "
-            f"{number(check.analytic_cost, 9)} (relative difference {check.relative_difference:.1g})."
+            f"{number(check.analytic_cost, 9)} (relative difference "
+            f"{check.relative_difference:.1g})."
         )
     elif check:
         lines.append("Cross-check: the closed forms DISAGREE. They found no feasible plan.")
@@ -240,7 +209,8 @@ def comparison_sentences(comparison: Comparison) -> list[str]:
         lines.append("With sigma = 0 the limits leave no plan, so there is no ideal cost.")
     if comparison.benefit_percent is not None:
         lines.append(
-            f"Epsilon = {comparison.benefit_percent:.3f}: deciding jointly saves that percentage of "
+            f"Epsilon = {comparison.benefit_percent:.3f}: deciding jointly saves that "
+            "percentage of "
             "what a filler with no variation would save."
         )
     return lines

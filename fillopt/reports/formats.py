@@ -19,13 +19,17 @@ def number(value: float, digits: int = 6) -> str:
     return _text(_rounded(value, digits, ROUND_HALF_EVEN))
 
 
+def roundings(value: float, digits: int) -> list[tuple[float, str]]:
+    """The value rounded to the nearest, up and down, each as a number and as text."""
+    ways = (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR)
+    found = dict.fromkeys(_rounded(value, digits, way) for way in ways)
+    return [(float(rounded), _text(rounded)) for rounded in found]
+
+
 def setting(value: float, digits: int, allowed: Callable[[float], bool]) -> str:
     """Like ``number``, but rounded in whichever direction, and as finely as, keeps it allowed."""
-    for more in range(digits, 16):
-        for rounding in (ROUND_HALF_EVEN, ROUND_CEILING, ROUND_FLOOR):
-            if allowed(float(candidate := _rounded(value, more, rounding))):
-                return _text(candidate)
-    return _text(Decimal(repr(float(value))))
+    options = (option for more in range(digits, 17) for option in roundings(value, more))
+    return next((text for rounded, text in options if allowed(rounded)), number(value, 17))
 
 
 def _rounded(value: float, digits: int, rounding: str) -> Decimal:

@@ -11,6 +11,8 @@ from fillopt.models.plan import Record
 from fillopt.models.scenario import Scenario
 from fillopt.solvers.analytic import solve_analytic
 from fillopt.solvers.closed_form import bracket_policies
+from fillopt.solvers.curve import free_policy
+from fillopt.solvers.evaluate import evaluate
 from fillopt.solvers.solution import AGREEMENT, Solution
 from fillopt.solvers.solve import IpoptChoice, solve
 
@@ -57,8 +59,7 @@ def cross_validate(scenarios: Iterable[Scenario], ipopt: IpoptChoice = None) -> 
         if scenario.extended:
             continue
         if solution.policy is not None:
-            within = bracket_policies(scenario, solution.mean, solution.policy, reach=0)
-            brackets.append(bool(within))
+            brackets.append(_brackets_hold(solution))
         try:
             excesses.append(solve(scenario, "paper").total_cost / solution.total_cost - 1)
         except SolverError:
@@ -84,6 +85,16 @@ def cross_validate(scenarios: Iterable[Scenario], ipopt: IpoptChoice = None) -> 
         paper_worst_miss=max(misses, default=None),
         disagreements=disagreements,
     )
+
+
+def _brackets_hold(solution: Solution) -> bool:
+    """Whether, at the optimal μ, a policy within Results 2 and 4 is as cheap as the optimum."""
+    scenario, mean = solution.scenario, solution.mean
+    for around in (solution.policy, free_policy(scenario, mean)):
+        for n, m in bracket_policies(scenario, mean, around, reach=0) if around else ():
+            if evaluate(scenario, mean, None, n, m).total_cost <= solution.total_cost * (1 + 1e-12):
+                return True
+    return False
 
 
 def _both_routes(scenario: Scenario, ipopt: IpoptChoice) -> tuple[str, Solution | None, str]:

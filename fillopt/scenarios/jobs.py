@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ class Job:
         )
 
     def pieces(self) -> list[tuple[int, int]]:
-        """Ranges of rows that each hold few slow ones, so that work spreads and Ctrl-C loses little."""
+        """Ranges with few slow rows each, so that work spreads and Ctrl-C loses little."""
         count = len(self.labels)
         slow = np.zeros(count, bool)
         for key in (*LIMITS, *DISCOUNT_KEYS):
@@ -59,7 +60,7 @@ class Job:
                 slow[:] = True
         cuts = np.flatnonzero(slow | (self.method != "analytic"))[SLOW_ROWS::SLOW_ROWS].tolist()
         edges = sorted({*cuts, *range(0, count, FAST_ROWS), count})
-        return list(zip(edges, edges[1:], strict=False))
+        return list(pairwise(edges))
 
 
 def empty_results(count: int) -> Results:

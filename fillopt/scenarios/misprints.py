@@ -72,7 +72,8 @@ def read_row(row: PrintedRow) -> tuple[Scenario, Plan, list[Misprint]]:
         shifted = scenario.replace(**{row.parameter: value})
         if miss(shifted) <= LAST_DIGIT:
             evidence = (
-                f"the row's plan costs {plan_in(scenario).cost_per_item:.4f} per item at the printed "
+                f"the row's plan costs {plan_in(scenario).cost_per_item:.4f} per item at the "
+                "printed "
                 f"value, and the printed PTC of {printed['ptc']:.4f} at ten times that"
             )
             found.append(Misprint(row.place, row.parameter, row.value, value, evidence))

@@ -140,7 +140,8 @@ class DaskPool:
             self.size, self._staffed = threads, time.monotonic()
         elif time.monotonic() - self._staffed > _WORKER_SECONDS:
             raise SolverError(
-                f"the scheduler at {self._address} has had no worker for {_WORKER_SECONDS} seconds. "
+                f"the scheduler at {self._address} has had no worker for {_WORKER_SECONDS} "
+                "seconds. "
                 f"Start one with `dask worker {self._address}`."
             )
 

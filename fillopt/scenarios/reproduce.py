@@ -29,7 +29,7 @@ _STEPS = {1: (18762, 3449.64), 2: (25229, 3407.38), 3: (29900, 3402.99)}
 
 @dataclass(frozen=True, kw_only=True)
 class AuditRow(Record):
-    """A printed row beside the optimum. ``value`` is the parameter's once misprints are allowed for."""
+    """A printed row beside the optimum. ``value`` is the parameter's, misprint apart."""
 
     table: int
     parameter: str

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from itertools import islice
+from itertools import islice, pairwise
 from numbers import Real
 from typing import Any
 
@@ -119,7 +119,7 @@ def _changes(
 ) -> list[dict[str, Any]]:
     """Halve every interval whose ends differ. A third policy in the middle splits it in two."""
     points = sorted(zip(values.tolist(), names, strict=True))
-    spans = [(a, b) for a, b in zip(points, points[1:], strict=False) if a[1] != b[1]]
+    spans = [(a, b) for a, b in pairwise(points) if a[1] != b[1]]
     spans = _most_telling([span for span in spans if "error" not in (span[0][1], span[1][1])])
     for _ in range(60):
         wide = [(a, b) for a, b in spans if b[0] - a[0] > _PRECISION * b[0]]
@@ -137,7 +137,7 @@ def _changes(
 
 
 def _most_telling(spans: list[Any]) -> list[Any]:
-    """Changes of regime first, then those between the smallest n or m: there can be no end of them."""
+    """There can be no end of changes, so keep those of regime and of the smallest n or m."""
 
     def size(span: Any) -> int:
         counts = [name.rpartition(" ")[2] for _, name in span]

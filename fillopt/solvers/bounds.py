@@ -7,7 +7,7 @@ the square of the width. docs/solvers.md has the whole argument.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fillopt.models.fill import density, net_item_cost, scrap_rate, surplus
@@ -130,7 +130,8 @@ def _frames(
 
     lost = (limits.setup_time or 0.0) * scenario.demand_rate
     stock = math.inf if limits.max_finished_stock is None else limits.max_finished_stock
-    factors = []  # g, where the limit bounds q·g(μ); its slope against p; the bounds
+    # Each is g, where the limit bounds q·g(μ); then g's slope against p; then the bounds.
+    factors: list[tuple[Callable[[Scenario, float], float], float, float, float]] = []
     if stock < math.inf:
         factors.append((surplus, 1.0, 0.0, stock))
     if lost:
@@ -147,7 +148,7 @@ def _frames(
 
 
 def continuous_bounds(scenario: Scenario, mean: float) -> list[tuple[float, Tier, float]]:
-    """For each tier, lowest first: a bound on continuous production at μ₀, and a Q to start from."""
+    """For each tier, lowest first: a bound on continuous production, and a Q to start from."""
     rate, scrap = scenario.production_rate, 1 - scenario.demand_rate / scenario.production_rate
     found = []
     for tier in open_tiers(scenario):

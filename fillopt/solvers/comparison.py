@@ -71,7 +71,7 @@ def compare(scenario: Scenario, plan: Plan | None = None) -> Comparison:
         else:
             stepwise = PerItem.of(scenario, found)
     perfect = solve_analytic(scenario.model_copy(update={"sigma": 0.0})).plan
-    ideal = perfect and PerItem.of(scenario, perfect)
+    ideal = PerItem.of(scenario, perfect) if perfect else None
     benefit = None
     if stepwise and ideal and joint.ptc > ideal.ptc * (1 + 1e-9):
         benefit = 100 * (stepwise.ptc - joint.ptc) / (joint.ptc - ideal.ptc)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from fillopt.models.fill import continuous_mean
 from fillopt.models.formulation.core import build_model, set_parameters
-from fillopt.models.limits import batch_mean_range, continuous_allowed, plan_bounds
+from fillopt.models.limits import batch_mean_range, binding_limits, continuous_allowed, plan_bounds
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Discount
@@ -97,8 +97,15 @@ class Enumeration:
         else:
             return None
         answer = self._subproblems.solve(setup, self._backend)
-        same_minimum = abs(answer.cost - plan.total_cost) <= 100 * _SAME_COST * plan.total_cost
-        return answer.multipliers[f"limits[{limit}]"] if same_minimum else None
+        if not abs(answer.cost - plan.total_cost) <= 100 * _SAME_COST * plan.total_cost:
+            return None  # it failed, or went to another minimum
+        if plan.policy and self._means:
+            end = settle_batch(
+                self.scenario, self._means, tier, plan.policy, answer.mean, answer.order
+            )
+            if end and limit not in binding_limits(self.scenario, vars(end)):
+                return 0.0  # what Ipopt reports for a slack row is only its barrier term
+        return answer.multipliers[f"limits[{limit}]"]
 
     def _continuous(self, mean: float, tier: Tier, order: float) -> Plan | None:
         answer = self._subproblems.solve(
@@ -127,16 +134,17 @@ class Enumeration:
             return best
         scenario, centre = self.scenario, best
         tier = tier_of(scenario, best.order_quantity)
+        middle = interval_bound(scenario, tier, best.mean, best.mean).policy
         if scenario.extended:
-            near = [Policy.from_rank(best.policy.rank + step) for step in (-1, 1)]
+            near = [Policy.from_rank(middle.rank + step) for step in (0, -1, 1)]
         else:
-            near = bracket_policies(scenario, best.mean, best.policy, _BRACKET_REACH)
+            near = bracket_policies(scenario, best.mean, middle, _BRACKET_REACH)
         done = {(row.policy, row.price_tier) for row in self.tried}
-        for policy in near:
+        for policy in (policy for policy in near if (policy, tier.number) not in done):
             start = settle_batch(
                 scenario, self._means, tier, policy, centre.mean, centre.order_quantity
             )
-            if (policy, tier.number) not in done and start:
+            if start:
                 plan = self._batch(tier, policy, start.mean, start.order_quantity, self._means)
                 best = cheaper(best, plan)
         again = best is not centre and len(self.tried) < _MOST_SOLVES

@@ -46,7 +46,8 @@ def cheaper(first: Plan | None, second: Plan | None) -> Plan | None:
     """
     if first is None or second is None:
         return first or second
-    return second if second.total_cost < first.total_cost * (1 - _ROUNDING_MARGIN) else first
+    margin = _ROUNDING_MARGIN * abs(first.total_cost)
+    return second if second.total_cost < first.total_cost - margin else first
 
 
 def branch_and_bound(

@@ -69,7 +69,10 @@ class Subproblems:
         edited: frozenset[str] = frozenset(),
     ) -> None:
         self.model = model
-        self._extra_bounds = [var.bounds for var in extras]
+        self._extra_bounds = [
+            (-math.inf if var.lb is None else var.lb, math.inf if var.ub is None else var.ub)
+            for var in extras
+        ]
         self.program = rewrite(model, list(extras), list(integers))
         self._inner = model.inner
         self._edited = edited
@@ -98,7 +101,10 @@ class Subproblems:
             n=math.exp(inner.log_n.value),
             m=math.exp(inner.log_m.value),
             cost=outcome.objective * unit,
-            extras=[var.value * inner.extra_unit[i].value for i, var in inner.extra.items()],
+            extras=[
+                min(max(inner.extra[index].value * inner.extra_unit[index].value, low), high)
+                for index, (low, high) in enumerate(self._extra_bounds)
+            ],
             multipliers={
                 name: size * unit * inner.weight[index].value
                 for index, (name, size) in enumerate(
@@ -146,9 +152,10 @@ class Subproblems:
         for index, (start, (low, high)) in enumerate(
             zip(setup.extras, self._extra_bounds, strict=True)
         ):
-            size = abs(start) or max(abs(low or 0), abs(high or 0)) or 1.0
+            size = abs(start) or max(
+                (abs(x) for x in (low, high) if 0 < abs(x) < math.inf), default=1.0
+            )
             inner.extra_unit[index] = size
-            low, high = -math.inf if low is None else low, math.inf if high is None else high
             _set(inner.extra[index], start / size, low / size, high / size)
         if inner.component("chosen") is not None:
             inner.chosen.store_values(tier_values(setup.tier), check=False)

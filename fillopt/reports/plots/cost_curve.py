@@ -95,7 +95,8 @@ def plot_cost_curve(scenario: Scenario, ax: Axes | None = None) -> Axes:
         )
         leftmost = plan.mean < left + 0.25 * (right - left)
         ax.annotate(
-            f"{kind}: {policy_label(plan.policy)}\n{number(plan.total_cost)} at {number(plan.mean, 5)}",
+            f"{kind}: {policy_label(plan.policy)}\n{number(plan.total_cost)} at "
+            f"{number(plan.mean, 5)}",
             (plan.mean, plan.total_cost),
             xytext=(4 if leftmost else 0, -9),
             textcoords="offset points",

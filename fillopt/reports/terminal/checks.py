@@ -23,14 +23,18 @@ def print_validation(tally: Validation) -> None:
     ]
     if tally.brackets_checked:
         lines.append(
-            f"Results 2 and 4 held at {tally.brackets_held:,} of {tally.brackets_checked:,} batch optima."
+            f"Results 2 and 4 held at {tally.brackets_held:,} of {tally.brackets_checked:,} "
+            "batch optima."
         )
     if tally.paper_compared:
         line = (
             f"Method paper missed the optimum in {tally.paper_misses:,} of {tally.paper_compared:,}"
         )
         if tally.paper_median_miss and tally.paper_worst_miss:
-            line += f", by {percent(tally.paper_median_miss)} at the median and {percent(tally.paper_worst_miss)} at worst"
+            line += (
+                f", by {percent(tally.paper_median_miss)} at the median and "
+                f"{percent(tally.paper_worst_miss)} at worst"
+            )
         lines.append(f"{line}.")
     if tally.paper_unsolved:
         lines.append(f"Its search interval was empty in {tally.paper_unsolved:,} more.")
@@ -39,7 +43,8 @@ def print_validation(tally: Validation) -> None:
         gap()
         say(
             [
-                f"{item['problem']}. Save the next line as case.json and run: fillopt validate case.json"
+                f"{item['problem']}. Save the next line as case.json and run: fillopt "
+                "validate case.json"
             ]
         )
         print(json.dumps(item["scenario"]))
@@ -54,7 +59,8 @@ def print_audit(audit: Audit, with_rows: bool) -> None:
     notes = [row for row in audit.rows if row.benefit_note]
     say(
         [
-            f"Ipopt and the closed forms {agreement} (worst relative difference {audit.worst_difference:.0e}).",
+            f"Ipopt and the closed forms {agreement} (worst relative difference "
+            f"{audit.worst_difference:.0e}).",
             f"Worked example: {example['verdict']}. The printed m = {printed.orders_per_run} costs "
             f"{printed.total_cost:.2f}; {best.regime} production costs {best.total_cost:.2f}.",
             f"At the printed plans, epsilon is within {EPSILON_TOLERANCE} of the printed one in "

@@ -5,6 +5,7 @@ from fillopt.models.plan import Plan, policy_label
 from fillopt.models.scenario import Scenario
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, percent
+from fillopt.reports.settings import settings
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.scenarios.uncertainty import SigmaCase
 from fillopt.solvers.comparison import Comparison
@@ -49,7 +50,8 @@ def print_evaluation(scenario: Scenario, plan: Plan, best: Solution | None) -> N
         value, bound = plan[QUANTITY[key]], plan_bounds(scenario)[key]
         say(
             [
-                f"This breaks {key}: {QUANTITY[key]} is {number(value, 8)}, and the limit is {number(bound, 12)}."
+                f"This breaks {key}: {QUANTITY[key]} is {number(value, 8)}, and the limit is "
+                f"{number(bound, 12)}."
             ]
         )
     gap()
@@ -57,7 +59,10 @@ def print_evaluation(scenario: Scenario, plan: Plan, best: Solution | None) -> N
         say(["No plan keeps to all the limits. fillopt solve names those that conflict."])
     else:
         units, saving = Labels(scenario.units), plan.total_cost - best.total_cost
-        change = f"{units.money(abs(saving), 3)} {units.per_time} ({percent(abs(saving) / plan.total_cost)})"
+        change = (
+            f"{units.money(abs(saving), 3)} {units.per_time} "
+            f"({percent(abs(saving) / plan.total_cost)})"
+        )
         if abs(saving) <= 1e-9 * best.total_cost:
             heading("The optimum costs the same")
         else:
@@ -88,7 +93,7 @@ def print_sigma_cases(scenario: Scenario, cases: list[SigmaCase], notes: list[st
     for case in cases:
         cells = ["infeasible", "", "", "", ""]
         if case.plan:
-            shown = advice.settings(scenario.replace(sigma=case.sigma), case.plan)
+            shown = settings(scenario.replace(sigma=case.sigma), case.plan)
             policy, cost = policy_label(case.plan.policy), number(case.plan.total_cost)
             cells = [shown.mean, shown.run_size, policy, shown.order, cost]
         kept = "infeasible" if case.cost_if_unchanged is None else number(case.cost_if_unchanged)

@@ -61,7 +61,8 @@ def print_fit(fit: Fit, plotted: bool) -> None:
     say(
         [
             f"mean: {number(fit.mean)}",
-            f"sigma: {number(fit.sigma, 4)} ({fit.confidence:.0%} interval {number(low, 4)} to {number(high, 4)})",
+            f"sigma: {number(fit.sigma, 4)} ({fit.confidence:.0%} interval {number(low, 4)} "
+            f"to {number(high, 4)})",
             f"{test['test']} test: p = {test['p_value']:.2g}, {verdict}",
             f"suspected outliers: {len(outliers) or 'none'}",
         ],

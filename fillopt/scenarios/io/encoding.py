@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949", "cp950"]  # fmt: skip
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 932, 936, 949, 950)]
 # What Western European text does not hold: long runs of accents, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[^\W\d][³¹£¥¿¾¼¯¡¦¶][^\W\d]|[£¥¯][^\W\d]{2}|[Ÿ\ufffd]")
 _BLOCK = 1 << 20

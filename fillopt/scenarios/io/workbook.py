@@ -53,7 +53,7 @@ def _read(path: Path, wanted: str | None, values: bool) -> tuple[dict[str, list[
         for sheet in book.worksheets:
             if sheet.title != wanted and (wanted is not None or sheet.sheet_state != "visible"):
                 continue
-            sheet.reset_dimensions()  # type: ignore[attr-defined]  # programs often misstate them
+            sheet.reset_dimensions()  # programs often misstate them
             rows = sheets[sheet.title] = []
             for number, row in enumerate(sheet.iter_rows(), 1):
                 if number > MAX_SHEET_ROWS:

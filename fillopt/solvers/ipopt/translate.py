@@ -62,7 +62,7 @@ class Translator:
             return values[0] ** values[1]
         if isinstance(node, nodes.NegationExpression):
             return -values[0]
-        name = node.getname()
+        name = "a comparison or Expr_if" if node.is_logical_type() else node.getname()
         if isinstance(node, nodes.UnaryFunctionExpression):
             if name in _SMOOTH:
                 return getattr(casadi, name)(values[0])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import UnaryFunctionExpression, identify_variables
 
 from fillopt.models.errors import ModelError, ScenarioError
 from fillopt.models.formulation.core import build_model, outer_bounds
@@ -13,6 +13,7 @@ from fillopt.models.formulation.discounts import set_tiers
 from fillopt.models.limits import plan_bounds
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS
+from fillopt.models.tiers import tiers
 from fillopt.solvers.subproblem import OBJECTIVE, Range
 
 # Plans are priced again from these definitions, so they must stay as built.
@@ -26,7 +27,10 @@ _AS_LIMITS = {
     "conforming_rate": ("min_conforming_rate", None),
     "peak_stock": (None, "max_finished_stock"),
 }
-_KNOWN_TYPES = ("Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "Suffix", "Var", "SetOf", "ExternalFunction")  # fmt: skip
+_KNOWN_TYPES = (
+    "Block", "Constraint", "Expression", "ExternalFunction", "Objective", "Param", "RangeSet",
+    "Set", "SetOf", "Suffix", "Var",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,20 @@ class Edits:
     folded: dict[str, float]  # those limits, tightened by edits that amount to a limit
     names: frozenset[str]  # constraints that are new or changed, and OBJECTIVE
     extra_cost: float | None  # a constant, or None if the cost has changed in any other way
+    redefined: bool  # the objective or one of the five terms has been rewritten
     extras: list[str]  # the user's continuous variables
     integers: list[str]
     n: Range
     m: Range
     tiers: list[int]
+
+    @property
+    def only_parameters(self) -> bool:
+        """Whether the model is still exactly that of ``scenario``."""
+        free_choice = self.n == self.m == (1, math.inf) and len(self.tiers) == len(
+            tiers(self.scenario)
+        )
+        return free_choice and not self.names and self.extra_cost == 0
 
 
 def read_edits(model: Any) -> Edits:
@@ -87,6 +100,7 @@ def read_edits(model: Any) -> Edits:
         folded=_fold(model, scenario, own),
         names=frozenset([row.name for row in own] + ([] if same_cost else [OBJECTIVE])),
         extra_cost=float(pyo.value(model.extra_cost)) if same_cost else None,
+        redefined=redefined,
         extras=[name for name, var in used.items() if var.is_continuous()],
         integers=[name for name, var in used.items() if not var.is_continuous()],
         n=_count_range(model.runs_per_order, own),
@@ -149,7 +163,8 @@ def _text(expression: Any) -> list[object]:
         if not hasattr(node, "is_expression_type"):
             found.append(node)
         elif node.is_expression_type() and not node.is_named_expression_type():
-            found.append((node.getname(), node.nargs()))
+            function = node.getname() if isinstance(node, UnaryFunctionExpression) else None
+            found.append((type(node), function, node.nargs()))
             stack += node.args
         else:
             found.append(str(node) if node.is_constant() else node.name)

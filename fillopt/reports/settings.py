@@ -1,0 +1,52 @@
+"""A plan's settings rounded for the screen, such that typing them back gives the same plan."""
+
+from typing import NamedTuple
+
+from fillopt.models.fill import continuous_mean
+from fillopt.models.limits import order_range, target_range
+from fillopt.models.plan import Plan
+from fillopt.models.pricing import price_batch
+from fillopt.models.scenario import Scenario
+from fillopt.models.tiers import tier_of
+from fillopt.reports.formats import roundings, setting
+
+_SAME_COST = 1e-5
+
+
+class Settings(NamedTuple):
+    """μ, q and Q as text. q is empty in continuous production."""
+
+    mean: str
+    run_size: str
+    order: str
+
+
+def settings(scenario: Scenario, plan: Plan) -> Settings:
+    """The fewest digits that keep the plan's price tier, its limits and its cost."""
+    least, most = order_range(scenario)
+
+    def keeps_order(order: float) -> bool:
+        same_tier = tier_of(scenario, order).number == plan.price_tier
+        return same_tier and (least <= order <= most or not least <= plan.order_quantity <= most)
+
+    def keeps_plan(mean: float, run_size: float) -> bool:
+        if mean < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
+            return False
+        if plan.policy is None:
+            close = abs(mean - plan.mean) <= 1e-3 * (scenario.sigma or mean)
+            return close and mean <= target_range(scenario)[1]
+        again = price_batch(scenario, mean, run_size, plan.policy)
+        own_cost = plan.total_cost - plan.costs.get("extra", 0.0)
+        return (
+            again.price_tier == plan.price_tier
+            and set(again.violations) <= set(plan.violations)
+            and abs(again.total_cost - own_cost) <= _SAME_COST * own_cost
+        )
+
+    order = setting(plan.order_quantity, 5, keeps_order)
+    for more in range(14):
+        for mean, mean_text in roundings(plan.mean, 6 + more):
+            for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
+                if keeps_plan(mean, size):
+                    return Settings(mean_text, size_text if plan.policy else "", order)
+    return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order)

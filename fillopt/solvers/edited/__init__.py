@@ -1,0 +1,1 @@
+"""Solving a model that the user has edited."""

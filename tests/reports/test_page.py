@@ -1,0 +1,64 @@
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+HOSTILE = '<img src=x onerror="document.title=1"> $x^$ [bold]'
+
+
+@pytest.fixture
+def page_path(run):
+    settings = [f"name={HOSTILE}", "units.material=<b>", "max_order_quantity=20000"]
+    assert (
+        run(
+            "solve",
+            "line.toml",
+            "--report",
+            "out.html",
+            *(w for s in settings for w in ("--set", s)),
+        ).code
+        == 0
+    )
+    return Path("out.html").absolute()
+
+
+def test_the_page_is_whole_self_contained_and_escaped(page_path):
+    html = page_path.read_text("utf-8")
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', html))
+    assert not any(tag in html for tag in ("<script", "<img src=x", "<b>"))
+    for part in (
+        "Set the filler to",
+        "Holding material",
+        "max_order_quantity = 20,000",
+        "closed forms agree",
+        "value_added_factor",
+    ):
+        assert part in html
+
+
+@pytest.mark.browser
+def test_the_page_in_a_browser(page_path):
+    from playwright.sync_api import sync_playwright
+
+    flags = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=flags, chromium_sandbox=os.geteuid() != 0
+        )
+        for width in (1280, 360):
+            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+            requests, errors = [], []
+            page.on("request", lambda request, seen=requests: seen.append(request.url))
+            page.on("console", lambda message, seen=errors: seen.append(message.text))
+            page.goto(page_path.as_uri())
+            assert page.title() == page.inner_text("h1") == HOSTILE
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
+            assert ([url for url in requests if not url.startswith("data:")], errors) == (
+                [page_path.as_uri()],
+                [],
+            )
+        assert page.pdf().startswith(b"%PDF")
+        browser.close()
