@@ -131,6 +131,8 @@ def batch(
             )
         raise done.stopped or stop from None
 
+    for warning in summary.warnings[len(work.warnings) :]:
+        tell(f"Warning: {table}: {warning}")
     unsolved = summary.statuses["error"] + summary.statuses["infeasible"]
     for message in summary.messages:
         tell(f"{table}: {message}")

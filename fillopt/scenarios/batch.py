@@ -1,5 +1,6 @@
 """Solve a table file into a table file, a block of rows at a time."""
 
+import math
 import signal
 import threading
 from collections import Counter
@@ -10,13 +11,12 @@ from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fillopt.models.errors import FilloptError, ScenarioError
 from fillopt.scenarios.cells import Notation
 from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header
 from fillopt.scenarios.dispatch import Dispatch
-from fillopt.scenarios.io.layout import width
+from fillopt.scenarios.io.delimited import Row
+from fillopt.scenarios.io.layout import is_blank, summary_label, width
 from fillopt.scenarios.io.output import whole_file
 from fillopt.scenarios.io.table import Reading, Table, read_table
 from fillopt.scenarios.io.writers import table_writer
@@ -55,11 +55,12 @@ class Batch:
             )
         except ScenarioError as error:
             raise error.within(path) from None
+        self._empty_rows: list[int] = []
         self.warnings = self._table.notes + self._columns.warnings
 
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
         """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
-        summary = Summary(output, self.warnings)
+        summary = Summary(output, list(self.warnings))
         dispatch = Dispatch(self._jobs(), pool)
         with whole_file(output) as draft:
             with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
@@ -82,6 +83,11 @@ class Batch:
                 if summary.output:
                     draft.replace(summary.output)
                 raise StoppedError(summary)
+        if self._empty_rows and self._base:
+            rows = ", ".join(map(str, self._empty_rows))
+            summary.warnings.append(
+                f"rows with no key filled in are just the base scenario: {rows}."
+            )
         return summary
 
     def _jobs(self) -> Iterator[tuple[Job, Block]]:
@@ -90,15 +96,7 @@ class Batch:
         headers = {key: names[place] for key, place in places.items()}
         try:
             while chunk := list(islice(rows, min(FAST_ROWS, _CELLS_IN_A_BLOCK // size))):
-                faults = {}
-                for index, (number, cells) in enumerate(chunk):
-                    if len(cells) != size:
-                        if width(cells) > size:
-                            faults[index] = (
-                                f"there are more cells than the header's {size}. Does a number "
-                                f"hold an unquoted comma? The extra cells are {cells[size:]}."
-                            )
-                        chunk[index] = number, (cells + [None] * size)[:size]
+                faults = self._even_out(chunk)
                 columns = list(zip(*(cells for _, cells in chunk), strict=True))
                 keyed = {key: columns[place] for key, place in places.items()}
                 labels = [number for number, _ in chunk]
@@ -108,12 +106,34 @@ class Batch:
         except ScenarioError as error:
             raise error.within(self._path) from None
 
+    def _even_out(self, chunk: list[Row]) -> dict[int, str]:
+        """Give every row the header's length, and say which rows are not scenarios."""
+        size, places, faults = len(self._table.columns), self._columns.places.values(), {}
+        for index, (number, cells) in enumerate(chunk):
+            if label := summary_label(cells):
+                faults[index] = (
+                    f'"{label}" marks a total, not a scenario. Delete or rename the row.'
+                )
+            elif len(cells) > size and width(cells) > size:
+                faults[index] = (
+                    f"there are more cells than the header's {size}. Does a number hold an "
+                    f"unquoted comma? The extra cells are {cells[size:]}."
+                )
+            if len(cells) != size:
+                cells = (cells + [None] * size)[:size]
+                chunk[index] = number, cells
+            if len(self._empty_rows) < _MESSAGES_KEPT and all(is_blank(cells[i]) for i in places):
+                self._empty_rows.append(number)
+        return faults
+
     def _output_columns(self, block: Block, results: Results) -> list[Any]:
         given: list[Any] = list(block)
         for key, place in self._columns.places.items():
             if key in results:  # typed as 8% or 1.600,5: write the number that was used
-                unread = np.isnan(results[key])
-                given[place] = np.where(unread, np.array(block[place], object), results[key])
+                given[place] = [
+                    value if isinstance(cell, str) and math.isfinite(value) else cell
+                    for cell, value in zip(block[place], results[key].tolist(), strict=True)
+                ]
         counts = {
             key: [None if value != value else int(value) for value in results[key].tolist()]
             for key in COUNT_RESULTS

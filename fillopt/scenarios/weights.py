@@ -14,7 +14,7 @@ from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import nearest
 from fillopt.models.plan import Record
 from fillopt.scenarios.cells import Notation
-from fillopt.scenarios.io.layout import MISSING, is_number, width
+from fillopt.scenarios.io.layout import MISSING, is_number, summary_label, width
 from fillopt.scenarios.io.table import Reading, Table, read_table
 
 CONFIDENCE = 0.95
@@ -128,7 +128,9 @@ def _net_weights(
         picked = [cells[place] if place < len(cells) else None for place in places]
         if len(cells) > len(table.columns) and width(cells) > len(table.columns):
             problems.append(f"row {number} has more cells than the header.")
-        elif any(cell is None or str(cell).strip().lower() in MISSING for cell in picked):
+        elif summary_label(cells, statistics_too=True) or any(
+            cell is None or str(cell).strip().lower() in MISSING for cell in picked
+        ):
             skipped.append(number)
         else:
             net = 0.0
@@ -145,7 +147,7 @@ def _net_weights(
             raise ScenarioError(f"there are more than the limit of {MAX_WEIGHINGS:,} weighings.")
     if problems:
         raise ScenarioError(*problems)
-    notes = [f"There is no weighing in {_some(skipped)}."] if skipped else []
+    notes = [f"Left out as blank or as a summary: {_some(skipped)}."] if skipped else []
     return np.array(values), np.array(rows), notes
 
 

@@ -13,6 +13,7 @@ from fillopt.models.formulation.discounts import TIER_FIELDS
 from fillopt.solvers.ipopt.base import Program
 
 ROW_SLACK = 1e-11  # leaves Ipopt an interior where two limits meet
+_ALWAYS_MET = ("one_policy", "one_tier", "never_negative")  # by every subproblem
 
 
 def rewrite(model: Any, extras: list[Any], integers: list[Any]) -> Program:
@@ -25,7 +26,7 @@ def rewrite(model: Any, extras: list[Any], integers: list[Any]) -> Program:
     constraints = [
         (constraint.name, *constraint.to_bounded_expression(evaluate_bounds=False))
         for constraint in model.component_data_objects(pyo.Constraint, active=True)
-        if constraint.name not in ("one_policy", "one_tier")  # each subproblem meets these
+        if constraint.parent_component().name not in _ALWAYS_MET
     ]
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     expressions = list(model.component_data_objects(pyo.Expression))

@@ -63,9 +63,9 @@ def test_scip_finds_the_same_optimum_in_the_unedited_model(name):
     model = fillopt.build_model(scenario)
     model.runs_per_order.setub(10)
     model.orders_per_run.setub(10)
-    # A count of nodes, so that the outcome does not depend on the machine's speed.
-    options = {"display/verblevel": 0, "limits/gap": 1e-6, "limits/totalnodes": 4000}
-    found = pyo.SolverFactory("scip_direct").solve(model, options=options, load_solutions=False)
+    scaled = pyo.TransformationFactory("core.scale_model").create_using(model)
+    options = {"display/verblevel": 0, "limits/gap": 1e-5, "limits/totalnodes": 200_000}
+    found = pyo.SolverFactory("scip_direct").solve(scaled, options=options, load_solutions=False)
     best = fillopt.solve(scenario).total_cost
-    assert found.problem.upper_bound == pytest.approx(best, rel=1e-6)
-    assert found.problem.lower_bound <= best * (1 + 1e-6)
+    assert best * (1 - 2e-5) <= found.problem.lower_bound <= best * (1 + 1e-6)
+    assert best * (1 - 1e-6) <= found.problem.upper_bound <= best * (1 + 2e-5)

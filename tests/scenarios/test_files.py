@@ -56,6 +56,7 @@ def test_encodings(folder, suffix, encoding, name):
         ("a.toml", b"#" * 1_000_001, "the limit is 1,000,000"),
         ("a.toml", b"D = " + b"9" * 5000, "not valid TOML"),
         ("a.json", b'{"D": 1, "D": 2}', '"D" is given twice'),
+        ("a.toml", 'name = "éàü'.encode() + b'\xe9"', "stray byte"),
         ("a.json", b"[1]", "one object"),
         ("a.json", b'{"D": NaN}', "demand_rate must be a finite number"),
         ("a.json", b'{"limits": 3}', "limits must be a table"),
@@ -78,5 +79,5 @@ def test_settings():
         "discount.breaks": [1, 2],
         "name": "a=b",
     }
-    with pytest.raises(fillopt.ScenarioError, match='(?s)KEY=VALUE.*"sigma".*ambiguous'):
+    with pytest.raises(fillopt.ScenarioError, match=r'(?s)KEY=VALUE.*"sigma".*ambiguous'):
         parse_settings(["sigma", "sigm=1", "D=1,600"])

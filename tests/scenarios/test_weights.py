@@ -69,6 +69,8 @@ def test_tare_and_the_choice_of_column(run):
         ("w\n1\n1\n1\n", "every weighing is 1"),
         ("w\n1.1\n1.2\noops\n1.3\n1.4\n", 'row 4, column "w": "oops" is not a number'),
         ("w\n1,100\n1,200\n1,300\n", "--decimal"),
+        ("w\nabout 1.1\n1.2\n1.3\n1.4\n", 'row 2, column "w"'),
+        ("head,w\nleft,oops\nleft,1.2\nleft,1.3\nleft,1.4\n", 'row 2, column "w"'),
         ("a\nb\nc\n", "no column of numbers"),
     ],
 )
@@ -87,3 +89,10 @@ def test_solve_with_weights_shows_the_plan_across_the_interval(run, example):
     assert low["plan"]["mean"] < found["mean"] < high["plan"]["mean"]
     assert high["cost_if_unchanged"] > high["plan"]["total_cost"]
     assert "Cost if unchanged" in run("solve", "line.toml", "--weights", "w.csv").out
+
+
+def test_summary_rows_are_not_weighings(folder):
+    rows = "".join(f"left,{w}\n" for w in WEIGHTS)
+    Path("w.csv").write_text(f"head,weight\n{rows}Total,44.1\nAverage:,2.2\n")
+    fit = fillopt.fit("w.csv")
+    assert (fit.n, "rows 22, 23" in fit.warnings[0]) == (20, True)

@@ -38,7 +38,7 @@ def build_model(
     add_costs(model)
     add_line_capacity(model)
     add_limits(model, scenario)
-    add_scaling(model, scenario)
+    add_solver_aids(model, scenario)
     return model
 
 
@@ -131,13 +131,16 @@ def add_line_capacity(model: pyo.ConcreteModel) -> None:
         return m.yield_rate / m.demand_rate >= 1
 
 
-def add_scaling(model: pyo.ConcreteModel, scenario: Scenario) -> None:
-    """Pyomo's standard scaling suffix. Every constraint is a ratio and needs none."""
-    mean, run_size, cost = typical_sizes(scenario)
-    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+def add_solver_aids(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+    """What a global solver such as SCIP needs to close its gap. Neither changes the optimum."""
+    mean, run_size, _ = typical_sizes(scenario)
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)  # for core.scale_model
     model.scaling_factor[model.mean] = 1 / mean
     model.scaling_factor[model.run_size] = 1 / run_size
-    model.scaling_factor[model.total_cost] = 1 / cost
+
+    @model.Constraint(COST_TERMS, doc="implied by the other constraints")
+    def never_negative(m: Any, term: str) -> Any:
+        return m.costs[term] >= 0
 
 
 def typical_sizes(scenario: Scenario) -> tuple[float, float, float]:

@@ -51,7 +51,7 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
         if even.count(0) > len(even) / 2 > odd.count(0):
             return "utf-16-be", False
         if b"\0" in block:
-            raise ScenarioError("this is not a text file.")
+            raise ScenarioError("this is not a text file: it holds NUL bytes.")
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while block:
@@ -65,6 +65,12 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
 
 
 def _code_page(block: bytes) -> str:
+    as_utf8 = block.decode("utf-8", errors="replace")
+    damaged = as_utf8.count("\ufffd")
+    if damaged and len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) >= 3 * damaged:
+        place = as_utf8.index("\ufffd")
+        near = " ".join(as_utf8[max(place - 20, 0) : place + 20].split())
+        raise ScenarioError(f'the text is UTF-8 but for a stray byte in "{near}". Retype it.')
     if not _NOT_WESTERN.search(block.decode("cp1252", errors="replace")):
         return "cp1252"
     from charset_normalizer import from_bytes

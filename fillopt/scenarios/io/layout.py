@@ -1,5 +1,6 @@
 """Find the header among a table's first rows."""
 
+import re
 import statistics
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,9 @@ from fillopt.scenarios.io.delimited import Row
 from fillopt.scenarios.io.numbers import readings
 
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
+_SPOILT_NUMBER = re.compile(r"\d[.,]\d|^#|^-?inf(inity)?$")
+_TOTAL = re.compile(r"(grand |sub-? ?)?totals?|sum|summe|gesamt|somme|suma")
+_STATISTIC = re.compile(r"mean|average|avg|median|min|max|range|count|sd|st(d|andard)?\.? ?dev\w*")
 Layout = tuple[float, int]  # how convincing it is, and the header's place (−1 for no header)
 
 
@@ -53,14 +57,27 @@ def header_by_numbers(rows: list[Row]) -> Layout:
 
     first = next((place for place, cells in enumerate(table) if is_data(cells)), 0)
     place = first - 1
-    while place > 0 and _only_gaps(table[place], numeric):
+    while place > 0 and _spoilt_data(table[place], numeric, body):
         place -= 1
     # A separator that cuts the rows wider than their header is not the separator.
     fits = place < 0 or width(table[place]) >= usual
     return (usual if fits and numeric else 0.5 * bool(numeric)), place
 
 
-def _only_gaps(cells: list[Any], numeric: list[int]) -> bool:
-    """Whether this is a data row whose numbers are all missing."""
-    texts = (str(cells[column] or "") if column < len(cells) else "" for column in numeric)
-    return all(text.strip().lower() in MISSING for text in texts)
+def _spoilt_data(cells: list[Any], numeric: list[int], body: list[list[Any]]) -> bool:
+    """Whether this row is not the header, but data whose numbers are missing or mistyped."""
+    texts = [str(cells[i] or "").strip().lower() if i < len(cells) else "" for i in numeric]
+    labels = {(i, cell) for row in body for i, cell in enumerate(row) if not is_blank(cell)}
+    return all(text in MISSING or _SPOILT_NUMBER.search(text) for text in texts) or any(
+        (i, cell) in labels for i, cell in enumerate(cells) if i not in numeric
+    )
+
+
+def summary_label(cells: list[Any], statistics_too: bool = False) -> str | None:
+    """The row's first text, if it marks the row as a total rather than as data."""
+    first = cells[0] or next((cell for cell in cells if not is_blank(cell)), None)
+    if not isinstance(first, str) or not first.strip()[:1].isalpha():
+        return None
+    word = first.strip(" :").lower()
+    found = _TOTAL.fullmatch(word) or (statistics_too and _STATISTIC.fullmatch(word))
+    return first.strip() if found else None

@@ -134,6 +134,8 @@ def read_table(path: Path, reading: Reading, known: Callable[[str], object] | No
     if is_workbook and sum(score > 0 for score, _ in layouts.values()) > 1:
         notes.append(f'the sheet "{choice}" was read. Choose another with --sheet.')
     columns = _column_names(samples[choice], place)
+    if known is None and len(columns) == 1 and place > 0:  # a title, or a spoilt first number
+        notes.append(f'row {samples[choice][place][0]} ("{columns[0]}") was read as the header.')
     return Table(
         columns, sources[choice], place + 1, None if is_workbook else choice, decimal, notes
     )

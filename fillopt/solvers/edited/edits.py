@@ -74,6 +74,7 @@ def read_edits(model: Any) -> Edits:
         for kind in (pyo.Expression, pyo.Constraint, pyo.Objective)
         for item in reference.component_data_objects(kind)
         if not _same(item, model.find_component(item.name))
+        and item.parent_component() is not reference.never_negative
     }
     for name in sorted(changed):
         if name.partition("[")[0] in (*_DEFINITIONS, *_RULES):

@@ -1,0 +1,84 @@
+"""Many scenarios: the vectorised path, large files and two processes."""
+
+import random
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from peers import published_script
+from timing import FILLOPT, process, report, seconds
+
+import fillopt
+from fillopt.scenarios.random_scenarios import base_keys
+from fillopt.solvers.analytic import solve_analytic
+
+ROWS = 100_000
+
+
+def random_frame(rows=ROWS):
+    rng = random.Random(1)
+    return pd.DataFrame([base_keys(rng) for _ in range(rows)])
+
+
+def vectorised():
+    frame = random_frame().drop(columns="salvage_value")  # the published algorithm has none
+    frame = frame[frame.demand_rate / frame.production_rate < 0.9999]  # or its range is empty
+    frame = pd.concat([frame, frame]).iloc[:ROWS].reset_index(drop=True)
+    rows, scripted = frame.to_numpy().tolist(), []
+    solved = fillopt.solve_many(frame)
+    ours = seconds(lambda: fillopt.solve_many(frame), 3)
+    theirs = seconds(lambda: scripted.extend(published_script(*row) for row in rows))
+    note = f"{1e6 * theirs / ROWS:.0f} µs against {1e6 * ours / ROWS:.1f} µs a scenario"
+    report("Published script ÷ `solve_many`", theirs / ours, 10, note=note)
+    excess = solved.total_cost.to_numpy() / scripted - 1
+    note = f"worst excess {excess.max():.0e}; cheaper in {np.mean(excess < -1e-6):.0%}"
+    report(
+        "Rows where `solve_many` is dearer by over 1e-9",
+        np.sum(excess > 1e-9),
+        at_most=0,
+        note=note,
+    )
+
+
+def agreement():
+    frame = random_frame()
+    solved = fillopt.solve_many(frame)
+    proofs = [solve_analytic(fillopt.Scenario(**row)) for row in frame.to_dict("records")]
+    costs = np.array([proof.plan.total_cost for proof in proofs])
+    difference = np.abs(solved.total_cost.to_numpy() / costs - 1).max()
+    wrong = (solved.lower_bound > costs) | (
+        solved.total_cost < [proof.lower_bound for proof in proofs]
+    )
+    note = f"{ROWS:,} scenarios; {wrong.sum()} bounds crossed"
+    report(
+        "Vectorised against the proven solver, worst difference",
+        difference,
+        at_most=1e-9,
+        note=note,
+    )
+
+
+def files():
+    frame = random_frame()
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        table, out = folder / "in.csv", folder / "out.csv"
+        frame.to_csv(table, index_label="code")
+        small, _ = process([*FILLOPT, "batch", table, "-o", out], 3)
+        for _ in range(9):
+            frame.to_csv(table, mode="a", header=False)
+        large, memory = process([*FILLOPT, "batch", table, "-o", out])
+        report(
+            "`batch`, 1,000,000 ÷ 100,000 rows", large / small, at_most=11, note=f"{large:.0f} s"
+        )
+        report("`batch`, 1,000,000 rows, MB", memory, at_most=1000)
+
+        frame.iloc[:3000].to_csv(table, index_label="code")
+        words = [*FILLOPT, "batch", table, "--method", "minlp", "-o"]
+        one, _ = process([*words, out])
+        two, _ = process([*words, folder / "two.csv", "--jobs", "2"])
+        same = "identical" if out.read_bytes() == (folder / "two.csv").read_bytes() else "DIFFERENT"
+        report(
+            "`minlp` batch, one process ÷ two", one / two, 1.6, note=f"3,000 rows; {same} output"
+        )

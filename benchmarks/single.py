@@ -1,0 +1,132 @@
+"""One solve: against SCIP, Bonmin and a rebuild-and-launch script; and the commands' start-up."""
+
+import contextlib
+import logging
+import os
+import statistics
+import sys
+from pathlib import Path
+
+import numpy as np
+import peers
+from timing import FILLOPT, process, report, seconds
+
+import fillopt
+from fillopt.scenarios.misprints import printed_rows, read_row
+from fillopt.scenarios.random_scenarios import random_scenarios
+
+PAPER = Path(__file__).parent.parent / "examples" / "paper.toml"
+
+
+def warm(scenario, repeats=5):
+    fillopt.solve(scenario)
+    return seconds(lambda: fillopt.solve(scenario), repeats)
+
+
+@contextlib.contextmanager
+def silenced():
+    """Bonmin writes to the process's own standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            with contextlib.redirect_stdout(nowhere), contextlib.redirect_stderr(nowhere):
+                yield
+        finally:
+            os.dup2(saved, 1)
+
+
+def against_peers():
+    logging.getLogger("pyomo").setLevel(logging.ERROR)
+    rows = [read_row(row)[0] for row in printed_rows()]
+    scenarios = [fillopt.example(), *rows[::8], *random_scenarios(12, seed=1)]
+    times = {name: [] for name in ("ours", "scip", "bonmin", "launch")}
+    misses, unfinished = {"scip": 0, "bonmin": 0}, 0
+    for scenario in scenarios:
+        best, found = fillopt.solve(scenario), {}
+        times["ours"].append(warm(scenario))
+        model = peers.capped_model(scenario)
+        bonmin = peers.bonmin(model)
+        with silenced():
+            times["bonmin"].append(seconds(lambda: found.update(bonmin=bonmin())))  # noqa: B023
+        times["scip"].append(seconds(lambda: found.update(scip=peers.scip(model))))  # noqa: B023
+        times["launch"].append(
+            seconds(lambda: peers.rebuild_and_launch(scenario, best.subproblems), 3)
+        )  # noqa: B023
+        found["scip"], closed = found["scip"]
+        unfinished += not closed
+        for name in misses:
+            misses[name] += not found[name] <= best.total_cost * (1 + 1e-6)
+
+    ratios = {name: np.array(times[name]) / times["ours"] for name in times}
+    count = len(scenarios)
+
+    def note(name):
+        text = (
+            f"{1e3 * statistics.median(times[name]):,.0f} ms; lowest ratio {ratios[name].min():.3g}"
+        )
+        return text + (
+            f"; missed the optimum in {misses[name]} of {count}" if name in misses else ""
+        )
+
+    report(
+        "Warm `minlp` solve, ms", 1e3 * statistics.median(times["ours"]), note=f"{count} scenarios"
+    )
+    limit = f"; {unfinished} stopped at {peers.SCIP_SECONDS} s"
+    report("SCIP ÷ warm solve", np.median(ratios["scip"]), 50, note=note("scip") + limit)
+    report("Rebuild and launch ÷ warm solve", np.median(ratios["launch"]), 5, note=note("launch"))
+    report("Bonmin ÷ warm solve", np.median(ratios["bonmin"]), note=note("bonmin"))
+
+
+def extensions():
+    def feasible(scenario):
+        with contextlib.suppress(fillopt.InfeasibleError):
+            return fillopt.solve(scenario, "analytic")
+
+    base = statistics.median(warm(s, 3) for s in random_scenarios(150, seed=2))
+    drawn = filter(feasible, random_scenarios(150, seed=2, extended_share=1))
+    report("Extended ÷ base solve", statistics.median(warm(s, 3) for s in drawn) / base, at_most=4)
+    example = fillopt.example()
+    for cap in (2e6, 1e9):
+        capped = example.replace(max_run_size=cap)
+        found = fillopt.solve(capped)
+        note = f"m = {found.orders_per_run:,}; {warm(capped) / base:.1f} base solves"
+        report(f"Subproblems with `max_run_size` = {cap:,.0f}", len(found.subproblems), note=note)
+
+    for kind in ("all-units", "incremental"):
+        times = []
+        for count in (10, 100, 1000):
+            share = np.arange(1, count + 1) / count
+            discount = {
+                "kind": kind,
+                "breaks": [*(2e5 * share)],
+                "prices": [*(0.1 - 0.01 * share**0.5)],
+            }
+            times.append(warm(example.replace(discount=discount), 3))
+        worst = max(times[1] / times[0], times[2] / times[1])
+        note = "10, 100, 1,000 tiers: " + ", ".join(f"{1e3 * t:,.0f}" for t in times) + " ms"
+        report(f"Ten times the {kind} tiers", worst, at_most=10, note=note)
+
+
+def commands():
+    imports, _ = process([sys.executable, "-c", "import pyomo.environ, casadi, scipy.special"], 5)
+    solve, memory = process([*FILLOPT, "solve", PAPER], 5)
+    report(
+        "`solve` command ÷ importing Pyomo, CasADi, SciPy",
+        solve / imports,
+        at_most=2,
+        note=f"{solve:.2f} s",
+    )
+    report("`solve` command, MB", memory, at_most=300)
+    solves = sum(warm(read_row(row)[0], 3) for row in printed_rows())
+    reproduce, _ = process([*FILLOPT, "reproduce"], 5)
+    report(
+        "`reproduce` ÷ (87 warm solves + `solve` command)",
+        reproduce / (solves + solve),
+        at_most=1,
+        note=f"{reproduce:.2f} s",
+    )
+    grid = ["--vary", "D=70:7000:70", "--vary", "S=10:1000:10"]
+    sweep, _ = process([*FILLOPT, "sweep", PAPER, *grid], 5)
+    report("100 × 100 `sweep` ÷ `solve` command", sweep / solve, at_most=3, note=f"{sweep:.2f} s")

@@ -1,0 +1,47 @@
+"""What the benchmarks share: clocks, peak memory and the table of ratios."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+
+FILLOPT = [sys.executable, "-m", "fillopt"]
+
+
+def seconds(call, repeats=1):
+    """The median time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def process(words, repeats=1):
+    """A command's median time, and its peak memory in MB."""
+    # A child's peak starts at its parent's size, so a small launcher stands in between.
+    launcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    runs = []
+    for _ in range(repeats):
+        command = [sys.executable, "-S", "-c", launcher, *map(os.fspath, words)]
+        done = subprocess.run(command, capture_output=True, text=True, check=True)
+        runs.append([float(word) for word in done.stdout.split()])
+    per_megabyte = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+    return statistics.median(run[0] for run in runs), max(run[1] for run in runs) / per_megabyte
+
+
+def report(what, value, at_least=None, at_most=None, note=""):
+    """Print one row of the table, and whether it meets its target."""
+    target = ""
+    if at_least is not None:
+        target = f"≥ {at_least:g}" + ("" if value >= at_least else " MISSED")
+    if at_most is not None:
+        target = f"≤ {at_most:g}" + ("" if value <= at_most else " MISSED")
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    print(f"| {what} | {shown} | {target} | {note} |", flush=True)
