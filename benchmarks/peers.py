@@ -83,12 +83,10 @@ def published_script(D, r, L, sigma, S, K, b, alpha, c, h1):
         for_n = K * (content - mu) * spare / (S * mu * lam)
         policies = [(n, 1) for n in bracket(for_n, K / S)]
         policies += [(1, m) for m in bracket(for_m, for_m * K / S)]
-        return D * c * content / p + min(
-            math.sqrt(
-                2 * D * (S + K * m / n) * h * (content * spare + mu * (lam * (n - 1) + D / m)) / lam
-            )
-            for n, m in policies
+        lots = min(
+            (S + K * m / n) * (content * spare + mu * (lam * (n - 1) + D / m)) for n, m in policies
         )
+        return (D * c * content + math.sqrt(2 * D * h * lots / r)) / p
 
     def bracket(theta, slack):
         """Results 2 and 4. A wide bracket is cut to its best part, which only helps the script."""

@@ -37,27 +37,28 @@ def silenced():
             os.dup2(saved, 1)
 
 
+def one_scenario(scenario):
+    """Each solver's time, whether each peer missed the optimum, and whether SCIP finished."""
+    best, found = fillopt.solve(scenario), {}
+    model = peers.capped_model(scenario)
+    bonmin = peers.bonmin(model)
+    with silenced():
+        times = {"bonmin": seconds(lambda: found.update(bonmin=(bonmin(),)))}
+    times["scip"] = seconds(lambda: found.update(scip=peers.scip(model)))
+    times["launch"] = seconds(lambda: peers.rebuild_and_launch(scenario, best.subproblems), 3)
+    times["ours"] = warm(scenario)
+    missed = {name: not end[0] <= best.total_cost * (1 + 1e-6) for name, end in found.items()}
+    return times, missed, found["scip"][1]
+
+
 def against_peers():
     logging.getLogger("pyomo").setLevel(logging.ERROR)
     rows = [read_row(row)[0] for row in printed_rows()]
     scenarios = [fillopt.example(), *rows[::8], *random_scenarios(12, seed=1)]
-    times = {name: [] for name in ("ours", "scip", "bonmin", "launch")}
-    misses, unfinished = {"scip": 0, "bonmin": 0}, 0
-    for scenario in scenarios:
-        best, found = fillopt.solve(scenario), {}
-        times["ours"].append(warm(scenario))
-        model = peers.capped_model(scenario)
-        bonmin = peers.bonmin(model)
-        with silenced():
-            times["bonmin"].append(seconds(lambda: found.update(bonmin=bonmin())))  # noqa: B023
-        times["scip"].append(seconds(lambda: found.update(scip=peers.scip(model))))  # noqa: B023
-        times["launch"].append(
-            seconds(lambda: peers.rebuild_and_launch(scenario, best.subproblems), 3)
-        )  # noqa: B023
-        found["scip"], closed = found["scip"]
-        unfinished += not closed
-        for name in misses:
-            misses[name] += not found[name] <= best.total_cost * (1 + 1e-6)
+    timed, missed, closed = zip(*map(one_scenario, scenarios), strict=True)
+    times = {name: [row[name] for row in timed] for name in timed[0]}
+    misses = {name: sum(row[name] for row in missed) for name in missed[0]}
+    unfinished = closed.count(False)
 
     ratios = {name: np.array(times[name]) / times["ours"] for name in times}
     count = len(scenarios)

@@ -1,5 +1,6 @@
 """A solution in plain words and small tables, for the terminal and the page alike."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from fillopt.models.plan import Plan, policy_label
@@ -10,6 +11,7 @@ from fillopt.reports.settings import settings
 from fillopt.solvers.comparison import Comparison
 from fillopt.solvers.solution import Solution
 
+POLICY_KEY = "In a policy, m is the number of orders per run and n the number of runs per order."
 _TERMS = {
     "production": "Production, scrap included",
     "setup": "Setups",
@@ -75,14 +77,16 @@ def extra_cost(scenario: Scenario, plan: Plan, best: Plan) -> str:
     return f"{units.money(extra, 3)} {units.per_time} ({percent(extra / best.total_cost)})"
 
 
+def _column_format(total: float) -> Callable[[float], str]:
+    """One number of decimals for a column of money, enough to give its total six digits."""
+    places = max(2, 5 - int(f"{total:e}".partition("e")[2]))
+    return (f"{{:,.{places}f}}" if places < 10 and total < 1e15 else "{:.5e}").format
+
+
 def cost_grid(scenario: Scenario, plans: dict[str, Plan]) -> Grid:
     """The cost terms of one or more plans, side by side."""
     first = next(iter(plans.values()))
-    places = max(2, 5 - int(f"{first.total_cost:e}".partition("e")[2]))
-
-    def money(value: float) -> str:
-        return f"{value:,.{places}f}" if places < 10 and abs(value) < 1e15 else f"{value:.5e}"
-
+    money = _column_format(first.total_cost)
     rows = [
         [_TERMS[term], *(money(plan.costs[term]) for plan in plans.values())]
         for term in first.costs
@@ -191,7 +195,7 @@ def comparison_grid(comparison: Comparison) -> Grid:
     }
     rows = [
         [name, number(one.plan.mean), policy_label(one.plan.policy)]
-        + [f"{one[key]:#.6g}" for key in ("pfpc", "pmc", "ptc")]
+        + [_column_format(comparison.integrated.ptc)(one[key]) for key in ("pfpc", "pmc", "ptc")]
         for name, one in named.items()
         if one is not None
     ]

@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from fillopt.models.schema import FIELDS, Units
 
+_SMALLER = {"year": (365, "days"), "week": (7, "days"), "day": (24, "hours"), "hour": (60, "min")}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -78,18 +79,13 @@ class Labels:
         return f"{text} {self.material}".strip()
 
     def duration(self, value: float) -> str:
+        """A length of time, and beside a small fraction of a familiar unit, the next unit down."""
         text, unit = number(value, 4), self.time or "time unit"
-        countable = unit in (
-            "time unit",
-            "year",
-            "quarter",
-            "month",
-            "week",
-            "day",
-            "hour",
-            "shift",
-        )
-        return f"{text} {unit}{'s' if countable and text != '1' else ''}"
+        plural = "s" if unit in (*_SMALLER, "time unit", "month", "shift") and text != "1" else ""
+        if unit in _SMALLER and value < 0.5:
+            count, smaller = _SMALLER[unit]
+            return f"{text} {unit}{plural} ({number(value * count, 3)} {smaller})"
+        return f"{text} {unit}{plural}"
 
     def unit_of(self, key: str) -> str:
         """The unit of a scenario's key, or "" if the scenario does not name it."""

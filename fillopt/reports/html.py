@@ -59,6 +59,7 @@ def report_html(solution: Solution, notes: list[str]) -> str:
         limits=advice.limit_sentences(solution),
         plots=plots,
         grounds=advice.grounds(solution),
+        policy_key=advice.POLICY_KEY,
         policies=advice.policy_grid(solution),
         comparison=advice.comparison_grid(comparison),
         comparison_notes=advice.comparison_sentences(comparison),

@@ -70,7 +70,9 @@ def compare(scenario: Scenario, plan: Plan | None = None) -> Comparison:
             problem = f"at mean {mean:.8g} no plan keeps to {' and '.join(found.violations)}."
         else:
             stepwise = PerItem.of(scenario, found)
-    perfect = solve_analytic(scenario.model_copy(update={"sigma": 0.0})).plan
+    exact = scenario.model_copy(update={"sigma": 0.0})
+    # With no scrap and no limits, any fill above L is only giveaway.
+    perfect = solve_analytic(exact).plan if exact.extended else evaluate(exact, exact.lower_limit)
     ideal = PerItem.of(scenario, perfect) if perfect else None
     benefit = None
     if stepwise and ideal and joint.ptc > ideal.ptc * (1 + 1e-9):

@@ -173,7 +173,10 @@ def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None
 
     def effect(key: str, factor: float) -> float | str:
         try:
-            moved = scenario.replace(**{key: getattr(scenario, key) * factor})
+            changes = {key: getattr(scenario, key) * factor}
+            if key == "material_price" and scenario.discount:  # the whole price list moves
+                changes["discount_prices"] = [price * factor for price in scenario.discount.prices]
+            moved = scenario.replace(**changes)
             check_capacity(moved)
             return analytic_solution(moved, explained=False).total_cost - base
         except (InfeasibleError, ScenarioError) as error:

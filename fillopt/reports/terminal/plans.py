@@ -32,6 +32,7 @@ def print_solution(solution: Solution) -> None:
     if solution.subproblems:
         gap()
         show(advice.policy_grid(solution))
+        say([advice.POLICY_KEY])
     gap()
     say(advice.grounds(solution))
 

@@ -1,0 +1,29 @@
+"""The built-in Ipopt for any small, smooth Pyomo model."""
+
+import pyomo.environ as pyo
+
+from fillopt.models.errors import ModelError
+from fillopt.solvers.ipopt.base import Program
+from fillopt.solvers.ipopt.in_process import InProcessIpopt
+from fillopt.solvers.minlp import LOCK
+
+
+def run_ipopt(model: pyo.ConcreteModel) -> str:
+    """Minimise a model from its variables' values, in its own units, and return Ipopt's status.
+
+    Only "Solve_Succeeded" means that the variables now hold a local minimum. Integer variables
+    must be fixed first: Ipopt would treat them as real numbers.
+    """
+    variables = list(model.component_data_objects(pyo.Var))
+    rows = list(model.component_data_objects(pyo.Constraint, active=True))
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1 or objectives[0].sense != pyo.minimize:
+        raise ModelError("the model needs one active objective, to be minimised.")
+    for var in variables:
+        if not (var.fixed or var.is_continuous()):
+            raise ModelError(f'"{var.name}" is an integer variable. Fix it, or make it real.')
+        if var.value is None:
+            raise ModelError(f'"{var.name}" has no starting value. Give it one with initialize=.')
+    program = Program(model, variables, rows, objectives[0], [row.name for row in rows])
+    with LOCK:
+        return InProcessIpopt().solve(program).status
