@@ -51,6 +51,7 @@ def enumeration(scenario: Scenario, backend: Backend) -> Iterator["Enumeration"]
             two = Discount(kind="all-units", breaks=(1,), prices=(scenario.material_price,))
             like = scenario.model_copy(update={"discount": two if discounted else None})
             _models[shape] = Subproblems(build_model(like))
+            _models[shape].program.close_starts = True
             if len(_models) > _KEPT_MODELS:
                 del _models[next(iter(_models))]
         set_parameters(_models[shape].model, scenario)

@@ -172,7 +172,8 @@ class Subproblems:
             free = [var for var in self._row_variables[index] if not var.fixed]
             excess = inner.excess[index]
             movable = bool(free)
-            if continuous and any(var is inner.log_m for var in self._row_variables[index]):
+            endless = continuous and any(var is inner.log_m for var in self._row_variables[index])
+            if endless and not (name in self._edited and self._order_decides(excess)):
                 drift = self._drift(excess)
                 if drift > 0 or (drift and row.equality):
                     return name
@@ -199,6 +200,15 @@ class Subproblems:
         if abs(far - near) <= 1e-9 * abs(near) + 1e-3 * abs(near - before):
             return 0
         return -1 if far < near else 1
+
+    def _order_decides(self, expression: Any) -> bool:
+        """Whether Q sets the way that it drifts, as in nqμ ≥ 100m, which is a limit on Q."""
+        drifts = set()
+        for log_order in (-_ORDER_REACH / 2, _ORDER_REACH / 2):
+            self._inner.log_order.set_value(log_order)
+            drifts.add(self._drift(expression))
+        self._inner.log_order.set_value(0.0)
+        return drifts == {-1, 1}
 
     @staticmethod
     def _sensitivity(expression: Any, variables: list[Any]) -> float:

@@ -90,6 +90,17 @@ def test_edits_that_amount_to_limits_keep_the_proof(example, edit, limits):
     assert solution.total_cost == pytest.approx(expected.total_cost, rel=1e-8)
 
 
+@pytest.mark.parametrize(("key", "order"), [("min", 22000), ("max", 21000), ("min", 100)])
+def test_a_limit_on_the_order_that_is_multiplied_out_allows_continuous(example, key, order):
+    model = fillopt.build_model(example)
+    ordered = model.runs_per_order * model.run_size * model.mean - order * model.orders_per_run
+    model.own = pyo.Constraint(expr=ordered >= 0 if key == "min" else ordered <= 0)
+    solution = fillopt.solve_model(model)
+    expected = fillopt.solve(example.replace(**{f"{key}_order_quantity": order}), "analytic")
+    assert solution.regime == expected.regime == "continuous"
+    assert solution.total_cost == pytest.approx(expected.total_cost, rel=1e-9)
+
+
 def test_shelf_life_then_edit_and_solve_again(example):
     model = fillopt.build_model(example)
     model.shelf_life = pyo.Constraint(expr=model.cycle_time <= 3)

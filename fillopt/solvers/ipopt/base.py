@@ -31,6 +31,7 @@ class Program:
     rows: list[Any]
     objective: Any
     names: list[str]  # of the rows, as the user knows them
+    close_starts: bool = False  # whether every solve starts near its answer
     compiled: dict[str, Any] = field(default_factory=dict)  # what back ends keep between solves
 
 

@@ -9,6 +9,9 @@ from fillopt.models.errors import SolverError
 from fillopt.solvers.ipopt.base import OPTIONS, Outcome, Program
 from fillopt.solvers.ipopt.translate import Translator
 
+# From a start near the answer these halve the iterations. From a distant one they can stall.
+_CLOSE_START = {"mu_init": 1e-7, "bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
+
 
 class InProcessIpopt:
     """Runs Ipopt in this process."""
@@ -58,8 +61,9 @@ def _compile(program: Program) -> tuple[Any, list[Any]]:
         "f": objective,
         "g": casadi.vertcat(*rows),
     }
+    options = OPTIONS | (_CLOSE_START if program.close_starts else {})
     settings = {
-        "ipopt": OPTIONS | {"option_file_name": ""},  # or ./ipopt.opt would override them all
+        "ipopt": options | {"option_file_name": ""},  # or ./ipopt.opt would override them all
         "print_time": False,
         "show_eval_warnings": False,
         "calc_lam_p": False,
