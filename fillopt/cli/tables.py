@@ -33,10 +33,11 @@ def sweep(
 ) -> None:
     """Solve over a range of one or two keys."""
     from fillopt.reports.terminal import screen, tables
+    from fillopt.scenarios.changes import labels
     from fillopt.scenarios.files import load_with, parse_settings
     from fillopt.scenarios.io.output import check_output, whole_file
     from fillopt.scenarios.io.writers import TABLE_SUFFIXES, table_writer
-    from fillopt.scenarios.sweep import labels, parse_ranges
+    from fillopt.scenarios.ranges import parse_ranges
 
     ranges = parse_ranges(vary)
     for path, suffixes in ((output, TABLE_SUFFIXES), (plot, _PICTURES)):

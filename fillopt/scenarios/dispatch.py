@@ -8,8 +8,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from fillopt.models.errors import SolverError
-from fillopt.scenarios.jobs import Job, Results, lost_results, solve_job
+from fillopt.scenarios.jobs import Job, Results, lost_results
 from fillopt.scenarios.pools import Pool
+from fillopt.scenarios.rows import solve_job
 
 Extra = TypeVar("Extra")
 

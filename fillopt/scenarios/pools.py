@@ -100,7 +100,9 @@ class DaskPool:
         try:
             from distributed import Client, KilledWorker
         except ImportError:
-            raise ScenarioError('a scheduler needs Dask: pip install "fillopt[dask]".') from None
+            raise ScenarioError(
+                'a scheduler needs Dask: pip install "dask[distributed]".'
+            ) from None
         if not address.strip():
             raise ScenarioError(
                 "the scheduler's address is empty. Give one such as tcp://host:8786."

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
-from itertools import islice, pairwise
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -13,19 +12,16 @@ from numpy.typing import NDArray
 
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import unknown_key
-from fillopt.models.plan import Policy, policy_label
 from fillopt.models.scenario import Scenario, locate
 from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.scenarios.changes import labels, policy_changes
 from fillopt.scenarios.columns import flat_keys
-from fillopt.scenarios.files import typed_number
 from fillopt.scenarios.jobs import Job, Results
 from fillopt.scenarios.many import Progress, as_frame, run_job
+from fillopt.scenarios.ranges import MAX_POINTS, check_size
 from fillopt.solvers.paper import refuse_extensions
 from fillopt.solvers.solve import check_method, check_scenario
 
-MAX_POINTS = 1_000_000
-MAX_CHANGES = 100
-_PRECISION = 1e-7  # of a change's value
 Floats = NDArray[np.float64]
 
 
@@ -68,7 +64,9 @@ def sweep(
     frame.attrs = {"varied": list(axes), "units": scenario.units.model_dump(), "changes": []}
     if len(axes) == 1:
         ((key, values),) = axes.items()
-        frame.attrs["changes"] = _changes(scenario, key, values, labels(results), method)
+        frame.attrs["changes"] = policy_changes(
+            key, values, labels(results), lambda at: labels(_solve(scenario, {key: at}, method))
+        )
     return frame
 
 
@@ -90,91 +88,9 @@ def _axes(vary: Mapping[str, Iterable[float]]) -> dict[str, Floats]:
     return axes
 
 
-def check_size(points: int) -> None:
-    if points > MAX_POINTS:
-        raise ScenarioError(f"the grid has more than the limit of {MAX_POINTS:,} points.")
-
-
 def _solve(
     scenario: Scenario, grid: dict[str, Floats], method: str, progress: Progress | None = None
 ) -> Results:
     count = len(next(iter(grid.values())))
     cells: dict[str, Any] = dict(grid)
     return run_job(Job([None] * count, cells, {}, flat_keys(scenario), method), progress=progress)
-
-
-def labels(results: Any) -> list[str]:
-    """Each row's policy in a few characters, or its status if it has no plan."""
-    counts = (np.asarray(results[key], dtype=float) for key in ("runs_per_order", "orders_per_run"))
-    return [
-        policy_label(Policy(int(n), int(m)) if n == n else None)
-        if status in ("optimal", "feasible")
-        else status
-        for status, n, m in zip(results["status"], *counts, strict=True)
-    ]
-
-
-def _changes(
-    scenario: Scenario, key: str, values: Floats, names: list[str], method: str
-) -> list[dict[str, Any]]:
-    """Halve every interval whose ends differ. A third policy in the middle splits it in two."""
-    points = sorted(zip(values.tolist(), names, strict=True))
-    spans = [(a, b) for a, b in pairwise(points) if a[1] != b[1]]
-    spans = _most_telling([span for span in spans if "error" not in (span[0][1], span[1][1])])
-    for _ in range(60):
-        wide = [(a, b) for a, b in spans if b[0] - a[0] > _PRECISION * b[0]]
-        if not wide:
-            break
-        middles = np.array([(a[0] + b[0]) / 2 for a, b in wide])
-        found = zip(middles.tolist(), labels(_solve(scenario, {key: middles}, method)), strict=True)
-        halves = [half for (a, b), c in zip(wide, found, strict=True) for half in ((a, c), (c, b))]
-        narrow = [span for span in spans if span not in wide]
-        spans = _most_telling(narrow + [(a, b) for a, b in halves if a[1] != b[1]])
-    return [
-        {"key": key, "value": (a[0] + b[0]) / 2, "below": a[1], "above": b[1]}
-        for a, b in sorted(spans)
-    ]
-
-
-def _most_telling(spans: list[Any]) -> list[Any]:
-    """There can be no end of changes, so keep those of regime and of the smallest n or m."""
-
-    def size(span: Any) -> int:
-        counts = [name.rpartition(" ")[2] for _, name in span]
-        return min(int(text) if text.isdigit() else 0 for text in counts)
-
-    return sorted(spans, key=size)[:MAX_CHANGES]
-
-
-def parse_ranges(texts: Iterable[str]) -> dict[str, list[float]]:
-    """KEY=START:STOP:STEP or KEY=A,B,C, as typed after --vary. STOP is included."""
-    ranges: dict[str, list[float]] = {}
-    for text in texts:
-        key, equals, spec = (part.strip() for part in text.partition("="))
-        try:
-            if not equals or not spec:
-                raise ValueError("the range is empty. Write KEY=START:STOP:STEP or KEY=A,B,C")
-            if key in ranges:
-                raise ValueError(f"{key} is varied twice")
-            ranges[key] = _values(spec)
-        except ValueError as error:
-            raise ScenarioError(f"--vary {text}: {str(error).rstrip('.')}.") from None
-    if len(ranges) not in (1, 2):
-        raise ScenarioError("give --vary once or twice: a sweep varies one or two keys.")
-    return ranges
-
-
-def _values(spec: str) -> list[float]:
-    if ":" not in spec:
-        return [typed_number(part) for part in spec.split(",")]
-    numbers = [typed_number(part) for part in spec.split(":")]
-    if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
-        raise ValueError("a range is three finite numbers, START:STOP:STEP")
-    start, stop, step = (Decimal(repr(number)) for number in numbers)  # so 0.1 + 0.2 is 0.3
-    if stop < start:
-        raise ValueError("the range runs backward: STOP is below START")
-    if step <= 0:
-        raise ValueError("STEP must be above zero")
-    count = int((stop - start) / step + Decimal("1e-9")) + 1
-    check_size(count)
-    return [float(start + index * step) for index in range(count)]

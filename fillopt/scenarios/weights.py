@@ -4,21 +4,17 @@ import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fillopt.models.errors import ScenarioError
-from fillopt.models.keys import nearest
 from fillopt.models.plan import Record
-from fillopt.scenarios.cells import Notation
-from fillopt.scenarios.io.layout import MISSING, is_number, summary_label, width
-from fillopt.scenarios.io.table import Reading, Table, read_table
+from fillopt.scenarios.io.table import Reading, read_table
+from fillopt.scenarios.weighings import choose_columns, net_weights, some_rows
 
 CONFIDENCE = 0.95
-MAX_WEIGHINGS = 2_000_000
 _FEWEST, _FEW = 3, 30
 _SHAPIRO_LIMIT = 5000  # above this its p-value is not reliable
 
@@ -72,88 +68,12 @@ def fit(
 def fit_file(path: Path, column: str | None, tare: str | None, reading: Reading) -> Fit:
     try:
         table = read_table(path, reading)
-        places = _choose_columns(table, column, tare)
-        values, rows, notes = _net_weights(table, places)
+        places = choose_columns(table, column, tare)
+        values, rows, notes = net_weights(table, places)
         found = _fit(values, rows)
     except ScenarioError as error:
         raise error.within(path) from None
     return replace(found, warnings=table.notes + notes + found.warnings)
-
-
-def _choose_columns(table: Table, column: str | None, tare: str | None) -> list[int]:
-    def place_of(name: str) -> int:
-        for spelling in (str, str.lower):
-            hits = [i for i, c in enumerate(table.columns) if spelling(c) == spelling(name.strip())]
-            if len(hits) == 1:
-                return hits[0]
-            if hits:
-                raise ScenarioError(f'{len(hits)} columns are named "{name}". Rename all but one.')
-        guess = nearest(name, table.columns)
-        advice = (
-            f'Did you mean "{guess}"?' if guess else f"The columns are {_listed(table.columns)}."
-        )
-        raise ScenarioError(f'no column "{name}". {advice}')
-
-    tares = [] if tare is None else [place_of(tare)]
-    if column is not None:
-        if [place_of(column)] == tares:
-            raise ScenarioError(f'"{column}" cannot be both the weight and the tare.')
-        return [place_of(column), *tares]
-    sample = [cells for _, cells in islice(table.rows(), 200)]
-    numeric = [
-        place
-        for place in range(len(table.columns))
-        if place not in tares
-        and 2 * sum(place < len(cells) and is_number(cells[place]) for cells in sample)
-        > len(sample)
-    ]
-    if not numeric:
-        raise ScenarioError("no column of weighings was found. Name it with --column.")
-    if len(numeric) > 1:
-        names = _listed([table.columns[place] for place in numeric])
-        raise ScenarioError(f"several columns hold numbers: {names}. Which one? Say with --column.")
-    return numeric + tares
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(f'"{name}"' for name in names)
-
-
-def _net_weights(
-    table: Table, places: list[int]
-) -> tuple[NDArray[np.float64], NDArray[np.int_], list[str]]:
-    notation = Notation(*table.decimal_mark(places))
-    values, rows, skipped, problems = [], [], [], []
-    for number, cells in table.rows():
-        picked = [cells[place] if place < len(cells) else None for place in places]
-        if len(cells) > len(table.columns) and width(cells) > len(table.columns):
-            problems.append(f"row {number} has more cells than the header.")
-        elif summary_label(cells, statistics_too=True) or any(
-            cell is None or str(cell).strip().lower() in MISSING for cell in picked
-        ):
-            skipped.append(number)
-        else:
-            net = 0.0
-            for sign, place, cell in zip((1, -1), places, picked, strict=False):
-                try:
-                    net += sign * notation.number(cell)
-                except ValueError as error:
-                    problems.append(f'row {number}, column "{table.columns[place]}": {error}.')
-            values.append(net)
-            rows.append(number)
-        if len(problems) >= 10:
-            break
-        if len(values) > MAX_WEIGHINGS:
-            raise ScenarioError(f"there are more than the limit of {MAX_WEIGHINGS:,} weighings.")
-    if problems:
-        raise ScenarioError(*problems)
-    notes = [f"Left out as blank or as a summary: {_some(skipped)}."] if skipped else []
-    return np.array(values), np.array(rows), notes
-
-
-def _some(rows: list[int]) -> str:
-    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
 
 
 def _fit(values: NDArray[np.float64], rows: NDArray[np.int_]) -> Fit:
@@ -190,7 +110,7 @@ def _fit(values: NDArray[np.float64], rows: NDArray[np.int_]) -> Fit:
     if far.any():
         rest = float(values[~far].std(ddof=1)) if (~far).sum() > 1 else math.nan
         warnings.append(
-            f"Suspected outliers are kept in the fit, from {_some(rows[far].tolist())}. "
+            f"Suspected outliers are kept in the fit, from {some_rows(rows[far].tolist())}. "
             f"Without them sigma would be {rest:.4g}."
         )
     if (values <= 0).any():

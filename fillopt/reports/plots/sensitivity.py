@@ -14,7 +14,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS, Units
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
-from fillopt.scenarios.sweep import labels
+from fillopt.scenarios.changes import labels
 from fillopt.solvers.conflicts import check_capacity
 from fillopt.solvers.solve import analytic_solution, solve
 

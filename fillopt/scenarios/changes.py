@@ -1,0 +1,57 @@
+"""The values of a key at which the best policy changes."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fillopt.models.plan import Policy, policy_label
+
+MAX_CHANGES = 100
+_PRECISION = 1e-7  # of a change's value
+Floats = NDArray[np.float64]
+
+
+def labels(results: Any) -> list[str]:
+    """Each row's policy in a few characters, or its status if it has no plan."""
+    counts = (np.asarray(results[key], dtype=float) for key in ("runs_per_order", "orders_per_run"))
+    return [
+        policy_label(Policy(int(n), int(m)) if n == n else None)
+        if status in ("optimal", "feasible")
+        else status
+        for status, n, m in zip(results["status"], *counts, strict=True)
+    ]
+
+
+def policy_changes(
+    key: str, values: Floats, names: list[str], names_at: Callable[[Floats], list[str]]
+) -> list[dict[str, Any]]:
+    """Halve every interval whose ends differ. A third policy in the middle splits it in two."""
+    points = sorted(zip(values.tolist(), names, strict=True))
+    spans = [(a, b) for a, b in pairwise(points) if a[1] != b[1]]
+    spans = _most_telling([span for span in spans if "error" not in (span[0][1], span[1][1])])
+    for _ in range(60):
+        wide = [(a, b) for a, b in spans if b[0] - a[0] > _PRECISION * b[0]]
+        if not wide:
+            break
+        middles = np.array([(a[0] + b[0]) / 2 for a, b in wide])
+        found = zip(middles.tolist(), names_at(middles), strict=True)
+        halves = [half for (a, b), c in zip(wide, found, strict=True) for half in ((a, c), (c, b))]
+        narrow = [span for span in spans if span not in wide]
+        spans = _most_telling(narrow + [(a, b) for a, b in halves if a[1] != b[1]])
+    return [
+        {"key": key, "value": (a[0] + b[0]) / 2, "below": a[1], "above": b[1]}
+        for a, b in sorted(spans)
+    ]
+
+
+def _most_telling(spans: list[Any]) -> list[Any]:
+    """There can be no end of changes, so keep those of regime and of the smallest n or m."""
+
+    def size(span: Any) -> int:
+        counts = [name.rpartition(" ")[2] for _, name in span]
+        return min(int(text) if text.isdigit() else 0 for text in counts)
+
+    return sorted(spans, key=size)[:MAX_CHANGES]
