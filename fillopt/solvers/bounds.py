@@ -49,9 +49,11 @@ def times(f: Under, g: Under) -> Under:
     return f1 * (g0 - g1) + f0 * g1, f1 * g1
 
 
-def _reciprocal(middle: float, rise: float) -> Under:
-    """The tangent at the midpoint to 1/f, for a concave f that gains ``rise`` in half the width."""
-    return (middle + rise) / middle / middle, max(middle - rise, 0.0) / middle / middle
+def _reciprocal(f: float, slope: float, means: Under) -> Under:
+    """The tangent to 1/f, for a concave f with this value and slope at the interval's middle."""
+    low, high = means
+    middle = (low + high) / 2  # once rounded, it can be nearer one end
+    return (f + slope * (middle - low)) / f / f, max(f - slope * (high - middle), 0.0) / f / f
 
 
 def tail_bound(scenario: Scenario, tier: Tier, low: float) -> float:
@@ -66,31 +68,31 @@ def interval_bound(
 
     The interval must meet demand throughout. Work stops once the bound reaches ``enough``.
     """
-    s, half = scenario, (high - low) / 2
+    s, means, middle = scenario, (low, high), (low + high) / 2
     scraps = scrap_rate(s, low), scrap_rate(s, high)
-    middle_scrap, gain = scrap_rate(s, low + half), density(s, low + half) * half
-    inverse_p = _reciprocal(1 - middle_scrap, gain)
-    inverse_mean = _reciprocal(low + half, half)
+    middle_scrap, gain = scrap_rate(s, middle), density(s, middle)
+    inverse_p = _reciprocal(1 - middle_scrap, gain, means)
+    inverse_mean = _reciprocal(middle, 1.0, means)
     item = (
         net_item_cost(s, low, scraps[0], tier.price),
         net_item_cost(s, high, scraps[1], tier.price),
     )
     idle = surplus(s, scraps[0]) / (1 - scraps[0]), surplus(s, scraps[1]) / (1 - scraps[1])
     value = times(item, inverse_p)
-    usage = times((low, high), inverse_p)
+    usage = times(means, inverse_p)
     stock = times(times(item, inverse_mean), idle)
 
     demand, alpha, extra = s.demand_rate, s.value_added_factor, tier.surcharge
     hold, busy = s.holding_rate / 2, s.demand_rate / s.production_rate
     per_run, per_order = demand * s.setup_cost, demand * (s.order_cost + alpha * extra)
     best = -math.inf, 0, 0.0
-    for frame in _frames(s, tier, (low, high), scraps, middle_scrap, gain):
+    for frame in _frames(s, tier, means, scraps, middle_scrap, gain):
         lots, finished, raw = usage, stock, inverse_p
         if frame.t is not _ONE:
             lots = times(usage, frame.inverse_t)
             finished, raw = times(stock, frame.t), times(inverse_p, frame.t)
         least = math.inf, 0, 0.0  # cost, the policy's rank, Q
-        for end in (0, 1) if half else (0,):
+        for end in (0, 1) if low < high else (0,):
             a1, a2, t = per_run * lots[end], per_order * lots[end], frame.t[end]
             b1, b2 = hold * finished[end], hold * tier.price * busy * raw[end]
             base, tie = demand * value[end], hold * extra * idle[end]
@@ -124,7 +126,7 @@ def _frames(
         return
 
     limits = scenario.limits
-    inverse_mean = _reciprocal((low + high) / 2, (high - low) / 2)
+    inverse_mean = _reciprocal((low + high) / 2, 1.0, means)
     if limits.min_run_size or limits.max_run_size:
         yield _Frame(means, inverse_mean, (shortest, longest), (least / high, most / low))
 
@@ -140,7 +142,7 @@ def _frames(
         g = factor(scenario, scraps[0]), factor(scenario, scraps[1])
         if g[0] > 0:
             yield _Frame(
-                times(means, _reciprocal(factor(scenario, middle_scrap), slope * gain)),
+                times(means, _reciprocal(factor(scenario, middle_scrap), slope * gain, means)),
                 times(g, inverse_mean),
                 (max(floor, shortest * g[0]), min(ceiling, longest * g[1])),
                 (least * g[0] / high, most * g[1] / low),

@@ -35,6 +35,7 @@ _BRACKET_REACH = 3
 _MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
 _SAME_COST = 1e-6
 _PADDING = 1e-3  # in z: the model's rows, not the variable's bounds, should stop Ipopt
+_FAINT = 1e-5  # below this σ/L, a row on μ cannot tell one z from the next, so bounds hold it
 _models: dict[tuple[object, ...], Subproblems] = {}
 
 
@@ -64,6 +65,7 @@ class Enumeration:
     def __init__(self, scenario: Scenario, subproblems: Subproblems, backend: Backend) -> None:
         self.scenario, self._subproblems, self._backend = scenario, subproblems, backend
         self._means = self._allowed = batch_mean_range(scenario)
+        self._faint = 0 < scenario.sigma < _FAINT * scenario.lower_limit
         self.tried: list[Subproblem] = []
         self.bounds: KnownBounds = {}
 
@@ -93,7 +95,7 @@ class Enumeration:
         tier = tier_of(self.scenario, plan.order_quantity)
         if plan.policy is None:
             setup = self._setup(tier, None, plan.mean, plan.order_quantity, (plan.mean,) * 2)
-        elif self._means:
+        elif self._means and not self._faint:
             setup = self._setup(tier, plan.policy, plan.mean, plan.order_quantity, self._means)
         else:
             return None
@@ -177,10 +179,11 @@ class Enumeration:
             (value - scenario.lower_limit) / (scenario.sigma or scenario.lower_limit)
             for value in (mean, floor, *means)
         )
-        if self._allowed and policy and means[0] == self._allowed[0] < means[1]:
-            low = max(z_floor, low - _PADDING * max(1, low))
-        if self._allowed and policy and means[1] == self._allowed[1] > means[0]:
-            high += _PADDING * max(1, high)
+        if self._allowed and policy and not self._faint:
+            if means[0] == self._allowed[0] < means[1]:
+                low = max(z_floor, low - _PADDING * max(1, low))
+            if means[1] == self._allowed[1] > means[0]:
+                high += _PADDING * max(1, high)
         lots = scenario.demand_rate * scenario.order_cost * mean / order
         lots += scenario.holding_rate * tier.price * order
         setup = Setup(tier, z, (low, high), order, tail_bound(scenario, tier, mean) + lots)

@@ -90,6 +90,21 @@ def test_an_intervals_bound_is_under_the_curve_and_exact_at_a_point():
     assert checked > 1500
 
 
+@pytest.mark.parametrize("share", [1e-6, 1e-8, 1e-10])
+def test_a_cap_on_the_mean_of_a_very_steady_filler(example, share):
+    """A step of one double in μ is then a visible step in p."""
+    sigma = 1.6 * share
+    scenario = example.replace(D=3000, sigma=sigma, max_mean=1.6 + 1.5 * sigma)
+    top = scenario.limits.max_mean
+    on_cap = fillopt.evaluate(scenario, top).total_cost
+    solution = fillopt.solve(scenario)
+    assert (solution.status, solution.mean) == ("optimal", top)
+    assert solution.total_cost == pytest.approx(on_cap, rel=1e-12)
+    for doubles in range(1, 8):
+        bound = interval_bound(scenario, *open_tiers(scenario), top - doubles * math.ulp(top), top)
+        assert bound.cost <= on_cap * (1 + 1e-13)
+
+
 def test_tied_lots_against_trying_every_multiple():
     rng = np.random.default_rng(6)
     k = np.arange(1, 20_001)
