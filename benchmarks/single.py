@@ -5,11 +5,12 @@ import logging
 import os
 import statistics
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import peers
-from timing import FILLOPT, process, report, seconds
+from timing import FILLOPT, in_turn, process, report, seconds
 
 import fillopt
 from fillopt.scenarios.misprints import printed_rows, read_row
@@ -96,7 +97,7 @@ def extensions():
         report(f"Subproblems with `max_run_size` = {cap:,.0f}", len(found.subproblems), note=note)
 
     for kind in ("all-units", "incremental"):
-        times = []
+        calls = []
         for count in (10, 100, 1000):
             share = np.arange(1, count + 1) / count
             discount = {
@@ -104,7 +105,8 @@ def extensions():
                 "breaks": [*(2e5 * share)],
                 "prices": [*(0.1 - 0.01 * share**0.5)],
             }
-            times.append(warm(example.replace(discount=discount), 3))
+            calls.append(partial(fillopt.solve, example.replace(discount=discount)))
+        times = in_turn(calls, 9)
         worst = max(times[1] / times[0], times[2] / times[1])
         note = "10, 100, 1,000 tiers: " + ", ".join(f"{1e3 * t:,.0f}" for t in times) + " ms"
         report(f"Ten times the {kind} tiers", worst, at_most=10, note=note)

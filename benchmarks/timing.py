@@ -19,6 +19,12 @@ def seconds(call, repeats=1):
     return statistics.median(times)
 
 
+def in_turn(calls, rounds):
+    """Each call's median time. Taking turns spreads any drift in the machine's speed over all."""
+    times = [[seconds(call) for call in calls] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
 def process(words, repeats=1):
     """A command's median time, and its peak memory in MB."""
     # A child's peak starts at its parent's size, so a small launcher stands in between.

@@ -56,7 +56,7 @@ def print_fit(fit: Fit, plotted: bool) -> None:
     low, high = fit.sigma_interval
     test = fit.normality
     heading(counted(fit.n, "weighing"))
-    verdict = "no sign against a normal distribution" if test["normal"] else "not normal"
+    verdict = "consistent with a normal distribution" if test["normal"] else "not normal"
     outliers = [f"row {item['row']}: {number(item['value'])}" for item in fit.outliers]
     say(
         [
