@@ -77,6 +77,10 @@ class Discount(Section):
     breaks: tuple[NonNegative, ...]
     prices: tuple[Positive, ...]
 
+    def __hash__(self) -> int:
+        """Only the last tier, so that looking up a long list's tiers takes constant time."""
+        return hash((self.kind, self.breaks[-1:], self.prices[-1:]))
+
 
 class Parameters(Section):
     """The numbers of the base model."""

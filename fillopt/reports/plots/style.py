@@ -12,9 +12,8 @@ from matplotlib.ticker import FuncFormatter
 from fillopt.reports.formats import number, printable
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-BLUE, RED, GREEN, ORANGE, PINK, SKY, YELLOW = COLOURS = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442",
-)  # fmt: skip
+BLUE, RED, ORANGE, SKY = "#0072B2", "#D55E00", "#E69F00", "#56B4E9"
+COLOURS = (BLUE, RED, "#009E73", ORANGE, "#CC79A7", SKY, "#F0E442")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)))
 SIZE = (6.8, 4.4)
 _LONGEST_TITLE = 70
