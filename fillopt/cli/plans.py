@@ -10,6 +10,7 @@ from fillopt.cli import common
 from fillopt.cli.common import AsJson, ScenarioFile, Settings, print_json
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.keys import full_name
+from fillopt.models.limits import continuous_allowed
 
 
 def example() -> None:
@@ -57,31 +58,28 @@ def solve(
         raise ScenarioError("--column, --tare, --decimal, --encoding and --sheet need --weights.")
 
     solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt)
-    notes: list[str] = []
+    sigma_range = None
     extras: dict[str, Any] = {}
     if fit:
+        from fillopt.reports.sigma_range import describe_cases
         from fillopt.scenarios.uncertainty import sigma_cases, unit_warning
 
         solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
         cases = sigma_cases(solution, fit.sigma_interval)
         extras = {"fit": fit.to_dict(), "sigma_cases": [case.to_dict() for case in cases]}
-        low, high = fit.sigma_interval
-        notes = [
-            f"sigma is {fit.sigma:.4g}, from {fit.n:,} weighings (95% interval {low:.4g} to "
-            f"{high:.4g})."
-        ]
+        sigma_range = describe_cases(solution.scenario, cases, fit.n)
     if report:
         from fillopt.reports.html import report_html
 
         with whole_file(report) as draft:
-            draft.write_text(report_html(solution, notes), "utf-8")
+            draft.write_text(report_html(solution, sigma_range), "utf-8")
         screen.tell(f"Wrote {report}.")
     if as_json:
         print_json(solution.to_dict() | extras)
     else:
         plans.print_solution(solution)
-        if fit:
-            plans.print_sigma_cases(solution.scenario, cases, notes)
+        if sigma_range:
+            plans.print_sigma_range(*sigma_range)
     if solution.cross_check and not solution.cross_check.agrees:
         raise typer.Exit(common.SOLVER_FAILED)
 
@@ -89,7 +87,7 @@ def solve(
 def evaluate(
     file: ScenarioFile,
     mean: Annotated[float, typer.Option(metavar="X", help="Your fill target.")],
-    run_size: Annotated[float | None, typer.Option(metavar="Q", help="Items per run.")] = None,
+    run_size: Annotated[float | None, typer.Option(metavar="ITEMS", help="Items per run.")] = None,
     orders_per_run: Annotated[
         int | None, typer.Option(metavar="M", help="Orders in one run.")
     ] = None,
@@ -108,6 +106,10 @@ def evaluate(
     from fillopt.solvers.explain import plan_warnings
 
     scenario = load_with(file, parse_settings(settings or []))
+    nonstop = continuous_allowed(scenario)
+    target_only = (run_size, runs_per_order, orders_per_run) == (None, None, None)
+    if nonstop and target_only and 0 < mean - nonstop <= min(1e-5 * mean, 1e-3 * scenario.sigma):
+        mean = nonstop  # the continuous target as solve prints it, rounded up
     plan = fillopt.evaluate(scenario, mean, run_size, runs_per_order, orders_per_run)
     try:
         best = fillopt.solve(scenario, "analytic")

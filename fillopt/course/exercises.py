@@ -157,6 +157,7 @@ def check(exercise: str, answer: float | None) -> None:
     Raises:
         AssertionError: the answer is wrong. The message has a hint.
     """
+    exercise = str(exercise)
     if exercise not in _EXERCISES:
         raise ScenarioError(f'no exercise "{exercise}". They are {", ".join(_EXERCISES)}.')
     if answer is None:
@@ -168,5 +169,8 @@ def check(exercise: str, answer: float | None) -> None:
         )
     expected, tolerance, hint = _EXERCISES[exercise]
     if not abs(float(answer) - expected()) <= tolerance:
-        raise AssertionError(f"Exercise {exercise}: {float(answer):.8g} is not right. {hint}")
+        precision = f" to within {tolerance:g}" if tolerance else ""
+        raise AssertionError(
+            f"Exercise {exercise}: {float(answer):.8g} is not right{precision}. {hint}"
+        )
     print(f"Exercise {exercise}: correct.")

@@ -115,7 +115,7 @@ def batch_alternative(solution: Solution) -> tuple[str, list[str]] | None:
             [],
         )
     extra = extra_cost(solution.scenario, solution.best_batch, solution)
-    return f"The best batch plan costs {extra} more:", instructions(
+    return f"The best batch plan, a local optimum, costs {extra} more:", instructions(
         solution.scenario, solution.best_batch
     )
 

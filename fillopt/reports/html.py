@@ -22,7 +22,7 @@ from fillopt.solvers.comparison import compare
 from fillopt.solvers.solution import Solution
 
 
-def report_html(solution: Solution, notes: list[str]) -> str:
+def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None = None) -> str:
     """The page. It has no script and loads nothing, and all of the user's text is escaped."""
     scenario = solution.scenario
     unnamed = scenario.replace(name="")  # the page's heading has the name already
@@ -53,7 +53,7 @@ def report_html(solution: Solution, notes: list[str]) -> str:
         instructions=advice.instructions(scenario, solution),
         cost=advice.cost_sentence(scenario, solution),
         warnings=[*map(printable, solution.warnings)],
-        notes=notes,
+        sigma_range=sigma_range,
         alternative=advice.batch_alternative(solution),
         costs=advice.solution_costs(solution),
         limits=advice.limit_sentences(solution),

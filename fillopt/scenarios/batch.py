@@ -13,7 +13,7 @@ from typing import Any
 
 from fillopt.models.errors import FilloptError, ScenarioError
 from fillopt.scenarios.cells import Notation
-from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header
+from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header, unit_in
 from fillopt.scenarios.dispatch import Dispatch
 from fillopt.scenarios.io.delimited import Row
 from fillopt.scenarios.io.layout import is_blank, summary_label, width
@@ -34,7 +34,11 @@ class Summary:
 
     output: Path | None
     warnings: list[str]
+    from_base: list[str]  # keys
+    copied: list[str]  # columns that are not keys
+    with_units: list[str]  # key columns whose names carry a unit
     statuses: Counter[str] = field(default_factory=Counter)
+    rows_warned: int = 0
     solver_failures: int = 0
     messages: list[str] = field(default_factory=list)
     stopped: BaseException | None = None
@@ -60,7 +64,14 @@ class Batch:
 
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
         """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
-        summary = Summary(output, list(self.warnings))
+        names, places = self._table.columns, self._columns.places
+        summary = Summary(
+            output,
+            list(self.warnings),
+            from_base=[key for key in self._base if key not in places],
+            copied=[name for name in names if not key_of(name)],
+            with_units=[n for n in names if key_of(n) and unit_in(n) and "%" not in unit_in(n)],
+        )
         dispatch = Dispatch(self._jobs(), pool)
         with whole_file(output) as draft:
             with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
@@ -152,6 +163,7 @@ class StoppedError(Exception):
 def _tally(summary: Summary, results: Results) -> None:
     summary.statuses.update(results["status"].tolist())
     summary.solver_failures += int(results[FAILED].sum())
+    summary.rows_warned += int((results["warnings"] != "").sum())
     room = _MESSAGES_KEPT - len(summary.messages)
     summary.messages += islice(filter(None, results["message"]), room)
 

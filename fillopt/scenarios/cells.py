@@ -33,6 +33,8 @@ class Notation:
     def numbers(self, cell: Any) -> list[float]:
         """The cell as a list, whose entries in text are parted by |."""
         if isinstance(cell, str):
+            if "%" in cell:
+                raise ValueError("give prices and quantities, not percentages")
             cell = cell.split("|")
         many = isinstance(cell, list | tuple | np.ndarray)
         return [self.number(part) for part in (cell if many else [cell])]

@@ -28,12 +28,19 @@ RESULTS = ("status", "message", "method", "regime", *NUMBER_RESULTS, "binding", 
 _SPELLINGS = {key.replace("_", ""): key for key in TABLE_KEYS}
 _SPELLINGS |= {symbol: key for symbol, key in SYMBOLS.items() if len(symbol) > 1}
 _SPELLINGS["maxutilisation"] = "max_utilization"
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
 def key_of(header: str) -> str | None:
     """The key that a column name such as "Demand Rate (per year)" or "D" stands for."""
-    name = re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", header.strip()[:200])
+    name = _BRACKETS.sub("", header.strip()[:200])
     return SYMBOLS.get(name) or _SPELLINGS.get(_squeezed(name).removeprefix("limits"))
+
+
+def unit_in(header: str) -> str:
+    """The unit in brackets that ends a column name, if any. A symbol there is not a unit."""
+    found = _BRACKETS.search(header.strip()[:200])
+    return found[1] if found and SYMBOLS.get(found[1]) != key_of(header) else ""
 
 
 def _squeezed(name: str) -> str:
@@ -76,6 +83,11 @@ def read_header(header: Sequence[Any], base: Mapping[str, Any]) -> Columns:
         )
     if problems:
         raise ScenarioError(*problems, *warnings)
+    if "material_price" in places and "discount_prices" in base.keys() - places.keys():
+        warnings.append(
+            "the base's discount prices apply whatever a row's own material_price is. To give "
+            "rows their own, add a discount_prices column."
+        )
     return Columns(places, names, warnings)
 
 

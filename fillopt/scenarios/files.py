@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterable
@@ -42,6 +43,8 @@ def load_with(path: Path, changes: dict[str, Any]) -> Scenario:
 def read_keys(path: Path) -> dict[str, Any]:
     """A scenario file's keys, not yet checked."""
     try:
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls") and path.is_file():
+            raise ScenarioError("this is a table, not a scenario file. Use fillopt batch for it.")
         check_file(path, MAX_SCENARIO_FILE)
         encoding, _ = detect_encoding(path)
         return _parse(path.read_text(encoding).removeprefix("\ufeff"), path.suffix.lower())
@@ -60,21 +63,21 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
     except RecursionError:
         raise ScenarioError("the lists or tables are nested too deeply.") from None
     except ValueError as error:
-        raise ScenarioError(_syntax_problem(text, str(error), is_json, suffix)) from None
+        raise ScenarioError(_syntax_problem(text, str(error), is_json)) from None
     if not isinstance(keys, dict):
         raise ScenarioError("the file must hold one object of keys and values.")
     return keys
 
 
-def _syntax_problem(text: str, error: str, is_json: bool, suffix: str) -> str:
-    if suffix in (".csv", ".tsv"):
-        return "this is a table, not a scenario file. Use fillopt batch for a table of scenarios."
+def _syntax_problem(text: str, error: str, is_json: bool) -> str:
     problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
-    number = error.partition("line ")[2].replace(",", " ").partition(" ")[0]
-    lines = text.split("\n")
-    line = lines[int(number) - 1] if number.isdigit() and int(number) <= len(lines) else lines[-1]
+    lines, place = text.split("\n"), re.search(r"\bline (\d+)", error)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line = lines[number - 1]
     if "overwrite" in error:
         problem = f"a key is given twice {error[error.rfind('(') :]}"
+    elif re.search(r"[=:]\s*\d+,\d", line):
+        problem = f"line {number}: write numbers with a decimal point and no commas"
     return f"{problem}: {line.strip()[:80]}" if line.strip() else f"{problem}."
 
 

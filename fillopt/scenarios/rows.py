@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from fillopt.models.errors import FilloptError, InfeasibleError, ScenarioError
 from fillopt.models.scenario import Scenario
-from fillopt.models.schema import LARGEST, LIMITS, PARAMETERS, REQUIRED, SMALLEST
+from fillopt.models.schema import LARGEST, LIMITS, PARAMETERS, SMALLEST
 from fillopt.scenarios.columns import DISCOUNT_KEYS, LIST_KEYS, RESULTS
 from fillopt.scenarios.io.layout import is_blank
 from fillopt.scenarios.jobs import FAILED, Job, Results, empty_results, located
+from fillopt.scenarios.values import read_values
 from fillopt.solvers.conflicts import check_capacity
 from fillopt.solvers.explain import NEGATIVE_FILLS, NO_SLACK, negative_fill_warning
 from fillopt.solvers.solution import Solution
@@ -23,19 +24,7 @@ def solve_job(job: Job) -> Results:
     count = len(job.labels)
     results = empty_results(count)
     results["method"][:] = job.method
-    problems = {row: [located(job, row, text)] for row, text in job.faults.items()}
-    values = {}
-    for key in (*PARAMETERS, *LIMITS):
-        fallback = job.base.get(key, np.nan) if key in REQUIRED or key not in job.cells else np.nan
-        values[key] = np.full(count, float(fallback))
-        if key in job.cells:
-            read, faults, plain = job.notation.column(job.cells[key])
-            values[key] = np.where(np.isnan(read), values[key], read)
-            for row, text in faults.items():
-                problems.setdefault(row, []).append(located(job, row, text, [key]))
-            if not plain:
-                results[key] = read
-    values["salvage_value"][np.isnan(values["salvage_value"])] = 0.0
+    values, problems, doubts, retyped = read_values(job)
 
     pending = np.ones(count, bool)
     if job.method == "analytic":
@@ -47,7 +36,9 @@ def solve_job(job: Job) -> Results:
             results["status"][row], results["message"][row] = "error", " ".join(problems[row])
         else:
             _solve_alone(job, values, row, results)
-    return results
+    for row in doubts.keys() - problems.keys():
+        results["warnings"][row] = " ".join([*doubts[row], results["warnings"][row]]).strip()
+    return results | retyped
 
 
 def _plain_rows(job: Job, values: Results) -> NDArray[np.bool_]:

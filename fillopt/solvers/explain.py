@@ -30,7 +30,19 @@ def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
     """The warnings that follow from a plan alone."""
     found = [NO_SLACK] if plan.regime == "continuous" else []
     share = negative_share(scenario.sigma, plan.mean)
-    return [*found, negative_fill_warning(share)] if share > NEGATIVE_FILLS else found
+    if share > NEGATIVE_FILLS:
+        found.append(negative_fill_warning(share))
+    if scenario.holding_rate > 1 and scenario.units.time in ("year", "month", "week", "day"):
+        found.append(
+            f"holding_rate is {scenario.holding_rate:.0%} per {scenario.units.time}. It is a "
+            "fraction: 8% is 0.08."
+        )
+    if plan.unit_price < scenario.material_price / 2:
+        found.append(
+            "The discount more than halves material_price. Check that its prices are the prices "
+            "paid for this material, and not shares off."
+        )
+    return found
 
 
 def ruled_out_warning(scenario: Scenario, plan: Plan) -> list[str]:

@@ -125,3 +125,17 @@ def test_a_disagreement_fails_and_can_be_run_again(run, monkeypatch):
     assert done.code == 1
     Path("case.json").write_text(done.out[done.out.index("{") :])
     assert run("validate", "case.json").code == 0
+
+
+def test_the_printed_continuous_target_evaluates_as_continuous(run):
+    found = run("evaluate", "line.toml", "--mean", 1.90151, "--json").data
+    assert (found["regime"], round(found["total_cost"], 4)) == ("continuous", 3399.4947)
+    assert run("evaluate", "line.toml", "--mean", 1.9016, "--json").data["regime"] == "batch"
+
+
+def test_common_slips_are_named(run):
+    assert "8% is 0.08" in run("solve", "line.toml", "--set", "holding_rate=8").out
+    Path("comma.toml").write_text("sigma = 0,004")
+    assert "line 1: write numbers with a decimal point" in run("solve", "comma.toml").err
+    Path("products.xlsx").write_bytes(b"PK\x03\x04\0\0")
+    assert "fillopt batch" in run("solve", "products.xlsx").err

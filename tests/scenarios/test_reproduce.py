@@ -1,5 +1,7 @@
 import pytest
 
+import fillopt
+from fillopt.scenarios.misprints import printed_rows, read_row
 from fillopt.scenarios.reproduce import reproduce
 
 
@@ -61,3 +63,11 @@ def test_the_command(run, read_csv):
     assert [row["printed_ptc"] for row in read_csv("t5.csv")][:2] == ["0.6564", "0.6648"]
     assert len(run("reproduce", "--table", 1, "--json").data["rows"]) == 12
     assert run("reproduce", "--table", 9).code == 2
+
+
+def test_method_paper_reaches_the_printed_mean_or_the_dearer_minimum():
+    rows = [read_row(row)[:2] for row in printed_rows()]
+    ends = [(printed, fillopt.solve(scenario, "paper")) for scenario, printed in rows]
+    apart = [(printed, ours) for printed, ours in ends if abs(printed.mean - ours.mean) > 1e-3]
+    assert len(apart) == 11
+    assert all(printed.total_cost < ours.total_cost for printed, ours in apart)

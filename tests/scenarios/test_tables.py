@@ -196,3 +196,40 @@ def test_totals_and_footnotes_are_not_silently_solved(batch, read_csv):
     done = batch()
     assert [row["status"] for row in read_csv("out.csv")] == ["optimal"] * 2 + ["error", "optimal"]
     assert "just the base scenario: 5" in done.err
+
+
+@pytest.fixture
+def typed(batch):
+    def solve(content):
+        Path("in.csv").write_text(content)
+        return batch()
+
+    return solve
+
+
+def test_a_percent_sign_in_a_column_name(typed, read_csv):
+    typed("Holding rate (%)\n8\n8%\n0.08\n")
+    rows = read_csv("out.csv")
+    assert [float(row["total_cost"]) for row in rows] == pytest.approx([COSTS[0]] * 3)
+    assert ["was read as 8%" in row["warnings"] for row in rows] == [False, False, True]
+
+
+def test_the_summary_says_what_was_assumed(typed, read_csv):
+    done = typed("Std dev,Demand rate (per month),setup_cost (S)\n0.1,,500\n")
+    assert "From the base: production_rate, lower_limit, sigma," in done.out
+    assert "Copied, and not used: Std dev." in done.out
+    assert "check that these agree: Demand rate (per month)." in done.out
+    assert "warnings column for 1 row" in done.out
+    assert "the base's 5000 was used" in read_csv("out.csv")[0]["warnings"]
+
+
+def test_price_lists_that_are_probably_mistakes(typed, read_csv):
+    header = "discount_kind,discount_breaks,discount_prices\n"
+    typed(header + "all-units,9000,3%\nall-units,9000,0.03\n")
+    refused, doubted = read_csv("out.csv")
+    assert (refused["status"], "not percentages" in refused["message"]) == ("error", True)
+    assert "more than halves" in doubted["warnings"]
+
+    with Path("line.toml").open("a") as base:
+        base.write('[discount]\nkind = "all-units"\nbreaks = [9000]\nprices = [0.09]\n')
+    assert "whatever a row's own material_price" in typed("material_price\n0.15\n").err

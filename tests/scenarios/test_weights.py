@@ -88,7 +88,9 @@ def test_solve_with_weights_shows_the_plan_across_the_interval(run, example):
     assert found["total_cost"] == pytest.approx(expected.total_cost) == middle["plan"]["total_cost"]
     assert low["plan"]["mean"] < found["mean"] < high["plan"]["mean"]
     assert high["cost_if_unchanged"] > high["plan"]["total_cost"]
-    assert "Cost if unchanged" in run("solve", "line.toml", "--weights", "w.csv").out
+    shown = run("solve", "line.toml", "--weights", "w.csv", "--report", "plan.html").out
+    assert "Cost if unchanged" in shown
+    assert "Cost if unchanged" in Path("plan.html").read_text("utf-8")
 
 
 def test_summary_rows_are_not_weighings(folder):
@@ -96,3 +98,10 @@ def test_summary_rows_are_not_weighings(folder):
     Path("w.csv").write_text(f"head,weight\n{rows}Total,44.1\nAverage:,2.2\n")
     fit = fillopt.fit("w.csv")
     assert (fit.n, "rows 22, 23" in fit.warnings[0]) == (20, True)
+
+
+def test_decimal_commas_with_no_header_are_not_split(run):
+    Path("w.csv").write_text("453,2\n451\n452,7\n450,9\n")
+    done = run("fit", "w.csv", "--column", "column 1")
+    assert (done.code, "--decimal comma" in done.err) == (2, True)
+    assert run("fit", "w.csv", "--decimal", "comma", "--json").data["mean"] == pytest.approx(451.95)

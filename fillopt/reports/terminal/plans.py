@@ -1,13 +1,11 @@
 """One scenario's plans on the screen."""
 
 from fillopt.models.limits import QUANTITY, plan_bounds
-from fillopt.models.plan import Plan, policy_label
+from fillopt.models.plan import Plan
 from fillopt.models.scenario import Scenario
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, percent
-from fillopt.reports.settings import settings
 from fillopt.reports.terminal.screen import gap, heading, say, show
-from fillopt.scenarios.uncertainty import SigmaCase
 from fillopt.solvers.comparison import Comparison
 from fillopt.solvers.explain import plan_warnings
 from fillopt.solvers.solution import Solution
@@ -86,18 +84,8 @@ def print_comparison(comparison: Comparison) -> None:
     say(advice.comparison_sentences(comparison))
 
 
-def print_sigma_cases(scenario: Scenario, cases: list[SigmaCase], notes: list[str]) -> None:
+def print_sigma_range(source: str, grid: advice.Grid) -> None:
     gap()
     heading("The best plan across the interval for sigma")
-    say(notes)
-    rows = []
-    for case in cases:
-        cells = ["infeasible", "", "", "", ""]
-        if case.plan:
-            shown = settings(scenario.replace(sigma=case.sigma), case.plan)
-            policy, cost = policy_label(case.plan.policy), number(case.plan.total_cost)
-            cells = [shown.mean, shown.run_size, policy, shown.order, cost]
-        kept = "infeasible" if case.cost_if_unchanged is None else number(case.cost_if_unchanged)
-        rows.append([number(case.sigma, 4), *cells, kept])
-    header = ["Sigma", "Fill target", "Run size", "Policy", "Order", "Cost", "Cost if unchanged"]
-    show(advice.Grid(header, rows, "rrrlrrr"))
+    say([source])
+    show(grid)

@@ -50,6 +50,14 @@ def _first(lines: list[str]) -> list[str]:
 def print_batch(summary: Summary) -> None:
     counts = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.most_common())
     say([f"Wrote {counted(summary.statuses.total(), 'row')} to {summary.output}: {counts}."])
+    lists = {
+        "From the base": summary.from_base,
+        "Copied, and not used": summary.copied,
+        "Units are not converted, so check that these agree": summary.with_units,
+    }
+    say((f"{what}: {', '.join(names)}." for what, names in lists.items() if names), indent=2)
+    if summary.rows_warned:
+        say([f"See the warnings column for {counted(summary.rows_warned, 'row')}."], indent=2)
 
 
 def print_fit(fit: Fit, plotted: bool) -> None:

@@ -1,6 +1,7 @@
 """The one table reader: CSV, TSV or xlsx, as people really save them."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -133,6 +134,8 @@ def read_table(path: Path, reading: Reading, known: Callable[[str], object] | No
         )
     if is_workbook and sum(score > 0 for score, _ in layouts.values()) > 1:
         notes.append(f'the sheet "{choice}" was read. Choose another with --sheet.')
+    if choice == "," and place < 0 and not decimal and not is_workbook:
+        _refuse_split_numbers(samples[choice])
     columns = _column_names(samples[choice], place)
     if known is None and len(columns) == 1 and place > 0:  # a title, or a spoilt first number
         notes.append(f'row {samples[choice][place][0]} ("{columns[0]}") was read as the header.')
@@ -159,6 +162,17 @@ def _layouts(
         raise failure
     find = partial(header_by_keys, known=known) if known else header_by_numbers
     return samples, {name: find(rows) for name, rows in samples.items()}
+
+
+def _refuse_split_numbers(sample: list[Row]) -> None:
+    """With no header, lines such as 453,2 are two columns or one."""
+    lines = [",".join(cells).strip() for _, cells in sample]
+    pairs = [line for line in lines if "," in line]
+    if pairs and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines):
+        raise ScenarioError(
+            f'"{pairs[0]}" is ambiguous: it is one number with a decimal comma, or two columns. '
+            "Say which with --decimal comma or --decimal point."
+        )
 
 
 def _column_names(sample: list[Row], place: int) -> list[str]:
