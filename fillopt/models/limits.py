@@ -135,6 +135,14 @@ def batch_mean_range(scenario: Scenario) -> tuple[float, float] | None:
     return min(low, high), high
 
 
+def stock_gain(scenario: Scenario, scrap: Number) -> Number:
+    """(λ − D)/r for the peak stock. Where none is allowed, what rounding μ₀ leaves counts as 0."""
+    gain = surplus(scenario, scrap)
+    if scenario.limits.max_finished_stock != 0 or scenario.sigma == 0:
+        return gain
+    return gain * (gain > 2e-15 * (1 + scenario.lower_limit / scenario.sigma))
+
+
 def run_size_range(scenario: Scenario, scrap: Number) -> tuple[Number, Number]:
     """The run sizes that the limits on q, stock and utilization allow at this scrap rate."""
     limits = scenario.limits
@@ -145,7 +153,7 @@ def run_size_range(scenario: Scenario, scrap: Number) -> tuple[Number, Number]:
         lost = limits.setup_time * scenario.demand_rate
         low = larger(low, lost / larger(setup_room(scenario, scrap), tiny))
     if limits.max_finished_stock is not None:
-        gain = larger(surplus(scenario, scrap), tiny * tiny)
+        gain = larger(stock_gain(scenario, scrap), tiny * tiny)
         high = smaller(high, (limits.max_finished_stock + tiny) / gain)
     return low, high
 

@@ -3,7 +3,7 @@
 import math
 
 from fillopt.models.fill import Line, Number, net_item_cost, scrap_rate, surplus
-from fillopt.models.limits import ROUNDING, broken_limits, order_range
+from fillopt.models.limits import ROUNDING, broken_limits, order_range, stock_gain
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of
@@ -60,7 +60,7 @@ def price_batch(scenario: Scenario, mean: float, run_size: float, policy: Policy
         orders_per_run=policy.m,
         cycle_time=cycle,
         order_interval=cycle * policy.n / policy.m,
-        peak_stock=run_size * gain,
+        peak_stock=run_size * stock_gain(scenario, scrap),
         utilization=scenario.demand_rate / good + (scenario.limits.setup_time or 0.0) / cycle,
     )
 

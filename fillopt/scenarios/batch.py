@@ -1,11 +1,9 @@
 """Solve a table file into a table file, a block of rows at a time."""
 
 import math
-import signal
-import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import count, islice
 from pathlib import Path
@@ -15,6 +13,7 @@ from fillopt.models.errors import FilloptError, ScenarioError
 from fillopt.scenarios.cells import Notation
 from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header, unit_in
 from fillopt.scenarios.dispatch import Dispatch
+from fillopt.scenarios.interrupts import uninterrupted
 from fillopt.scenarios.io.delimited import Row
 from fillopt.scenarios.io.layout import is_blank, summary_label, width
 from fillopt.scenarios.io.output import whole_file
@@ -73,11 +72,11 @@ class Batch:
             with_units=[n for n in names if key_of(n) and unit_in(n) and "%" not in unit_in(n)],
         )
         dispatch = Dispatch(self._jobs(), pool)
-        with whole_file(output) as draft:
+        with ExitStack() as saving, whole_file(output) as draft:
             with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
 
                 def keep(block: Block, results: Results) -> None:
-                    with _uninterrupted():
+                    with uninterrupted(then_stop=True):
                         write(self._output_columns(block, results))
                         _tally(summary, results)
                     progress(len(block[0]))
@@ -87,8 +86,10 @@ class Batch:
                         keep(block, results)
                 except (KeyboardInterrupt, FilloptError) as error:
                     summary.stopped = error
-                    for block, results in dispatch.finished():
-                        keep(block, results)
+                saving.enter_context(uninterrupted(then_stop=False))
+                for block, results in dispatch.finished():
+                    write(self._output_columns(block, results))
+                    _tally(summary, results)
             if summary.stopped is not None:
                 summary.output = _partial_name(output) if summary.statuses else None
                 if summary.output:
@@ -172,19 +173,3 @@ def _partial_name(output: Path) -> Path:
     """A name that no file has yet, so that neither the input nor an earlier part is overwritten."""
     names = (f"{output.stem}.partial{f'-{k}' if k > 1 else ''}{output.suffix}" for k in count(1))
     return next(path for path in map(output.with_name, names) if not path.exists())
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C until the block ends, so that no row is written by half."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held = []
-    previous = signal.signal(signal.SIGINT, lambda *_: held.append(True))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if held:
-        raise KeyboardInterrupt

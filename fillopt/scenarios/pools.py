@@ -11,6 +11,7 @@ from contextlib import closing, contextmanager
 from typing import Any, Protocol
 
 from fillopt.models.errors import ScenarioError, SolverError
+from fillopt.scenarios.interrupts import uninterrupted
 
 MAX_JOBS = 256
 _CONNECT_SECONDS = 5
@@ -90,7 +91,8 @@ class ProcessPool:
         """A dead process breaks its futures, so there is nothing to watch for."""
 
     def close(self) -> None:
-        self._executor.shutdown(cancel_futures=True)
+        with uninterrupted(then_stop=False):  # a half-closed executor hangs Python at exit
+            self._executor.shutdown(cancel_futures=True)
 
 
 class DaskPool:

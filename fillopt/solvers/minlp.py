@@ -35,7 +35,8 @@ _BRACKET_REACH = 3
 _MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
 _SAME_COST = 1e-6
 _PADDING = 1e-3  # in z: the model's rows, not the variable's bounds, should stop Ipopt
-_FAINT = 1e-5  # below this σ/L, a row on μ cannot tell one z from the next, so bounds hold it
+# Below this σ/L, or this cap on 1 − p, a row cannot tell one z from the next, so bounds hold it.
+_FAINT, _FAINT_SCRAP = 1e-5, 2e-6
 _models: dict[tuple[object, ...], Subproblems] = {}
 
 
@@ -59,6 +60,11 @@ def enumeration(scenario: Scenario, backend: Backend) -> Iterator["Enumeration"]
         yield Enumeration(scenario, _models[shape], backend)
 
 
+def objective_noise(scenario: Scenario, plan: Plan) -> float:
+    """How far the model's cost may be off: a long run multiplies the rounding in λ − D."""
+    return 1e-12 * (plan.run_size or 0) * scenario.holding_rate * abs(plan.cost_per_item)
+
+
 class Enumeration:
     """One scenario's search. ``tried`` records every call to Ipopt, the failures too."""
 
@@ -66,6 +72,7 @@ class Enumeration:
         self.scenario, self._subproblems, self._backend = scenario, subproblems, backend
         self._means = self._allowed = batch_mean_range(scenario)
         self._faint = 0 < scenario.sigma < _FAINT * scenario.lower_limit
+        self._faint |= 1 - (scenario.limits.min_conforming_rate or 0) < _FAINT_SCRAP
         self.tried: list[Subproblem] = []
         self.bounds: KnownBounds = {}
 
@@ -200,8 +207,7 @@ class Enumeration:
         if answer.success and plan is None:
             status += ", but its answer breaks a limit"
         elif plan and plan.price_tier == tier.number:
-            # λ − D is a difference of near-equal numbers, and a long run multiplies its rounding.
-            noise = 1e-12 * (plan.run_size or 0) * self.scenario.holding_rate * plan.cost_per_item
+            noise = objective_noise(self.scenario, plan)
             if not abs(answer.cost - plan.total_cost) <= _SAME_COST * plan.total_cost + noise:
                 status += f", but its objective {answer.cost:.10g} is not its plan's cost"
                 plan = None

@@ -1,5 +1,6 @@
 """The table reader and writers, through ``fillopt batch``."""
 
+import signal
 import zipfile
 from pathlib import Path
 
@@ -233,3 +234,35 @@ def test_price_lists_that_are_probably_mistakes(typed, read_csv):
     with Path("line.toml").open("a") as base:
         base.write('[discount]\nkind = "all-units"\nbreaks = [9000]\nprices = [0.09]\n')
     assert "whatever a row's own material_price" in typed("material_price\n0.15\n").err
+
+
+def test_stray_quotation_marks_do_not_swallow_rows(typed, read_csv):
+    done = typed('name,D\n"12 pipe,4000\nB,4100\n"C,4200\nD,4300\n')
+    assert (done.code, "row 2: a quotation mark" in done.err) == (2, True)
+    typed('name,D\n"two\n""lines""",4000\n12" pipe,4100\n')
+    assert [row["name"] for row in read_csv("out.csv")] == ['two\n"lines"', '12" pipe']
+
+
+def test_a_merged_cell_belongs_to_each_of_its_rows(batch, read_csv):
+    book = openpyxl.Workbook()
+    for row in (["Plan"], ["code", "D"], ["A", 4500], ["B"], ["C", 5000]):
+        book.active.append(row)
+    book.active.merge_cells("A1:B1")
+    book.active.merge_cells("B3:B4")
+    book.save("in.xlsx")
+    batch(table="in.xlsx")
+    costs = [float(row["total_cost"]) for row in read_csv("out.csv")]
+    assert costs == pytest.approx([COSTS[1], COSTS[1], COSTS[0]])
+
+
+def test_ctrl_c_while_a_workbook_is_saved_loses_nothing(batch, monkeypatch):
+    Path("in.csv").write_text(text(CLEAN), "utf-8")
+    save = openpyxl.Workbook.save
+
+    def interrupted(book, path):
+        signal.raise_signal(signal.SIGINT)
+        save(book, path)
+
+    monkeypatch.setattr(openpyxl.Workbook, "save", interrupted)
+    assert batch(out="out.xlsx").code == 0
+    assert openpyxl.load_workbook("out.xlsx").active.max_row == 3

@@ -269,3 +269,56 @@ def test_an_impossible_edit_leaves_the_model_as_it_was(example):
     with pytest.raises(fillopt.InfeasibleError, match="impossible"):
         fillopt.solve_model(model)
     assert model.mean.value == start
+
+
+@pytest.mark.parametrize(
+    ("name", "domain"),
+    [
+        ("mean", pyo.PositiveIntegers),
+        ("run_size", pyo.PositiveIntegers),
+        ("orders_per_run", pyo.RangeSet(1, 9, 2)),
+        ("runs_per_order", pyo.PositiveReals),
+    ],
+)
+def test_a_changed_domain_is_not_ignored(example, name, domain):
+    model = fillopt.build_model(example)
+    model.component(name).domain = domain
+    with pytest.raises(fillopt.ScenarioError, match=f'domain of "{name}"'):
+        fillopt.solve_model(model)
+
+
+def test_edits_that_cannot_be_honoured_are_named(example):
+    model = fillopt.build_model(example.replace(max_finished_stock=0))
+    model.max_finished_stock = 5000
+    with pytest.raises(fillopt.ScenarioError, match="max_finished_stock cannot be changed"):
+        fillopt.solve_model(model)
+
+    model = fillopt.build_model(example)
+    model.cap = pyo.Param(mutable=True)
+    model.capped = pyo.Constraint(expr=model.mean <= model.cap)
+    with pytest.raises(fillopt.ScenarioError, match='"cap", in "capped", has no value'):
+        fillopt.solve_model(model)
+
+    discount = {"kind": "all-units", "breaks": [40_000], "prices": [0.09]}
+    model = fillopt.build_model(example.replace(discount=discount))
+    model.in_tier.fix(1)
+    with pytest.raises(fillopt.InfeasibleError, match="one price tier"):
+        fillopt.solve_model(model)
+
+
+@pytest.mark.parametrize("cap", [200, 1000])
+def test_a_cap_on_m_still_finds_the_valley_at_the_lowest_target(example, cap):
+    model = fillopt.build_model(example)
+    model.few_orders = pyo.Constraint(expr=model.orders_per_run + model.runs_per_order <= cap + 1)
+    solution = fillopt.solve_model(model)
+    lowest = 1.6 + 0.7 * norm.ppf(2 / 3) + 1e-14
+    expected = cost(EXAMPLE, lowest, cap * np.linspace(11_000, 12_000, 2001), 1, cap).min()
+    assert (solution.orders_per_run, solution.total_cost) == (cap, pytest.approx(expected))
+
+
+def test_a_term_added_to_the_objective_keeps_continuous_production(example):
+    model = fillopt.build_model(example)
+    model.total_cost.expr += 40 * model.mean
+    solution = fillopt.solve_model(model)
+    assert solution.regime == "continuous"
+    assert solution.total_cost == pytest.approx(3399.4947 + 40 * 1.90151)

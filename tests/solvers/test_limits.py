@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import reference
+from scipy.stats import norm
 
 import fillopt
 from fillopt.models.plan import Policy
@@ -131,3 +132,23 @@ def test_evaluate_names_the_limits_that_a_plan_breaks(example):
 def test_evaluate_refuses_bad_settings(example, settings, error, text):
     with pytest.raises(error, match=text):
         fillopt.evaluate(example, **settings)
+
+
+@pytest.mark.parametrize("method", ["minlp", "analytic"])
+@pytest.mark.parametrize("sigma", [0.7, 0.3, 1e-4])
+def test_no_finished_stock_and_a_capped_run_means_runs_back_to_back(example, method, sigma):
+    """At λ = D no stock builds up, however the runs are cut."""
+    line = example.replace(sigma=sigma)
+    solution = fillopt.solve(line.replace(max_finished_stock=0, max_run_size=50_000), method)
+    lowest = 1.6 + sigma * norm.ppf(2 / 3) + 1e-15
+    costs = [reference.cost(line.to_dict(), lowest, 50_000, 1, m) for m in range(1, 10)]
+    assert (solution.status, solution.peak_stock) == ("optimal", 0)
+    assert solution.total_cost == pytest.approx(min(costs), rel=1e-9)
+
+
+@pytest.mark.parametrize("scrap", [1e-5, 3e-6, 1e-6, 1e-7, 1e-8, 1e-9, 1e-12])
+def test_six_sigma_conforming_rates(example, scrap):
+    line = example.replace(min_conforming_rate=1 - scrap, S=5, K=1, b=0, sigma=0.3)
+    solution = fillopt.solve(line)
+    assert (solution.status, solution.binding) == ("optimal", ["min_conforming_rate"])
+    assert solution.mean == pytest.approx(1.6 + 0.3 * norm.isf(1 - (1 - scrap)), rel=1e-9)

@@ -16,14 +16,16 @@ _TOO_LONG = f"a cell is longer than the limit of {MAX_CELL:,} characters"
 
 def delimited_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
     """Every row that is not blank."""
-    number, ended = 0, [False]
+    number = 0
+    lines: list[str] = []  # of the row being read; an empty one marks the end of the file
     with path.open(encoding=encoding, newline="") as stream:
-        reader = csv.reader(_lines(stream, ended), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(_lines(stream, lines), delimiter=delimiter, skipinitialspace=True)
         try:
             for number, cells in enumerate(reader, 1):
                 text = "".join(cells)
-                if ended[0]:  # the reader ran out of lines inside this row
+                if len(lines) > 1 and not _well_quoted(lines, delimiter):
                     raise ScenarioError(f"row {number}: a quotation mark is never closed.")
+                lines.clear()
                 if len(text) > MAX_CELL and max(map(len, cells)) > MAX_CELL:
                     raise ScenarioError(f"row {number}: {_TOO_LONG}.")
                 if text.strip(" \t\xa0\x1a"):
@@ -41,11 +43,21 @@ def delimited_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
             ) from None
 
 
-def _lines(stream: TextIO, ended: list[bool]) -> Iterator[str]:
+def _well_quoted(lines: list[str], delimiter: str) -> bool:
+    """Whether these lines are really one row, and not several joined by stray quotation marks."""
+    try:
+        list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _lines(stream: TextIO, seen: list[str]) -> Iterator[str]:
     line = stream.readline(MAX_LINE + 1).removeprefix("\ufeff")
     while line:
         if len(line) > MAX_LINE:
             raise ScenarioError(f"a line is longer than the limit of {MAX_LINE:,} characters.")
+        seen.append(line)
         yield line
         line = stream.readline(MAX_LINE + 1)
-    ended[0] = True
+    seen.append("")

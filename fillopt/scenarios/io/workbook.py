@@ -3,6 +3,7 @@
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,24 @@ def _read(path: Path, wanted: str | None, values: bool) -> tuple[dict[str, list[
                     cells.pop()
                 if cells and (not values or any(cell is not None for cell in cells)):
                     rows.append((number, cells))
+            _fill_merged(sheet, rows)
     return sheets, formulas
+
+
+def _fill_merged(sheet: Any, rows: list[Row]) -> None:
+    """A cell merged down several rows belongs to each of them, but is stored only in the first."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # a read-only sheet has no merged_cells
+        ranges = set(re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read()))
+    numbers = [number for number, _ in rows]
+    for text in ranges:
+        left, top, _, bottom = (edge or 0 for edge in range_boundaries(text.decode()))
+        span = rows[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
+        if span and span[0][0] == top and left <= len(span[0][1]):
+            for _, cells in span[1:]:
+                cells.extend([None] * (left - len(cells)))
+                cells[left - 1] = span[0][1][left - 1]
 
 
 def _content(cell: Any, number: int, values: bool) -> Any:

@@ -7,13 +7,14 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import UnaryFunctionExpression, identify_variables
 
-from fillopt.models.errors import ModelError, ScenarioError
+from fillopt.models.errors import InfeasibleError, ModelError, ScenarioError
 from fillopt.models.formulation.core import build_model, outer_bounds
 from fillopt.models.formulation.discounts import set_tiers
 from fillopt.models.limits import plan_bounds
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS
 from fillopt.models.tiers import tiers
+from fillopt.solvers.edited.refusals import only_objective, refuse_changed_form, refuse_unsolvable
 from fillopt.solvers.subproblem import OBJECTIVE, Range
 
 # Plans are priced again from these definitions, so they must stay as built.
@@ -27,10 +28,6 @@ _AS_LIMITS = {
     "conforming_rate": ("min_conforming_rate", None),
     "peak_stock": (None, "max_finished_stock"),
 }
-_KNOWN_TYPES = (
-    "Block", "Constraint", "Expression", "ExternalFunction", "Objective", "Param", "RangeSet",
-    "Set", "SetOf", "Suffix", "Var",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -59,12 +56,11 @@ class Edits:
 
 def read_edits(model: Any) -> Edits:
     """Inspect a private copy of the user's model, and turn bounds on μ and q into constraints."""
-    _refuse_unknown_components(model)
+    refuse_unsolvable(model)
     scenario = _read_scenario(model)
+    refuse_changed_form(model, scenario)
     free_sigma = model.sigma.ctype is pyo.Var
     reference = build_model(scenario, sigma_bounds=(1, 1) if free_sigma else None)
-    if (reference.component("z") is None) != (model.component("z") is None):
-        raise ModelError("sigma cannot be changed to or from 0 in a model. Build a new one.")
     if model.component("in_tier") is not None:
         set_tiers(model, scenario)
     _bounds_to_constraints(model)
@@ -86,7 +82,7 @@ def read_edits(model: Any) -> Edits:
 
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
     own = [row for row in rows if row.name in changed or reference.find_component(row.name) is None]
-    objective = _objective(model)
+    objective = only_objective(model)
     redefined = any(not name.startswith("limits[") for name in changed - {"extra_cost"})
     constant = not list(identify_variables(model.extra_cost, include_fixed=False))
     same_cost = constant and not redefined and (not free_sigma or model.sigma.fixed)
@@ -108,15 +104,6 @@ def read_edits(model: Any) -> Edits:
         m=_count_range(model.orders_per_run, own),
         tiers=_tier_numbers(model),
     )
-
-
-def _refuse_unknown_components(model: Any) -> None:
-    for component in model.component_objects(active=True):
-        if component.ctype.__name__ not in _KNOWN_TYPES:
-            raise ModelError(
-                f'"{component.name}" is a {component.ctype.__name__}, which solve_model cannot '
-                "take. Write it as ordinary constraints."
-            )
 
 
 def _read_scenario(model: Any) -> Scenario:
@@ -172,16 +159,6 @@ def _text(expression: Any) -> list[object]:
     return found
 
 
-def _objective(model: Any) -> Any:
-    active = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(active) != 1 or active[0].sense != pyo.minimize:
-        raise ModelError(
-            "the model must have one active objective, to be minimised. Add cost terms to "
-            "extra_cost, and subtract revenue there."
-        )
-    return active[0]
-
-
 def _sides(row: Any) -> tuple[Any, float | None, float | None]:
     lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
     return body, lower, upper
@@ -211,4 +188,6 @@ def _tier_numbers(model: Any) -> list[int]:
         return [0]
     ranges = {j: (v.value,) * 2 if v.fixed else v.bounds for j, v in model.in_tier.items()}
     forced = [j for j, (low, _) in ranges.items() if low]
+    if len(forced) > 1:
+        raise InfeasibleError(f"an order has one price tier, but in_tier is 1 for all of {forced}.")
     return forced or [j for j, (_, high) in ranges.items() if high != 0]

@@ -49,6 +49,16 @@ class PolicySearch:
             if not solved:  # a constraint may hold only at whole numbers
                 self._round(m[0] - n[0], starts[0])
 
+    def longest_run(self, start: Setup) -> None:
+        """Search the narrow valley at μ₀, where the best run is the longest that is allowed."""
+        low, high = max(self._ranks[0], 0), min(self._ranks[1], _LARGEST_COUNT)
+        if low <= high:
+            floor = start.z_range[0]
+            pinned = replace(start, z_range=(floor, floor), m=(1 + low, 1 + high))
+            answer = self._subproblems.solve(pinned, self._backend)
+            if answer.success:
+                self._round(answer.m - 1, _from(start, answer))
+
     def _round(self, rank: float, start: Setup) -> None:
         if abs(rank - round(rank)) < 1e-6:
             rank = round(rank)

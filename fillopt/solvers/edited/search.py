@@ -7,9 +7,10 @@ from itertools import product
 from typing import Any
 
 from fillopt.models.errors import InfeasibleError, ScenarioError, SolverError
-from fillopt.models.fill import spare_share, z_for_scrap
+from fillopt.models.fill import continuous_mean, spare_share, z_for_scrap
 from fillopt.models.formulation.core import typical_sizes
 from fillopt.models.limits import (
+    ROUNDING,
     batch_mean_range,
     open_tiers,
     order_range,
@@ -24,8 +25,8 @@ from fillopt.solvers.edited.edits import Edits
 from fillopt.solvers.edited.relaxation import PolicySearch, Trial
 from fillopt.solvers.edited.variables import combinations, extra_starts
 from fillopt.solvers.ipopt.base import Backend
-from fillopt.solvers.minlp import enumeration
-from fillopt.solvers.search import GAP, Proof, cheaper
+from fillopt.solvers.minlp import enumeration, objective_noise
+from fillopt.solvers.search import GAP, Proof
 from fillopt.solvers.solution import CrossCheck, Solution, Subproblem
 from fillopt.solvers.solve import solution_from
 from fillopt.solvers.subproblem import Setup, Subproblems
@@ -105,7 +106,7 @@ class EditedSearch:
     ) -> None:
         edits, starts = self._edits, list(self._starts(tier, hint))
         trials: list[Trial] = []
-        if edits.n[0] == 1 and edits.m[1] == math.inf:
+        if self._can_run_nonstop() and edits.n[0] == 1 and edits.m[1] == math.inf:
             trials += self._continuous(starts)
         self._consider(trials, tier, integers)
         if self._proven(bound) or (edits.n[0] > 1 and edits.m[0] > 1):
@@ -113,6 +114,8 @@ class EditedSearch:
         search = PolicySearch(self._subproblems, self._backend, edits.n, edits.m)
         seed = (hint.policy, starts[0]) if hint and hint.policy else None
         search.run(starts, seed)
+        if self._can_run_nonstop() and not any(answer.success for _, answer in trials):
+            search.longest_run(starts[0])
         self._failures += search.failures
         self._consider(search.trials, tier, integers)
 
@@ -135,10 +138,11 @@ class EditedSearch:
                 tier, z, (floor, math.inf), order, hint.total_cost if hint else cost, extras=extras
             )
 
+    def _can_run_nonstop(self) -> bool:
+        return continuous_mean(self._scenario) is not None
+
     def _continuous(self, starts: list[Setup]) -> Iterator[Trial]:
         scenario = self._scenario
-        if (scenario.sigma == 0 and spare_share(scenario) > 0) or spare_share(scenario) > 0.5:
-            return
         floor = starts[0].z_range[0]
         z_range = (floor, floor if scenario.sigma else math.inf)
         for extras in self._extra_starts:
@@ -158,8 +162,13 @@ class EditedSearch:
             self._tried.append(Subproblem.of(policy, tier.number, status, found and found.plan))
             if found is None:
                 self._failures.append(status)
-            elif self._best is None or cheaper(self._best.plan, found.plan) is found.plan:
+            elif self._best is None or self._surely_cheaper(found.plan, self._best.plan):
                 self._best = found
+
+    def _surely_cheaper(self, plan: Plan, best: Plan) -> bool:
+        """So that a run of millions of orders does not beat continuous production by rounding."""
+        new, old = (p.total_cost + objective_noise(self._scenario, p) for p in (plan, best))
+        return new < old - ROUNDING * abs(old)
 
     def _nothing_found(self) -> Exception:
         hopeless = [s for s in self._failures if "infeasib" in s.lower() or "ruled out" in s]
