@@ -322,3 +322,19 @@ def test_a_term_added_to_the_objective_keeps_continuous_production(example):
     solution = fillopt.solve_model(model)
     assert solution.regime == "continuous"
     assert solution.total_cost == pytest.approx(3399.4947 + 40 * 1.90151)
+
+
+def test_an_unbounded_cost_draws_a_warning(example):
+    model = fillopt.build_model(example)
+    model.extra_cost.expr -= 2000 * model.mean
+    solution = fillopt.solve_model(model)
+    assert (solution.status, "bounded" in solution.warnings[-1]) == ("feasible", True)
+
+
+def test_a_fixed_variable_binds_and_a_deleted_part_is_named(example):
+    model = fillopt.build_model(example)
+    model.mean.fix(2.5)
+    assert fillopt.solve_model(model).binding == ["mean_fixed"]
+    model.del_component("extra_cost")
+    with pytest.raises(fillopt.ScenarioError, match='"extra_cost" is part of the model'):
+        fillopt.solve_model(model)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import UnaryFunctionExpression, identify_variables
 
 from fillopt.models.errors import InfeasibleError, ModelError, ScenarioError
@@ -123,6 +124,9 @@ def _read_scenario(model: Any) -> Scenario:
 
 
 def _bounds_to_constraints(model: Any) -> None:
+    def add(name: str, relation: Any) -> None:
+        model.add_component(unique_component_name(model, name), pyo.Constraint(expr=relation))
+
     highest_mean, run_sizes = outer_bounds(model.scenario)
     as_built = {"mean": (pyo.value(model.lower_limit), highest_mean), "run_size": run_sizes}
     for name, (built_low, built_high) in as_built.items():
@@ -131,9 +135,9 @@ def _bounds_to_constraints(model: Any) -> None:
         high = var.ub if var.ub != built_high else None
         if var.fixed:
             var.unfix()
-            model.add_component(f"{name}.fixed", pyo.Constraint(expr=var == var.value))
+            add(f"{name}_fixed", var == var.value)
         if low is not None or high is not None:
-            model.add_component(f"{name}.bounds", pyo.Constraint(expr=(low, var, high)))
+            add(f"{name}_bounds", (low, var, high))
 
 
 def _same(built: Any, found: Any) -> bool:

@@ -7,7 +7,9 @@ from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from fillopt.models.errors import ModelError
 from fillopt.models.scenario import Scenario
+from fillopt.models.schema import PARAMETERS
 
+_NEEDED = ("mean", "run_size", "runs_per_order", "orders_per_run", "extra_cost")
 _KNOWN_TYPES = (
     "Block", "Constraint", "Expression", "ExternalFunction", "Objective", "Param", "RangeSet",
     "Set", "SetOf", "Suffix", "Var",
@@ -15,6 +17,9 @@ _KNOWN_TYPES = (
 
 
 def refuse_unsolvable(model: Any) -> None:
+    for name in (*_NEEDED, *PARAMETERS, *model.scenario.limits.given()):
+        if model.component(name) is None:
+            raise ModelError(f'"{name}" is part of the model and cannot be deleted.')
     _refuse_unknown_components(model)
     _refuse_other_domains(model)
     _refuse_missing_values(model)

@@ -83,6 +83,8 @@ class EditedSearch:
         )
         if solution.status != "optimal":
             solution.warnings.append(_NO_PROOF)
+            if any("diverg" in status.lower() for status in self._failures):
+                solution.warnings.append("Ipopt diverged from some starts. Is the cost bounded?")
         return solution
 
     def _relaxed_optimum(self) -> Proof:
