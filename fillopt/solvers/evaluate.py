@@ -3,7 +3,7 @@
 from numbers import Real
 
 from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import surplus
+from fillopt.models.fill import continuous_mean, surplus
 from fillopt.models.limits import ROUNDING, open_tiers
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing import price_batch, price_continuous
@@ -45,7 +45,8 @@ def evaluate(
     if run_size is not None and policy is not None:
         return price_batch(scenario, mean, float(run_size), policy)
 
-    if run_size is None and policy is None and surplus(scenario, scrap) <= ROUNDING:
+    no_surplus = surplus(scenario, scrap) <= ROUNDING or mean == continuous_mean(scenario)
+    if run_size is None and policy is None and no_surplus:
         continuous = best_continuous(scenario)
         if continuous is not None:
             return price_continuous(scenario, mean, continuous.order_quantity)

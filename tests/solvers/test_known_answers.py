@@ -2,6 +2,7 @@ import pytest
 from reference import FEASIBLE, INFEASIBLE, brute_force, case_keys, case_name
 
 import fillopt
+from fillopt.models.fill import continuous_mean
 
 ROUTES = pytest.mark.parametrize("method", ["minlp", "analytic"])
 
@@ -154,3 +155,12 @@ def test_section_5(example):
     short = fillopt.compare(example.replace(D=6500))
     assert (short.hierarchical, short.benefit_percent) == (None, None)
     assert "below demand_rate" in short.hierarchical_problem
+
+
+@pytest.mark.parametrize("sigma", [0.7, 1e-5, 3e-6, 1e-6, 1e-7])
+def test_evaluate_knows_the_continuous_target_however_small_sigma_is(example, sigma):
+    line = example.replace(sigma=sigma, demand_rate=7000)
+    mean = continuous_mean(line)
+    expected = 7500 * (0.05 + 0.2 * mean) + (2 * 130 * 7500 * mean * 0.008) ** 0.5
+    plan = fillopt.evaluate(line, mean)
+    assert (plan.regime, plan.total_cost) == ("continuous", pytest.approx(expected, rel=1e-9))
