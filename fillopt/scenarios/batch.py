@@ -64,32 +64,32 @@ class Batch:
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
         """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
         names, places = self._table.columns, self._columns.places
+        units = {names[place]: unit_in(names[place]) for place in places.values()}
         summary = Summary(
             output,
             list(self.warnings),
             from_base=[key for key in self._base if key not in places],
-            copied=[name for name in names if not key_of(name)],
-            with_units=[n for n in names if key_of(n) and unit_in(n) and "%" not in unit_in(n)],
+            copied=[name for place, name in enumerate(names) if place not in places.values()],
+            with_units=[name for name, unit in units.items() if unit and "%" not in unit],
         )
         dispatch = Dispatch(self._jobs(), pool)
         with ExitStack() as saving, whole_file(output) as draft:
             with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
 
                 def keep(block: Block, results: Results) -> None:
-                    with uninterrupted(then_stop=True):
-                        write(self._output_columns(block, results))
-                        _tally(summary, results)
-                    progress(len(block[0]))
+                    write(self._output_columns(block, results))
+                    _tally(summary, results)
 
                 try:
                     for block, results in dispatch:
-                        keep(block, results)
+                        with uninterrupted(then_stop=True):
+                            keep(block, results)
+                        progress(len(block[0]))
                 except (KeyboardInterrupt, FilloptError) as error:
                     summary.stopped = error
                 saving.enter_context(uninterrupted(then_stop=False))
                 for block, results in dispatch.finished():
-                    write(self._output_columns(block, results))
-                    _tally(summary, results)
+                    keep(block, results)
             if summary.stopped is not None:
                 summary.output = _partial_name(output) if summary.statuses else None
                 if summary.output:
