@@ -11,7 +11,7 @@ from timing import FILLOPT, process, report, seconds
 
 import fillopt
 from fillopt.scenarios.random_scenarios import base_keys
-from fillopt.solvers.analytic import solve_analytic
+from fillopt.solvers.analytic.optimum import solve_analytic
 
 ROWS = 100_000
 

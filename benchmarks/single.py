@@ -13,8 +13,8 @@ import peers
 from timing import FILLOPT, in_turn, process, report, seconds
 
 import fillopt
-from fillopt.scenarios.misprints import printed_rows, read_row
 from fillopt.scenarios.random_scenarios import random_scenarios
+from fillopt.studies.misprints import printed_rows, read_row
 
 PAPER = Path(__file__).parent.parent / "examples" / "paper.toml"
 

@@ -52,12 +52,13 @@ _HOMES = {
     "reports.plots.fills": "plot_fill plot_fit",
     "reports.plots.sensitivity": "plot_policy_map plot_sweep plot_tornado",
     "reports.plots.stock": "plot_stock",
-    "scenarios.files": "example load",
-    "scenarios.many": "solve_many",
-    "scenarios.sweep": "sweep",
-    "scenarios.weights": "fit",
-    "solvers.closed_form": "bounds_on_m bounds_on_n ordering_case run_size_for_m run_size_for_n",
-    "solvers.comparison": "compare",
+    "scenarios.loading": "example load",
+    "batch.dataframe": "solve_many",
+    "studies.sweep": "sweep",
+    "weighings.fitting": "fit",
+    "solvers.analytic.closed_form": "bounds_on_m bounds_on_n ordering_case run_size_for_m "
+    "run_size_for_n",
+    "studies.comparison": "compare",
     "solvers.edited.solve_model": "solve_model",
     "solvers.evaluate": "evaluate",
     "solvers.solution": "Solution",
@@ -65,6 +66,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from fillopt.batch.dataframe import solve_many
     from fillopt.models.errors import FilloptError, InfeasibleError, ScenarioError, SolverError
     from fillopt.models.formulation.core import build_model
     from fillopt.models.plan import Plan
@@ -73,22 +75,21 @@ if TYPE_CHECKING:
     from fillopt.reports.plots.fills import plot_fill, plot_fit
     from fillopt.reports.plots.sensitivity import plot_policy_map, plot_sweep, plot_tornado
     from fillopt.reports.plots.stock import plot_stock
-    from fillopt.scenarios.files import example, load
-    from fillopt.scenarios.many import solve_many
-    from fillopt.scenarios.sweep import sweep
-    from fillopt.scenarios.weights import fit
-    from fillopt.solvers.closed_form import (
+    from fillopt.scenarios.loading import example, load
+    from fillopt.solvers.analytic.closed_form import (
         bounds_on_m,
         bounds_on_n,
         ordering_case,
         run_size_for_m,
         run_size_for_n,
     )
-    from fillopt.solvers.comparison import compare
     from fillopt.solvers.edited.solve_model import solve_model
     from fillopt.solvers.evaluate import evaluate
     from fillopt.solvers.solution import Solution
     from fillopt.solvers.solve import solve
+    from fillopt.studies.comparison import compare
+    from fillopt.studies.sweep import sweep
+    from fillopt.weighings.fitting import fit
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 import os
 import signal
 
-from fillopt.scenarios.rows import solve_job
+from fillopt.batch.solve_job import solve_job
 
 
 def die_once(job):

@@ -31,10 +31,10 @@ def validate(
     """Check the three methods against each other."""
     from fillopt.reports.terminal.checks import print_validation
     from fillopt.reports.terminal.screen import progress
-    from fillopt.scenarios.cross_validation import cross_validate
-    from fillopt.scenarios.files import load
+    from fillopt.scenarios.loading import load
     from fillopt.scenarios.random_scenarios import random_scenarios
     from fillopt.solvers.solve import backend_for, solve
+    from fillopt.studies.cross_validation import cross_validate
 
     if (file is None) == (random is None):
         raise ScenarioError("give either a scenario file or --random N.")
@@ -77,11 +77,11 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Solve the paper's example and tables again."""
+    from fillopt.files.output import check_output, whole_file
+    from fillopt.files.writers import TABLE_SUFFIXES, table_writer
     from fillopt.reports.terminal.checks import print_audit
     from fillopt.reports.terminal.screen import progress, tell
-    from fillopt.scenarios import reproduce as auditing
-    from fillopt.scenarios.io.output import check_output, whole_file
-    from fillopt.scenarios.io.writers import TABLE_SUFFIXES, table_writer
+    from fillopt.studies import reproduce as auditing
 
     if output:
         check_output(output, TABLE_SUFFIXES)

@@ -15,7 +15,7 @@ from fillopt.models.limits import continuous_allowed
 
 def example() -> None:
     """Print a commented scenario file to start from."""
-    from fillopt.scenarios.files import example_text
+    from fillopt.scenarios.loading import example_text
 
     print(example_text(), end="")
 
@@ -39,16 +39,16 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find the best fill target, run size and orders."""
+    from fillopt.files.output import check_output, whole_file
     from fillopt.reports.terminal import plans, screen
-    from fillopt.scenarios.files import load_with, parse_settings
-    from fillopt.scenarios.io.output import check_output, whole_file
+    from fillopt.scenarios.loading import load_with, parse_settings
 
     changes, fit = parse_settings(settings or []), None
     if report:
         check_output(report, (".html", ".htm"), [file, weights])
     if weights:
-        from fillopt.scenarios.io.table import Reading
-        from fillopt.scenarios.weights import fit_file
+        from fillopt.files.table import Reading
+        from fillopt.weighings.fitting import fit_file
 
         if "sigma" in map(full_name, changes):
             raise ScenarioError("--weights and --set both give sigma. Keep one.")
@@ -62,7 +62,7 @@ def solve(
     extras: dict[str, Any] = {}
     if fit:
         from fillopt.reports.sigma_range import describe_cases
-        from fillopt.scenarios.uncertainty import sigma_cases, unit_warning
+        from fillopt.weighings.uncertainty import sigma_cases, unit_warning
 
         solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
         cases = sigma_cases(solution, fit.sigma_interval)
@@ -102,7 +102,7 @@ def evaluate(
     Settings that you leave out take their best values.
     """
     from fillopt.reports.terminal.plans import print_evaluation
-    from fillopt.scenarios.files import load_with, parse_settings
+    from fillopt.scenarios.loading import load_with, parse_settings
     from fillopt.solvers.explain import plan_warnings
 
     scenario = load_with(file, parse_settings(settings or []))
@@ -133,7 +133,7 @@ def compare(file: ScenarioFile, settings: Settings = None, as_json: AsJson = Fal
     This is the paper's Section 5: the optimum beside the hierarchical plan and the ideal one.
     """
     from fillopt.reports.terminal.plans import print_comparison
-    from fillopt.scenarios.files import load_with, parse_settings
+    from fillopt.scenarios.loading import load_with, parse_settings
 
     comparison = fillopt.compare(load_with(file, parse_settings(settings or [])))
     if as_json:

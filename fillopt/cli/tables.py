@@ -32,12 +32,12 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Solve over a range of one or two keys."""
+    from fillopt.files.output import check_output, whole_file
+    from fillopt.files.writers import TABLE_SUFFIXES, table_writer
     from fillopt.reports.terminal import screen, tables
-    from fillopt.scenarios.changes import labels
-    from fillopt.scenarios.files import load_with, parse_settings
-    from fillopt.scenarios.io.output import check_output, whole_file
-    from fillopt.scenarios.io.writers import TABLE_SUFFIXES, table_writer
-    from fillopt.scenarios.ranges import parse_ranges
+    from fillopt.scenarios.loading import load_with, parse_settings
+    from fillopt.studies.changes import labels
+    from fillopt.studies.ranges import parse_ranges
 
     ranges = parse_ranges(vary)
     for path, suffixes in ((output, TABLE_SUFFIXES), (plot, _PICTURES)):
@@ -100,15 +100,15 @@ def batch(
     Columns are named like a scenario's keys and limits, plus discount_kind, discount_breaks and
     discount_prices (lists parted by |). Other columns are copied to the output.
     """
+    from fillopt.batch.pools import opened_pool
+    from fillopt.batch.table_file import Batch, StoppedError
+    from fillopt.files.output import check_output
+    from fillopt.files.table import Reading
+    from fillopt.files.writers import TABLE_SUFFIXES
     from fillopt.reports.terminal.screen import progress, tell
     from fillopt.reports.terminal.tables import print_batch
-    from fillopt.scenarios.batch import Batch, StoppedError
     from fillopt.scenarios.columns import flat_keys
-    from fillopt.scenarios.files import read_keys
-    from fillopt.scenarios.io.output import check_output
-    from fillopt.scenarios.io.table import Reading
-    from fillopt.scenarios.io.writers import TABLE_SUFFIXES
-    from fillopt.scenarios.pools import opened_pool
+    from fillopt.scenarios.loading import read_keys
     from fillopt.solvers.solve import check_method
 
     check_method(method)
@@ -169,11 +169,11 @@ def fit(
 
     Weigh before the reject station: weighings taken after it understate sigma.
     """
+    from fillopt.files.output import check_output, whole_file
+    from fillopt.files.table import Reading
     from fillopt.reports.terminal.screen import tell
     from fillopt.reports.terminal.tables import print_fit
-    from fillopt.scenarios.io.output import check_output, whole_file
-    from fillopt.scenarios.io.table import Reading
-    from fillopt.scenarios.weights import fit_file
+    from fillopt.weighings.fitting import fit_file
 
     if plot:
         check_output(plot, _PICTURES, [weights])

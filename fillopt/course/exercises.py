@@ -10,14 +10,14 @@ from fillopt.models.errors import ScenarioError
 from fillopt.models.limits import batch_mean_range
 from fillopt.models.plan import Policy
 from fillopt.models.tiers import tiers
-from fillopt.scenarios.files import example
-from fillopt.solvers.closed_form import run_size_for_m
-from fillopt.solvers.comparison import compare, hierarchical_mean
-from fillopt.solvers.curve import policy_point
+from fillopt.scenarios.loading import example
+from fillopt.solvers.analytic.closed_form import run_size_for_m
+from fillopt.solvers.analytic.curve import policy_point
+from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.evaluate import evaluate
-from fillopt.solvers.golden import golden_section
 from fillopt.solvers.solution import Solution
 from fillopt.solvers.solve import solve
+from fillopt.studies.comparison import compare, hierarchical_mean
 
 _PRICES = {"breaks": [40_000, 70_000], "prices": [0.098, 0.094]}
 

@@ -3,9 +3,9 @@
 import pyomo.environ as pyo
 
 from fillopt.models.errors import ModelError
-from fillopt.solvers.ipopt.base import Program
-from fillopt.solvers.ipopt.in_process import InProcessIpopt
-from fillopt.solvers.minlp import LOCK
+from fillopt.solvers.minlp.enumeration import LOCK
+from fillopt.solvers.minlp.ipopt.base import Program
+from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
 
 
 def run_ipopt(model: pyo.ConcreteModel) -> str:

@@ -8,8 +8,8 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of, tiers
 from fillopt.reports.formats import Labels, number, percent, setting
 from fillopt.reports.settings import settings
-from fillopt.solvers.comparison import Comparison
 from fillopt.solvers.solution import Solution
+from fillopt.studies.comparison import Comparison
 
 POLICY_KEY = "In a policy, m is the number of orders per run and n the number of runs per order."
 _TERMS = {

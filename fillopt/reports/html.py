@@ -18,8 +18,8 @@ from fillopt.reports.plots.fills import plot_fill
 from fillopt.reports.plots.sensitivity import plot_tornado
 from fillopt.reports.plots.stock import plot_stock
 from fillopt.reports.plots.style import render
-from fillopt.solvers.comparison import compare
 from fillopt.solvers.solution import Solution
+from fillopt.studies.comparison import compare
 
 
 def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None = None) -> str:

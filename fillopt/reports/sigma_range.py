@@ -5,7 +5,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import number
 from fillopt.reports.settings import settings
-from fillopt.scenarios.uncertainty import SigmaCase
+from fillopt.weighings.uncertainty import SigmaCase
 
 
 def describe_cases(scenario: Scenario, cases: list[SigmaCase], weighings: int) -> tuple[str, Grid]:

@@ -1,1 +1,1 @@
-"""Where problems come from, and many of them at once."""
+"""Where a problem comes from: scenario files, table columns and random draws."""

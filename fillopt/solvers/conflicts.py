@@ -7,7 +7,7 @@ from fillopt.models.fill import continuous_mean, spare_share
 from fillopt.models.limits import batch_mean_range, continuous_allowed
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Limits
-from fillopt.solvers.analytic import solve_analytic
+from fillopt.solvers.analytic.optimum import solve_analytic
 
 
 def check_capacity(scenario: Scenario) -> None:

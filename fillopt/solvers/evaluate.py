@@ -9,9 +9,9 @@ from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing import price_batch, price_continuous
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import LARGEST, SMALLEST, Limits
-from fillopt.solvers.closed_form import checked_scrap
+from fillopt.solvers.analytic.closed_form import checked_scrap
+from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
 from fillopt.solvers.conflicts import check_capacity
-from fillopt.solvers.curve import best_continuous, best_point, policy_point
 from fillopt.solvers.solve import check_scenario
 
 

@@ -6,8 +6,8 @@ from fillopt.models.fill import negative_share
 from fillopt.models.plan import Plan
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Limits
-from fillopt.solvers.analytic import solve_near
-from fillopt.solvers.curve import best_continuous
+from fillopt.solvers.analytic.curve import best_continuous
+from fillopt.solvers.analytic.optimum import solve_near
 
 NEGATIVE_FILLS = 0.01
 _EASE = 1e-6

@@ -10,15 +10,15 @@ from fillopt.models.keys import nearest
 from fillopt.models.limits import binding_limits
 from fillopt.models.plan import Plan, policy_label
 from fillopt.models.scenario import Scenario
-from fillopt.solvers.analytic import best_batch_analytic, solve_analytic
+from fillopt.solvers.analytic.optimum import best_batch_analytic, solve_analytic
+from fillopt.solvers.analytic.paper import solve_paper
 from fillopt.solvers.conflicts import check_capacity, smallest_conflict
 from fillopt.solvers.explain import plan_warnings, ruled_out_warning, shadow_price
-from fillopt.solvers.paper import solve_paper
-from fillopt.solvers.search import PROVEN, Proof
+from fillopt.solvers.proof.branch_and_bound import PROVEN, Proof
 from fillopt.solvers.solution import CrossCheck, Solution, Subproblem
 
 if TYPE_CHECKING:
-    from fillopt.solvers.ipopt.base import Backend
+    from fillopt.solvers.minlp.ipopt.base import Backend
 
 METHODS = ("minlp", "analytic", "paper")
 IpoptChoice = str | os.PathLike[str] | None
@@ -71,10 +71,10 @@ def check_method(method: str, ipopt: IpoptChoice = None) -> None:
 def backend_for(ipopt: IpoptChoice) -> "Backend":
     """Imported here, so that the closed forms load neither Pyomo nor CasADi."""
     if ipopt is None:
-        from fillopt.solvers.ipopt.in_process import InProcessIpopt
+        from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
 
         return InProcessIpopt()
-    from fillopt.solvers.ipopt.executable import ExecutableIpopt
+    from fillopt.solvers.minlp.ipopt.executable import ExecutableIpopt
 
     return ExecutableIpopt(ipopt)
 
@@ -92,7 +92,7 @@ def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
 
 
 def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
-    from fillopt.solvers.minlp import enumeration
+    from fillopt.solvers.minlp.enumeration import enumeration
 
     def multiplier(plan: Plan, key: str, eased: Scenario) -> float | None:
         with enumeration(eased, backend) as search:

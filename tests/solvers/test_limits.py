@@ -6,7 +6,7 @@ from scipy.stats import norm
 import fillopt
 from fillopt.models.plan import Policy
 from fillopt.models.tiers import tiers
-from fillopt.solvers.settle import settle_batch
+from fillopt.solvers.minlp.settle import settle_batch
 
 BINDING = [
     {"min_mean": 2.5},

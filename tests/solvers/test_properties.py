@@ -7,11 +7,11 @@ import reference
 
 import fillopt
 from fillopt.models.limits import batch_mean_range, open_tiers
-from fillopt.scenarios.cross_validation import cross_validate
 from fillopt.scenarios.random_scenarios import random_scenarios
-from fillopt.solvers.bounds import interval_bound
-from fillopt.solvers.curve import tier_point
-from fillopt.solvers.lots import least_tied_cost
+from fillopt.solvers.analytic.curve import tier_point
+from fillopt.solvers.proof.bounds import interval_bound
+from fillopt.solvers.proof.lots import least_tied_cost
+from fillopt.studies.cross_validation import cross_validate
 
 
 def optimum(scenario, method="analytic"):

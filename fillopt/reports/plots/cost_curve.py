@@ -10,8 +10,8 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import COLOURS, DASHES, finish, new_axes, plain_ticks
-from fillopt.solvers.analytic import best_batch_analytic
-from fillopt.solvers.curve import Point, best_continuous, best_point, policy_point
+from fillopt.solvers.analytic.curve import Point, best_continuous, best_point, policy_point
+from fillopt.solvers.analytic.optimum import best_batch_analytic
 from fillopt.solvers.solve import solve
 
 _POINTS = 240

@@ -10,8 +10,8 @@ from fillopt.models.plan import Plan
 from fillopt.models.scenario import Scenario
 from fillopt.reports.formats import Labels, number, percent
 from fillopt.reports.plots.style import BLUE, RED, SKY, finish, new_axes, plain_ticks
-from fillopt.scenarios.weights import Fit
 from fillopt.solvers.solve import solve
+from fillopt.weighings.fitting import Fit
 
 _MOST_DOTS = 2000
 

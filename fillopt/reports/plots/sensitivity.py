@@ -14,9 +14,9 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS, Units
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
-from fillopt.scenarios.changes import labels
 from fillopt.solvers.conflicts import check_capacity
 from fillopt.solvers.solve import analytic_solution, solve
+from fillopt.studies.changes import labels
 
 _NO_PLAN = ("infeasible", "error")
 _BANDS = (1, 2, 3, 4, 6, 11, 101)  # larger n and m share a colour with their neighbours

@@ -7,9 +7,9 @@ from itertools import groupby
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import counted, percent
 from fillopt.reports.terminal.screen import gap, heading, say, show
-from fillopt.scenarios.cross_validation import Validation
-from fillopt.scenarios.misprints import Misprint
-from fillopt.scenarios.reproduce import EPSILON_TOLERANCE, Audit, AuditRow
+from fillopt.studies.cross_validation import Validation
+from fillopt.studies.misprints import Misprint
+from fillopt.studies.reproduce import EPSILON_TOLERANCE, Audit, AuditRow
 
 
 def print_validation(tally: Validation) -> None:

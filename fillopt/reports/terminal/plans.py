@@ -6,9 +6,9 @@ from fillopt.models.scenario import Scenario
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, percent
 from fillopt.reports.terminal.screen import gap, heading, say, show
-from fillopt.solvers.comparison import Comparison
 from fillopt.solvers.explain import plan_warnings
 from fillopt.solvers.solution import Solution
+from fillopt.studies.comparison import Comparison
 
 
 def print_solution(solution: Solution) -> None:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from fillopt.batch.table_file import Summary
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import counted, number
 from fillopt.reports.terminal.screen import gap, heading, say, show
-from fillopt.scenarios.batch import Summary
-from fillopt.scenarios.weights import Fit
+from fillopt.weighings.fitting import Fit
 
 _ROWS_SHOWN = 60
 _LINES_SHOWN = 20

@@ -16,8 +16,8 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier, tier_of
 from fillopt.solvers.edited.edits import Edits
 from fillopt.solvers.edited.relaxation import Trial
-from fillopt.solvers.settle import settle_batch, settle_continuous
-from fillopt.solvers.subproblem import Answer, Setup, Subproblems
+from fillopt.solvers.minlp.scaled_model import Answer, Setup, Subproblems
+from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
 
 
 class Candidate(NamedTuple):

@@ -16,7 +16,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS
 from fillopt.models.tiers import tiers
 from fillopt.solvers.edited.refusals import only_objective, refuse_changed_form, refuse_unsolvable
-from fillopt.solvers.subproblem import OBJECTIVE, Range
+from fillopt.solvers.minlp.scaled_model import OBJECTIVE, Range
 
 # Plans are priced again from these definitions, so they must stay as built.
 _DEFINITIONS = ("z", "mapped_z", "conforming_rate", "yield_rate", "order_quantity", "chosen")

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from fillopt.models.plan import Policy
-from fillopt.solvers.ipopt.base import Backend
-from fillopt.solvers.subproblem import Answer, Range, Setup, Subproblems
+from fillopt.solvers.minlp.ipopt.base import Backend
+from fillopt.solvers.minlp.scaled_model import Answer, Range, Setup, Subproblems
 
 _LARGEST_COUNT = 1e7
 _NEIGHBOURS = 12  # tried on each side when the nearest whole numbers are infeasible

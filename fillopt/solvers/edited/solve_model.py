@@ -6,9 +6,9 @@ from fillopt.models.errors import ScenarioError
 from fillopt.models.scenario import Scenario
 from fillopt.solvers.conflicts import check_capacity
 from fillopt.solvers.edited.edits import read_edits
-from fillopt.solvers.edited.search import EditedSearch
+from fillopt.solvers.edited.multistart import EditedSearch
 from fillopt.solvers.edited.write_back import write_back
-from fillopt.solvers.minlp import LOCK
+from fillopt.solvers.minlp.enumeration import LOCK
 from fillopt.solvers.solution import Solution
 from fillopt.solvers.solve import IpoptChoice, backend_for, solve
 

@@ -1,0 +1,1 @@
+"""Many scenarios at once, and the workers that run them."""

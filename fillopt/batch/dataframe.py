@@ -1,0 +1,89 @@
+"""``solve_many``: a DataFrame of scenarios in, a DataFrame of solutions out."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fillopt.batch.dispatch import Dispatch, joined
+from fillopt.batch.jobs import Job, Results, empty_results
+from fillopt.batch.pools import Pool, opened_pool
+from fillopt.models.errors import ScenarioError
+from fillopt.models.scenario import Scenario
+from fillopt.scenarios.columns import COUNT_RESULTS, DISCOUNT_KEYS, RESULTS, flat_keys, read_header
+from fillopt.solvers.solve import check_method
+
+Progress = Callable[[int], None]  # called with the number of rows just finished
+
+
+def solve_many(
+    frame: pd.DataFrame,
+    method: str = "analytic",
+    *,
+    base: Scenario | Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Solve one scenario for each row, and return the frame with the results beside it.
+
+    A bad or infeasible row gets its ``status`` and a ``message``; the others are still solved.
+
+    Args:
+        frame: columns named by the keys of :class:`Scenario` or their symbols, the limits, and
+            ``discount_kind``, ``discount_breaks`` and ``discount_prices``. Others pass through.
+        method: as for :func:`solve`. With "analytic", base-model rows are solved on arrays.
+        base: supplies the keys that the frame lacks.
+        jobs: the number of local processes.
+        scheduler: the address of a Dask scheduler, to use instead.
+
+    Returns:
+        The frame's own index and columns, then the keys of a :class:`Solution`, in the rows' own
+        units. The five cost terms are ``cost_production`` and so on.
+    """
+    check_method(method)
+    if not isinstance(frame, pd.DataFrame):
+        raise ScenarioError(f"solve_many needs a pandas DataFrame, not {type(frame).__name__}.")
+    defaults = flat_keys(base)
+    columns = read_header(list(frame.columns), defaults)
+    for warning in columns.warnings:
+        warnings.warn(warning, stacklevel=2)
+    job = Job(
+        labels=frame.index.to_numpy(),  # type: ignore[arg-type]
+        cells={key: _cells(frame.iloc[:, place], key) for key, place in columns.places.items()},
+        headers={key: str(frame.columns[place]) for key, place in columns.places.items()},
+        base=defaults,
+        method=method,
+    )
+    with opened_pool(jobs, scheduler) as pool:
+        results = as_frame(run_job(job, pool))
+    given = frame.set_axis(columns.names, axis=1).reset_index(drop=True)
+    return pd.concat([given, results], axis=1).set_axis(frame.index, axis=0)
+
+
+def _cells(column: "pd.Series[Any]", key: str) -> Any:
+    if column.dtype.kind in "fiu" and key not in DISCOUNT_KEYS:
+        return column.to_numpy(float, na_value=np.nan)
+    return column.astype(object).where(column.notna(), None).tolist()
+
+
+def run_job(job: Job, pool: Pool | None = None, progress: Progress | None = None) -> Results:
+    """Solve a job of any size, a piece at a time."""
+    parts = [empty_results(0)]
+    pieces = ((job.part(start, stop), stop - start) for start, stop in job.pieces())
+    for count, results in Dispatch(pieces, pool):
+        parts.append(results)
+        if progress:
+            progress(count)
+    return joined(parts)
+
+
+def as_frame(results: Results) -> pd.DataFrame:
+    """Results as a frame, with whole numbers as nullable integers."""
+    columns: dict[str, Any] = {key: results[key] for key in RESULTS}
+    for key in COUNT_RESULTS:
+        missing = np.isnan(results[key])
+        whole = np.where(missing, 0, np.minimum(results[key], 2.0**62)).astype(np.int64)
+        columns[key] = pd.arrays.IntegerArray(whole, missing)
+    return pd.DataFrame(columns, copy=False)

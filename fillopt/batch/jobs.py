@@ -1,0 +1,85 @@
+"""A block of table rows on its way to a worker, and the results that come back."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fillopt.files.layout import is_blank
+from fillopt.files.notation import Notation
+from fillopt.models.schema import LIMITS
+from fillopt.scenarios.columns import DISCOUNT_KEYS, NUMBER_RESULTS, RESULTS
+
+Results = dict[str, NDArray[Any]]  # each of RESULTS and FAILED, and any key column read afresh
+FAILED = "solver failed"  # marks the errors that are not the input's fault
+
+FAST_ROWS, SLOW_ROWS = 20_000, 20  # in one job, which then takes a fraction of a second
+
+
+@dataclass(frozen=True)
+class Job:
+    """Rows to solve. ``cells`` holds a column for each key that the table has."""
+
+    labels: Sequence[Any]  # what to call each row in a message; None for nothing
+    cells: Mapping[str, Sequence[Any]]
+    headers: Mapping[str, str]
+    base: Mapping[str, Any]
+    method: str
+    notation: Notation = field(default_factory=Notation)
+    faults: Mapping[int, str] = field(default_factory=dict)  # rows already known to be bad
+
+    def part(self, start: int, stop: int) -> "Job":
+        return replace(
+            self,
+            labels=self.labels[start:stop],
+            cells={key: column[start:stop] for key, column in self.cells.items()},
+            faults={row - start: text for row, text in self.faults.items() if start <= row < stop},
+        )
+
+    def pieces(self) -> list[tuple[int, int]]:
+        """Ranges with few slow rows each, so that work spreads and Ctrl-C loses little."""
+        count = len(self.labels)
+        slow = np.zeros(count, bool)
+        for key in (*LIMITS, *DISCOUNT_KEYS):
+            column = self.cells.get(key)
+            if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+                slow |= ~np.isnan(column)
+            elif column is not None:
+                slow |= [not is_blank(cell) for cell in column]
+            elif key in self.base:
+                slow[:] = True
+        cuts = np.flatnonzero(slow | (self.method != "analytic"))[SLOW_ROWS::SLOW_ROWS].tolist()
+        edges = sorted({*cuts, *range(0, count, FAST_ROWS), count})
+        return list(pairwise(edges))
+
+
+def empty_results(count: int) -> Results:
+    results = {
+        key: np.full(count, np.nan) if key in NUMBER_RESULTS else np.full(count, None, object)
+        for key in RESULTS
+    }
+    for key in ("message", "binding", "warnings"):
+        results[key][:] = ""
+    return results | {FAILED: np.zeros(count, bool)}
+
+
+def lost_results(job: Job, cause: str) -> Results:
+    """Results that mark every row of a job as an error."""
+    results = empty_results(len(job.labels))
+    results["status"][:], results["method"][:], results[FAILED][:] = "error", job.method, True
+    results["message"][:] = [located(job, row, cause) for row in range(len(job.labels))]
+    return results
+
+
+def located(job: Job, row: int, text: str, keys: Sequence[str] | None = None) -> str:
+    """A message led by its row, and by the columns of the keys that it names."""
+    if job.labels[row] is None:
+        return text
+    words = re.findall(r"\w+", text.replace("discount.", "discount_")) if keys is None else keys
+    named = [f'"{job.headers[key]}"' for key in dict.fromkeys(words) if key in job.headers]
+    columns = f", column{'s' * (len(named) > 1)} {' and '.join(named)}" if named else ""
+    return f"row {job.labels[row]}{columns}: {text}"

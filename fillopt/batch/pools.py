@@ -1,0 +1,153 @@
+"""Places to run jobs: local processes or a Dask cluster, both as ``concurrent.futures``."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import closing, contextmanager
+from typing import Any, Protocol
+
+from fillopt.files.interrupts import uninterrupted
+from fillopt.models.errors import ScenarioError, SolverError
+
+MAX_JOBS = 256
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 20
+
+
+class Pool(Protocol):
+    """Workers. A future raises ``died`` if its worker was killed."""
+
+    size: int
+    died: type[BaseException]
+
+    def submit(self, work: Callable[[Any], Any], job: Any) -> Future[Any]: ...
+
+    def check(self) -> None:
+        """Raise SolverError if waiting longer is pointless."""
+
+    def close(self) -> None: ...
+
+
+@contextmanager
+def opened_pool(jobs: int, scheduler: str | None) -> Iterator[Pool | None]:
+    """The pool asked for, or None to work in this process."""
+    if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
+        raise ScenarioError(f"jobs must be a whole number from 1 to {MAX_JOBS}, not {jobs}.")
+    if scheduler is not None and jobs > 1:
+        raise ScenarioError("give either jobs or a scheduler, not both.")
+    if scheduler is None and jobs == 1:
+        yield None
+        return
+    with closing(ProcessPool(jobs) if scheduler is None else DaskPool(scheduler)) as pool:
+        yield pool
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    def follow_parent() -> None:
+        parent = multiprocessing.parent_process()
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class ProcessPool:
+    """Fresh processes, because a forked one could inherit a lock held by another thread."""
+
+    died: type[BaseException] = BrokenExecutor
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._executor = self._started()
+        try:
+            probes = [self._executor.submit(os.getpid) for _ in range(size)]
+            probes[0].result()
+        except BrokenExecutor:
+            raise SolverError(
+                "the worker processes could not start. In a script, put the call under "
+                '`if __name__ == "__main__":`.'
+            ) from None
+
+    def _started(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(self.size, multiprocessing.get_context("spawn"), _start_worker)
+
+    def submit(self, work: Callable[[Any], Any], job: Any) -> Future[Any]:
+        try:
+            return self._executor.submit(work, job)
+        except BrokenExecutor:
+            self.close()
+            self._executor = self._started()
+            return self._executor.submit(work, job)
+
+    def check(self) -> None:
+        """A dead process breaks its futures, so there is nothing to watch for."""
+
+    def close(self) -> None:
+        with uninterrupted(then_stop=False):  # a half-closed executor hangs Python at exit
+            self._executor.shutdown(cancel_futures=True)
+
+
+class DaskPool:
+    """A running Dask cluster whose workers have fillopt installed."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client, KilledWorker
+        except ImportError:
+            raise ScenarioError(
+                'a scheduler needs Dask: pip install "dask[distributed]".'
+            ) from None
+        if not address.strip():
+            raise ScenarioError(
+                "the scheduler's address is empty. Give one such as tcp://host:8786."
+            )
+        self.died: type[BaseException] = KilledWorker
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except ValueError as error:
+            raise ScenarioError(f'"{address}" is not a scheduler\'s address: {error}.') from None
+        except (OSError, RuntimeError):
+            raise SolverError(
+                f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} seconds. Check "
+                "the address, and that `dask scheduler` is running."
+            ) from None
+        self._executor = self._client.get_executor(pure=False)
+        self._staffed = time.monotonic()
+        self.size = 1
+        self.check()
+
+    def submit(self, work: Callable[[Any], Any], job: Any) -> Future[Any]:
+        try:
+            future: Future[Any] = self._executor.submit(work, job)
+        except Exception:
+            self.check()
+            raise
+        return future
+
+    def check(self) -> None:
+        try:
+            threads = sum(self._client.nthreads().values())
+        except Exception:  # Dask has many errors for a closed connection
+            raise SolverError(
+                f"the connection to the scheduler at {self._address} was lost."
+            ) from None
+        if threads:
+            self.size, self._staffed = threads, time.monotonic()
+        elif time.monotonic() - self._staffed > _WORKER_SECONDS:
+            raise SolverError(
+                f"the scheduler at {self._address} has had no worker for {_WORKER_SECONDS} "
+                "seconds. "
+                f"Start one with `dask worker {self._address}`."
+            )
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,175 @@
+"""Solve a table file into a table file, a block of rows at a time."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import count, islice
+from pathlib import Path
+from typing import Any
+
+from fillopt.batch.dispatch import Dispatch
+from fillopt.batch.jobs import FAILED, FAST_ROWS, Job, Results
+from fillopt.batch.pools import Pool
+from fillopt.files.delimited import Row
+from fillopt.files.interrupts import uninterrupted
+from fillopt.files.layout import is_blank, summary_label, width
+from fillopt.files.notation import Notation
+from fillopt.files.output import whole_file
+from fillopt.files.table import Reading, Table, read_table
+from fillopt.files.writers import table_writer
+from fillopt.models.errors import FilloptError, ScenarioError
+from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header, unit_in
+
+_MESSAGES_KEPT = 10
+_CELLS_IN_A_BLOCK = 1_000_000
+Block = list[Sequence[Any]]  # the input's columns, for the rows of one job
+
+
+@dataclass
+class Summary:
+    """What became of a batch. ``stopped`` is why it ended early, if it did."""
+
+    output: Path | None
+    warnings: list[str]
+    from_base: list[str]  # keys
+    copied: list[str]  # columns that are not keys
+    with_units: list[str]  # key columns whose names carry a unit
+    statuses: Counter[str] = field(default_factory=Counter)
+    rows_warned: int = 0
+    solver_failures: int = 0
+    messages: list[str] = field(default_factory=list)
+    stopped: BaseException | None = None
+
+
+class Batch:
+    """A table of scenarios whose header and number format have been checked."""
+
+    def __init__(self, path: Path, base: Mapping[str, Any], method: str, reading: Reading) -> None:
+        self._path, self._base, self._method = path, base, method
+        try:
+            self._table: Table = read_table(path, reading, known=key_of)
+            self._columns: Columns = read_header(self._table.columns, base)
+            if next(self._table.rows(), None) is None:
+                raise ScenarioError("the table has a header but no rows.")
+            self._notation = Notation(
+                *self._table.decimal_mark(list(self._columns.places.values()))
+            )
+        except ScenarioError as error:
+            raise error.within(path) from None
+        self._empty_rows: list[int] = []
+        self.warnings = self._table.notes + self._columns.warnings
+
+    def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
+        """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
+        names, places = self._table.columns, self._columns.places
+        units = {names[place]: unit_in(names[place]) for place in places.values()}
+        summary = Summary(
+            output,
+            list(self.warnings),
+            from_base=[key for key in self._base if key not in places],
+            copied=[name for place, name in enumerate(names) if place not in places.values()],
+            with_units=[name for name, unit in units.items() if unit and "%" not in unit],
+        )
+        dispatch = Dispatch(self._jobs(), pool)
+        with ExitStack() as saving, whole_file(output) as draft:
+            with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
+
+                def keep(block: Block, results: Results) -> None:
+                    write(self._output_columns(block, results))
+                    _tally(summary, results)
+
+                try:
+                    for block, results in dispatch:
+                        with uninterrupted(then_stop=True):
+                            keep(block, results)
+                        progress(len(block[0]))
+                except (KeyboardInterrupt, FilloptError) as error:
+                    summary.stopped = error
+                saving.enter_context(uninterrupted(then_stop=False))
+                for block, results in dispatch.finished():
+                    keep(block, results)
+            if summary.stopped is not None:
+                summary.output = _partial_name(output) if summary.statuses else None
+                if summary.output:
+                    draft.replace(summary.output)
+                raise StoppedError(summary)
+        if self._empty_rows and self._base:
+            rows = ", ".join(map(str, self._empty_rows))
+            summary.warnings.append(
+                f"rows with no key filled in are just the base scenario: {rows}."
+            )
+        return summary
+
+    def _jobs(self) -> Iterator[tuple[Job, Block]]:
+        names, places = self._table.columns, self._columns.places
+        size, rows = len(names), self._table.rows()
+        headers = {key: names[place] for key, place in places.items()}
+        try:
+            while chunk := list(islice(rows, min(FAST_ROWS, _CELLS_IN_A_BLOCK // size))):
+                faults = self._even_out(chunk)
+                columns = list(zip(*(cells for _, cells in chunk), strict=True))
+                keyed = {key: columns[place] for key, place in places.items()}
+                labels = [number for number, _ in chunk]
+                job = Job(labels, keyed, headers, self._base, self._method, self._notation, faults)
+                for start, stop in job.pieces():
+                    yield job.part(start, stop), [column[start:stop] for column in columns]
+        except ScenarioError as error:
+            raise error.within(self._path) from None
+
+    def _even_out(self, chunk: list[Row]) -> dict[int, str]:
+        """Give every row the header's length, and say which rows are not scenarios."""
+        size, places, faults = len(self._table.columns), self._columns.places.values(), {}
+        for index, (number, cells) in enumerate(chunk):
+            if label := summary_label(cells):
+                faults[index] = (
+                    f'"{label}" marks a total, not a scenario. Delete or rename the row.'
+                )
+            elif len(cells) > size and width(cells) > size:
+                faults[index] = (
+                    f"there are more cells than the header's {size}. Does a number hold an "
+                    f"unquoted comma? The extra cells are {cells[size:]}."
+                )
+            if len(cells) != size:
+                cells = (cells + [None] * size)[:size]
+                chunk[index] = number, cells
+            if len(self._empty_rows) < _MESSAGES_KEPT and all(is_blank(cells[i]) for i in places):
+                self._empty_rows.append(number)
+        return faults
+
+    def _output_columns(self, block: Block, results: Results) -> list[Any]:
+        given: list[Any] = list(block)
+        for key, place in self._columns.places.items():
+            if key in results:  # typed as 8% or 1.600,5: write the number that was used
+                given[place] = [
+                    value if isinstance(cell, str) and math.isfinite(value) else cell
+                    for cell, value in zip(block[place], results[key].tolist(), strict=True)
+                ]
+        counts = {
+            key: [None if value != value else int(value) for value in results[key].tolist()]
+            for key in COUNT_RESULTS
+        }
+        return given + [counts.get(key, results[key]) for key in RESULTS]
+
+
+class StoppedError(Exception):
+    """A batch ended early. ``summary.output`` is the partial file, if any row was finished."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary.stopped)
+        self.summary = summary
+
+
+def _tally(summary: Summary, results: Results) -> None:
+    summary.statuses.update(results["status"].tolist())
+    summary.solver_failures += int(results[FAILED].sum())
+    summary.rows_warned += int((results["warnings"] != "").sum())
+    room = _MESSAGES_KEPT - len(summary.messages)
+    summary.messages += islice(filter(None, results["message"]), room)
+
+
+def _partial_name(output: Path) -> Path:
+    """A name that no file has yet, so that neither the input nor an earlier part is overwritten."""
+    names = (f"{output.stem}.partial{f'-{k}' if k > 1 else ''}{output.suffix}" for k in count(1))
+    return next(path for path in map(output.with_name, names) if not path.exists())

@@ -1,0 +1,1 @@
+"""Tables as people really save them, and safe writing. Nothing here knows a scenario's keys."""

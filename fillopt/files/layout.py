@@ -1,0 +1,83 @@
+"""Find the header among a table's first rows."""
+
+import re
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+from fillopt.files.delimited import Row
+from fillopt.files.numbers import readings
+
+MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
+_SPOILT_NUMBER = re.compile(r"\d[.,]\d|^#|^-?inf(inity)?$")
+_TOTAL = re.compile(r"(grand |sub-? ?)?totals?|sum|summe|gesamt|somme|suma")
+_STATISTIC = re.compile(r"mean|average|avg|median|min|max|range|count|sd|st(d|andard)?\.? ?dev\w*")
+Layout = tuple[float, int]  # how convincing it is, and the header's place (−1 for no header)
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(readings(cell))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def width(cells: list[Any]) -> int:
+    """The number of cells up to the last that is filled."""
+    return max((index for index, cell in enumerate(cells, 1) if not is_blank(cell)), default=0)
+
+
+def header_by_keys(rows: list[Row], known: Callable[[str], object]) -> Layout:
+    """The first row with the most known column names. Its other cells break a tie."""
+    counts = [sum(isinstance(cell, str) and bool(known(cell)) for cell in row) for _, row in rows]
+    place = counts.index(max(counts))
+    return counts[place] and counts[place] + width(rows[place][1]) / 1e6, place
+
+
+def header_by_numbers(rows: list[Row]) -> Layout:
+    """The row above the place where the columns of numbers begin."""
+    table = [cells for _, cells in rows]
+    body = [cells for cells in table[len(table) // 2 :] if any(map(is_number, cells))]
+    if not body:
+        return 0.0, 0
+    usual = statistics.median_high(map(width, body))
+    numeric = [
+        column
+        for column in range(usual)
+        if 2 * sum(column < len(cells) and is_number(cells[column]) for cells in body) > len(body)
+    ]
+
+    def is_data(cells: list[Any]) -> bool:
+        label = isinstance(cells[0], str) and cells[0].rstrip().endswith(":")
+        hits = sum(column < len(cells) and is_number(cells[column]) for column in numeric)
+        return not label and 2 * hits > len(numeric)
+
+    first = next((place for place, cells in enumerate(table) if is_data(cells)), 0)
+    place = first - 1
+    while place > 0 and _spoilt_data(table[place], numeric, body):
+        place -= 1
+    # A separator that cuts the rows wider than their header is not the separator.
+    fits = place < 0 or width(table[place]) >= usual
+    return (usual if fits and numeric else 0.5 * bool(numeric)), place
+
+
+def _spoilt_data(cells: list[Any], numeric: list[int], body: list[list[Any]]) -> bool:
+    """Whether this row is not the header, but data whose numbers are missing or mistyped."""
+    texts = [str(cells[i] or "").strip().lower() if i < len(cells) else "" for i in numeric]
+    labels = {(i, cell) for row in body for i, cell in enumerate(row) if not is_blank(cell)}
+    return all(text in MISSING or _SPOILT_NUMBER.search(text) for text in texts) or any(
+        (i, cell) in labels for i, cell in enumerate(cells) if i not in numeric
+    )
+
+
+def summary_label(cells: list[Any], statistics_too: bool = False) -> str | None:
+    """The row's first text, if it marks the row as a total rather than as data."""
+    first = cells[0] or next((cell for cell in cells if not is_blank(cell)), None)
+    if not isinstance(first, str) or not first.strip()[:1].isalpha():
+        return None
+    word = first.strip(" :").lower()
+    found = _TOTAL.fullmatch(word) or (statistics_too and _STATISTIC.fullmatch(word))
+    return first.strip() if found else None

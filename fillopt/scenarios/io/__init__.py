@@ -1,1 +1,0 @@
-"""Reading files as people really save them, and writing them safely."""

@@ -1,0 +1,136 @@
+"""Scenario files, in TOML or JSON, and the KEY=VALUE settings that override them."""
+
+import json
+import os
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from fillopt.files.encoding import check_file, detect_encoding
+from fillopt.files.numbers import parse_number
+from fillopt.models.errors import ScenarioError
+from fillopt.models.keys import unknown_key
+from fillopt.models.scenario import Scenario, locate, with_changes
+from fillopt.models.schema import NUMERIC_KEYS
+
+MAX_SCENARIO_FILE = 1_000_000  # bytes
+
+
+def load(path: str | os.PathLike[str]) -> Scenario:
+    """Read a :class:`Scenario` from a TOML or JSON file, in UTF-8, UTF-16 or a Windows code page.
+
+    Raises:
+        ScenarioError: the file cannot be read or has bad values. Every problem is listed.
+    """
+    return load_with(Path(path), {})
+
+
+def load_with(path: Path, changes: dict[str, Any]) -> Scenario:
+    """The scenario in a file, with some keys replaced or supplied before it is checked."""
+    keys = read_keys(path)
+    try:
+        return Scenario(**with_changes(keys, changes))
+    except ScenarioError as error:
+        raise error.within(
+            f"{path} (as changed on the command line)" if changes else path
+        ) from None
+
+
+def read_keys(path: Path) -> dict[str, Any]:
+    """A scenario file's keys, not yet checked."""
+    try:
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls") and path.is_file():
+            raise ScenarioError("this is a table, not a scenario file. Use fillopt batch for it.")
+        check_file(path, MAX_SCENARIO_FILE)
+        encoding, _ = detect_encoding(path)
+        return _parse(path.read_text(encoding).removeprefix("\ufeff"), path.suffix.lower())
+    except ScenarioError as error:
+        raise error.within(path) from None
+    except UnicodeError:
+        raise ScenarioError(f"{path}: the text is damaged. Save it as UTF-8.") from None
+
+
+def _parse(text: str, suffix: str) -> dict[str, Any]:
+    is_json = suffix == ".json" or text.lstrip().startswith("{")
+    try:
+        keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except ScenarioError:
+        raise
+    except RecursionError:
+        raise ScenarioError("the lists or tables are nested too deeply.") from None
+    except ValueError as error:
+        raise ScenarioError(_syntax_problem(text, str(error), is_json)) from None
+    if not isinstance(keys, dict):
+        raise ScenarioError("the file must hold one object of keys and values.")
+    return keys
+
+
+def _syntax_problem(text: str, error: str, is_json: bool) -> str:
+    problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
+    lines, place = text.split("\n"), re.search(r"\bline (\d+)", error)
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line = lines[number - 1]
+    if "overwrite" in error:
+        problem = f"a key is given twice {error[error.rfind('(') :]}"
+    elif re.search(r"[=:]\s*\d+,\d", line):
+        problem = f"line {number}: write numbers with a decimal point and no commas"
+    return f"{problem}: {line.strip()[:80]}" if line.strip() else f"{problem}."
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+    if repeated:
+        raise ScenarioError(*(f'"{key}" is given twice. Keep one.' for key in repeated))
+    return dict(pairs)
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE texts as changes to a scenario. An empty value removes a limit or the discount."""
+    changes: dict[str, Any] = {}
+    problems = []
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        try:
+            if not equals:
+                raise ValueError("write it as KEY=VALUE, such as sigma=0.5.")
+            changes[key] = _setting(key, text)
+        except ValueError as error:
+            problems.append(f"--set {setting}: {str(error).rstrip('.')}.")
+    if problems:
+        raise ScenarioError(*problems)
+    return changes
+
+
+def _setting(key: str, text: str) -> Any:
+    section, name = locate(key)
+    if section == "units" or name in ("name", "kind"):
+        return text
+    if section == "discount":
+        parts = text.strip("[]").split("|" if "|" in text else ",")
+        return [typed_number(part) for part in parts]
+    if name not in (*NUMERIC_KEYS, "discount", "limits"):
+        raise ValueError(unknown_key(key, NUMERIC_KEYS))
+    return None if text.lower() in ("", "none") else typed_number(text)
+
+
+def typed_number(text: str) -> float:
+    """A number from the command line, where a point is always the decimal mark."""
+    return parse_number(text.replace("_", ""), None if "," in text and "." not in text else ".")
+
+
+def example_text() -> str:
+    """The paper's worked example as a commented scenario file."""
+    return (resources.files(__package__) / "data" / "example.toml").read_text("utf-8")
+
+
+def example() -> Scenario:
+    """The worked example of the paper's Section 4: D = 5000, r = 7500, L = 1.6, σ = 0.7.
+
+    >>> example().demand_rate
+    5000.0
+    """
+    return Scenario(**tomllib.loads(example_text()))

@@ -1,0 +1,117 @@
+"""The cost curve: the best plan at one fill target, by closed forms, under any limits and tiers."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fillopt.models.fill import net_item_cost, scrap_rate, surplus
+from fillopt.models.limits import (
+    ROUNDING,
+    continuous_allowed,
+    open_tiers,
+    order_range,
+    policy_run_sizes,
+    run_size_range,
+)
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.pricing import batch_costs, price_batch, price_continuous
+from fillopt.models.scenario import Scenario
+from fillopt.models.tiers import Tier
+from fillopt.solvers.analytic.closed_form import best_integer, best_run_size, thetas
+
+_LONGEST = 1e15  # at λ = D the best m is endless; this many is continuous to every digit
+
+
+class Point(NamedTuple):
+    """A batch plan in brief. Points sort with the feasible first, then by cost."""
+
+    violation: float  # how far the limits on q and Q are from leaving a run size; 0 if they do
+    cost: float
+    mean: float
+    run_size: float
+    policy: Policy
+
+    def priced(self, scenario: Scenario) -> Plan:
+        return price_batch(scenario, self.mean, self.run_size, self.policy)
+
+
+def policy_point(scenario: Scenario, mean: float, policy: Policy, tier: Tier) -> Point:
+    """The best run size for a policy and tier: Result 1 or 3, moved inside the limits."""
+    n, m = policy
+    scrap = scrap_rate(scenario, mean)
+    low, high = policy_run_sizes(scenario, mean, scrap, n, m, tier)
+    q = best_run_size(scenario, mean, scrap, n, m, tier.price, tier.surcharge)
+    q = min(max(q, low), high)
+    price = tier.average_price(n * q * mean / m)
+    cost = sum(batch_costs(scenario, mean, scrap, q, n, m, price).values())
+    excess = low / high - 1
+    return Point(excess if excess > ROUNDING / 2 else 0.0, cost, mean, q, policy)
+
+
+def free_policy(scenario: Scenario, mean: float) -> Policy:
+    """The best policy at μ when nothing limits it and the price is fixed."""
+    for_m, for_n = thetas(scenario, mean, scrap_rate(scenario, mean), scenario.material_price)
+    return Policy(int(best_integer(for_n)), int(min(best_integer(for_m), _LONGEST)))
+
+
+def tier_point(scenario: Scenario, mean: float, tier: Tier) -> Point:
+    """The best batch plan at μ whose order lies in the tier."""
+    if not scenario.extended:
+        return policy_point(scenario, mean, free_policy(scenario, mean), tier)
+    starts = {Policy.from_rank(rank) for rank in _likely_ranks(scenario, mean, tier)}
+    best = min(policy_point(scenario, mean, policy, tier) for policy in starts)
+    return _descend(scenario, best, tier) if tier.surcharge else best
+
+
+def best_point(scenario: Scenario, mean: float, among: Iterable[Tier] | None = None) -> Point:
+    """The best batch plan at μ."""
+    return min(tier_point(scenario, mean, tier) for tier in among or open_tiers(scenario))
+
+
+def _likely_ranks(scenario: Scenario, mean: float, tier: Tier) -> list[int]:
+    """The integers around the ratio of the best run to the best order, each chosen alone."""
+    scrap = scrap_rate(scenario, mean)
+    shortest, longest = run_size_range(scenario, scrap)
+    least, most = order_range(scenario, tier)
+    p, gain = 1 - scrap, surplus(scenario, scrap)
+    rate = 2 * scenario.demand_rate / (p * scenario.holding_rate)
+    per_order = scenario.order_cost + scenario.value_added_factor * tier.surcharge
+    item, material = net_item_cost(scenario, mean, scrap, tier.price), tier.price * mean
+
+    def ratio(held_per_item: float, raw_share: float) -> float:
+        q = math.sqrt(rate * scenario.setup_cost / held_per_item) if held_per_item > 0 else math.inf
+        order = math.sqrt(rate * per_order * mean / (tier.price * raw_share))
+        return min(max(q, shortest), longest) * mean / min(max(order, least), most)
+
+    busy = scenario.demand_rate / (scenario.production_rate * p)
+    m = min(max(ratio(item * gain / p, busy), 1), _LONGEST)
+    n = min(max(1 / ratio((item - material) * gain / p, 1.0), 1), _LONGEST)
+    return [math.floor(m) - 1, math.ceil(m) - 1, 1 - math.floor(n), 1 - math.ceil(n)]
+
+
+def _descend(scenario: Scenario, best: Point, tier: Tier) -> Point:
+    """An incremental surcharge ties q to Q a little, so walk the policies while the cost falls."""
+    step = 1
+    while step:
+        near = (Policy.from_rank(best.policy.rank + move) for move in (-step, step))
+        trial = min(policy_point(scenario, best.mean, policy, tier) for policy in near)
+        if trial[:2] < best[:2]:
+            best, step = trial, step * 2
+        else:
+            step //= 2
+    return best
+
+
+def best_continuous(scenario: Scenario) -> Plan | None:
+    """Continuous production with its best order, Q = √(2K·rμ₀/h) moved inside each tier."""
+    mean = continuous_allowed(scenario)
+    if mean is None:
+        return None
+    plans = []
+    for tier in open_tiers(scenario):
+        per_order = scenario.order_cost + scenario.value_added_factor * tier.surcharge
+        usage = scenario.production_rate * mean
+        order = math.sqrt(2 * per_order * usage / (scenario.holding_rate * tier.price))
+        least, most = order_range(scenario, tier)
+        plans.append(price_continuous(scenario, mean, min(max(order, least), most)))
+    return min(plans, key=lambda plan: plan.total_cost)

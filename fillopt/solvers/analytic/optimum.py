@@ -1,0 +1,133 @@
+"""Method ``analytic``: closed forms for everything but μ, and a global search in μ."""
+
+from functools import partial
+
+from fillopt.models.limits import batch_mean_range, open_tiers
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.scenario import Scenario
+from fillopt.models.tiers import Tier, tier_of
+from fillopt.solvers.analytic.curve import (
+    Point,
+    best_continuous,
+    best_point,
+    policy_point,
+    tier_point,
+)
+from fillopt.solvers.analytic.golden import golden_section
+from fillopt.solvers.proof.branch_and_bound import (
+    KnownBounds,
+    Lead,
+    Proof,
+    beyond_ridge,
+    branch_and_bound,
+    cheaper,
+)
+
+_SCAN = 12
+
+
+def solve_analytic(scenario: Scenario, known: KnownBounds | None = None) -> Proof:
+    """The best plan, continuous or batch, with its lower bound."""
+    means = batch_mean_range(scenario)
+    best = best_continuous(scenario)
+    if means is None:
+        return branch_and_bound(scenario, None, lambda _: None, best)
+    best = cheaper(best, _scan(scenario, means))
+    best, bound = branch_and_bound(scenario, means, partial(_follow, scenario, means), best, known)
+    return Proof(best and _break_ties(scenario, best, means), bound)
+
+
+def best_batch_analytic(scenario: Scenario) -> Plan | None:
+    """The cheapest local minimum with λ > D."""
+    means = batch_mean_range(scenario)
+    means = means and beyond_ridge(scenario, means)
+    return branch_and_bound(scenario, means, partial(_follow, scenario, means)).plan
+
+
+def solve_near(scenario: Scenario, plan: Plan) -> float:
+    """The cost of the local minimum nearest ``plan``, with the same policy and tier."""
+    means = batch_mean_range(scenario)
+    if plan.policy is None or means is None:
+        return (best_continuous(scenario) or plan).total_cost
+    return _near(scenario, plan.policy, tier_of(scenario, plan.order_quantity), plan, means).cost
+
+
+def _break_ties(scenario: Scenario, plan: Plan, means: tuple[float, float]) -> Plan:
+    """With hundreds of orders in a run, the next policy can win by less than the search's gap."""
+    tier = tier_of(scenario, plan.order_quantity)
+    point = tier_point(scenario, plan.mean, tier) if plan.policy else None
+    if point is None or point.policy == plan.policy:
+        return plan
+    return (
+        cheaper(plan, _checked(scenario, _near(scenario, point.policy, tier, plan, means))) or plan
+    )
+
+
+def _near(
+    scenario: Scenario, policy: Policy, tier: Tier, plan: Plan, means: tuple[float, float]
+) -> Point:
+    reach = 1e-4 * (scenario.sigma or plan.mean)
+    mean = min(max(plan.mean, means[0]), means[1])
+    near = max(means[0], mean - reach), min(means[1], mean + reach)
+    return _polish(scenario, policy, tier, near, means)
+
+
+def _scan(scenario: Scenario, means: tuple[float, float]) -> Plan | None:
+    """A first plan that owes nothing to the bounds, so that a fault in them would show."""
+    low, high = means
+    step = (min(high, max(low, scenario.lower_limit + 6 * scenario.sigma)) - low) / _SCAN
+    among = open_tiers(scenario)
+    grid = [min(low + index * step, high) for index in range(_SCAN + 1 if step else 1)]
+    point = min(best_point(scenario, mean, among) for mean in grid)
+    if point.violation:
+        return None
+    tier = tier_of(scenario, point.priced(scenario).order_quantity)
+    near = max(low, point.mean - step), min(high, point.mean + step)
+    return _checked(scenario, _polish(scenario, point.policy, tier, near, means))
+
+
+def _follow(scenario: Scenario, means: tuple[float, float] | None, lead: Lead) -> Plan | None:
+    near = lead.low, lead.high
+    return _checked(scenario, _polish(scenario, lead.policy, lead.tier, near, means or near))
+
+
+def _polish(
+    scenario: Scenario,
+    policy: Policy,
+    tier: Tier,
+    near: tuple[float, float],
+    means: tuple[float, float],
+) -> Point:
+    """A local minimum of one policy's curve, looked for in ``near`` and then further downhill."""
+
+    def at(mean: float) -> Point:
+        return policy_point(scenario, mean, policy, tier)
+
+    low, high = near
+    left, right = at(low), at(high)
+    middle = at((low + high) / 2)
+    while left < middle and low > means[0]:
+        high, right, middle = middle.mean, middle, left
+        low = max(low - 2 * (high - low) - 1e-15 * low, means[0])
+        left = at(low)
+    while right < middle and high < means[1]:
+        low, left, middle = middle.mean, middle, right
+        high = min(high + 2 * (high - low) + 1e-15 * high, means[1])
+        right = at(high)
+    # Limits and breaks put corners in the curve, where the cost is linear in any error in μ.
+    width = 0.0 if scenario.extended else 1e-8 * scenario.sigma
+    best = min(left, right, key=_merit)
+    if middle < best or at(best.mean + (middle.mean - best.mean) * 1e-5) < best:
+        best = min(best, middle, at(golden_section(at, low, high, width)), key=_merit)
+    return best
+
+
+def _merit(point: Point) -> tuple[float, float]:
+    return point.violation, point.cost
+
+
+def _checked(scenario: Scenario, point: Point) -> Plan | None:
+    if point.violation:
+        return None
+    plan = point.priced(scenario)
+    return None if plan.violations else plan

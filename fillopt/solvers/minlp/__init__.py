@@ -1,0 +1,1 @@
+"""The Pyomo route: enumerate the policies, and give each subproblem to Ipopt."""

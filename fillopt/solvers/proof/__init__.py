@@ -1,0 +1,1 @@
+"""Lower bounds: what lets a plan be called optimal."""

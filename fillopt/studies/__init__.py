@@ -1,0 +1,1 @@
+"""Questions that take many solves: the paper's audit, validation, sweeps and comparison."""

@@ -1,0 +1,96 @@
+"""``sweep``: solve a scenario over a grid of one or two keys."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fillopt.batch.dataframe import Progress, as_frame, run_job
+from fillopt.batch.jobs import Job, Results
+from fillopt.models.errors import ScenarioError
+from fillopt.models.keys import unknown_key
+from fillopt.models.scenario import Scenario, locate
+from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.scenarios.columns import flat_keys
+from fillopt.solvers.analytic.paper import refuse_extensions
+from fillopt.solvers.solve import check_method, check_scenario
+from fillopt.studies.changes import labels, policy_changes
+from fillopt.studies.ranges import MAX_POINTS, check_size
+
+Floats = NDArray[np.float64]
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[float]],
+    method: str = "analytic",
+    *,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Solve the scenario at every point of a grid, as the paper's Section 5 does.
+
+    Args:
+        scenario: supplies every key that is not varied.
+        vary: one or two keys, limits included, each with its values in the scenario's units.
+        method: as for :func:`solve`.
+        progress: called with the number of points just finished.
+
+    Returns:
+        A row for each point: the varied keys, then the columns of :func:`solve_many`. For one key,
+        ``attrs["changes"]`` lists each ``value`` at which the best policy changes, with the
+        policy ``below`` and ``above`` it.
+
+    >>> import fillopt
+    >>> fillopt.sweep(fillopt.example(), {"D": [4000, 5000]}).regime.tolist()
+    ['batch', 'continuous']
+    """
+    check_scenario(scenario)
+    check_method(method)
+    axes = _axes(vary)
+    if method == "paper":
+        refuse_extensions(scenario, axes)
+    grid = dict(
+        zip(
+            axes, (mesh.ravel() for mesh in np.meshgrid(*axes.values(), indexing="ij")), strict=True
+        )
+    )
+    results = _solve(scenario, grid, method, progress)
+    frame = pd.concat([pd.DataFrame(grid), as_frame(results)], axis=1)
+    frame.attrs = {"varied": list(axes), "units": scenario.units.model_dump(), "changes": []}
+    if len(axes) == 1:
+        ((key, values),) = axes.items()
+        frame.attrs["changes"] = policy_changes(
+            key, values, labels(results), lambda at: labels(_solve(scenario, {key: at}, method))
+        )
+    return frame
+
+
+def _axes(vary: Mapping[str, Iterable[float]]) -> dict[str, Floats]:
+    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
+        raise ScenarioError('a sweep varies one or two keys, as in {"sigma": [0.5, 0.6, 0.7]}.')
+    axes = {}
+    for spelling, given in vary.items():
+        key = locate(spelling)[1]
+        if key not in NUMERIC_KEYS:
+            raise ScenarioError(unknown_key(spelling, NUMERIC_KEYS))
+        if key in axes:
+            raise ScenarioError(f"{key} is varied twice.")
+        values = list(islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
+        if not values or not all(isinstance(v, Real) and math.isfinite(v) for v in values):
+            raise ScenarioError(f"the values of {key} must be one or more finite numbers.")
+        axes[key] = np.array(values, float)
+    check_size(math.prod(map(len, axes.values())))
+    return axes
+
+
+def _solve(
+    scenario: Scenario, grid: dict[str, Floats], method: str, progress: Progress | None = None
+) -> Results:
+    count = len(next(iter(grid.values())))
+    cells: dict[str, Any] = dict(grid)
+    return run_job(Job([None] * count, cells, {}, flat_keys(scenario), method), progress=progress)

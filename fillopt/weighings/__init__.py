@@ -1,0 +1,1 @@
+"""σ from weighings."""

@@ -1,0 +1,159 @@
+"""Processes, a real Dask cluster on loopback, killed workers and Ctrl-C."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from dying_worker import die_at_demand_4002, die_once
+from reference import EXAMPLE, ROOT
+
+import fillopt
+from fillopt.batch.dispatch import Dispatch, joined
+from fillopt.batch.jobs import Job
+from fillopt.batch.pools import opened_pool
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+FRAME = pd.DataFrame({"D": np.linspace(1000, 8000, 70)})
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dask")
+    record = folder / "scheduler.json"
+    settings = {
+        "PYTHONPATH": str(ROOT / "tests"),
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+    }
+    shared = [
+        "--host",
+        "127.0.0.1",
+        "--scheduler-file",
+        record,
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, *shared],
+            env=os.environ | settings,
+            cwd=folder,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        for words in (
+            ["scheduler", "--port", "0"],
+            ["worker", "--nworkers", "2", "--nthreads", "2"],
+        )
+    ]
+    try:
+        from distributed import Client
+
+        wait_for(lambda: record.exists() and record.read_text().endswith("}"))
+        address = json.loads(record.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address
+    finally:
+        for process in processes:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+@pytest.fixture(params=["processes", "dask"])
+def where(request):
+    if request.param == "dask":
+        return {"jobs": 1, "scheduler": request.getfixturevalue("scheduler")}
+    return {"jobs": 2, "scheduler": None}
+
+
+def test_workers_give_the_same_results(where, example):
+    here = fillopt.solve_many(FRAME, "minlp", base=example)
+    pd.testing.assert_frame_equal(
+        fillopt.solve_many(FRAME, "minlp", base=example, **where), here, check_exact=True
+    )
+
+
+def statuses(where, work, base=EXAMPLE):
+    demands = np.arange(4000.0, 4006.0)
+    job = Job(range(6), {"demand_rate": demands}, {}, base, "paper")
+    pieces = [(job.part(start, start + 2), None) for start in (0, 2, 4)]
+    with opened_pool(**where) as pool:
+        return joined([results for _, results in Dispatch(pieces, pool, work)])["status"].tolist()
+
+
+def test_a_killed_workers_rows_are_retried(where, tmp_path):
+    assert statuses(where, die_once, EXAMPLE | {"mark": tmp_path / "died"}) == ["feasible"] * 6
+    assert (tmp_path / "died").exists()
+
+
+def test_a_row_that_always_kills_its_worker_is_marked(where):
+    assert statuses(where, die_at_demand_4002) == ["feasible"] * 2 + ["error"] + ["feasible"] * 3
+
+
+def test_an_unreachable_scheduler(run):
+    Path("in.csv").write_text("D\n4500\n")
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # reserved, and not listening
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        done = run(
+            "batch", "in.csv", "-o", "out.csv", "--base", "line.toml", "--scheduler", address
+        )
+    assert (done.code, Path("out.csv").exists()) == (1, False)
+    assert f"no Dask scheduler answered at {address}" in done.err
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_ctrl_c_keeps_the_finished_rows(folder, read_csv, jobs):
+    Path("in.csv").write_text(
+        "id,D\n" + "".join(f"{row},{1000 + row / 10}\n" for row in range(30_000))
+    )
+    Path("out.csv").write_text("yesterday")
+    words = [
+        "batch",
+        "in.csv",
+        "-o",
+        "out.csv",
+        "--base",
+        "line.toml",
+        "--method",
+        "minlp",
+        "--jobs",
+        jobs,
+    ]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "fillopt", *words],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
+        wait_for(lambda: any(path.stat().st_size > 20_000 for path in folder.glob(".fillopt-*")))
+        os.killpg(process.pid, signal.SIGINT)
+        errors = process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
+    rows = read_csv("out.partial.csv")
+    assert (process.returncode, Path("out.csv").read_text()) == (130, "yesterday")
+    assert f"The {len(rows):,} finished rows are in out.partial.csv" in errors
+    assert "Traceback" not in errors
+    ids = [int(row["id"]) for row in rows]
+    assert ids == sorted(set(ids))
+    assert {row["status"] for row in rows} == {"optimal"}
+    assert not list(folder.glob(".fillopt-*"))

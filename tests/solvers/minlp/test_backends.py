@@ -1,0 +1,151 @@
+import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import casadi
+import pyomo.environ as pyo
+import pytest
+from reference import FEASIBLE, case_name
+
+import fillopt
+from fillopt.models.tiers import tiers
+from fillopt.solvers.minlp.ipopt.base import OPTIONS, Outcome
+from fillopt.solvers.minlp.ipopt.executable import find_executable
+from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
+from fillopt.solvers.minlp.ipopt.translate import Translator
+from fillopt.solvers.minlp.scaled_model import Setup, Subproblems
+
+POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses a shell script or a symlink")
+
+
+@pytest.mark.parametrize("case", FEASIBLE, ids=case_name)
+def test_an_executable_gives_the_same_answers(case, pounce):
+    scenario = fillopt.Scenario(**case["scenario"], name="a name with spaces")
+    solution = fillopt.solve(scenario, ipopt=pounce)
+    assert solution.status == "optimal"
+    assert solution.total_cost == pytest.approx(case["expected"]["total_cost"], rel=1e-9)
+    assert solution.shadow_prices == pytest.approx(fillopt.solve(scenario).shadow_prices, rel=1e-3)
+    assert all("POUNCE" in row.status.upper() for row in solution.subproblems)
+
+
+@POSIX
+def test_auto_looks_on_path_and_then_in_the_idaes_folder(folder, monkeypatch, pounce, example):
+    monkeypatch.setenv("PATH", str(folder / "conda"))
+    monkeypatch.setenv("IDAES_DATA", str(folder))
+    with pytest.raises(fillopt.SolverError, match="no ipopt executable on PATH"):
+        find_executable("auto")
+    for place in ("bin", "conda"):
+        (folder / place).mkdir()
+        (folder / place / "ipopt").symlink_to(pounce)
+        assert find_executable("auto") == folder / place / "ipopt"
+    assert fillopt.solve(example, ipopt="auto").status == "optimal"
+
+
+@pytest.mark.parametrize("executable", [False, True])
+def test_an_options_file_in_the_working_folder_is_ignored(folder, example, pounce, executable):
+    for name in ("ipopt.opt", "pounce.opt"):
+        Path(name).write_text("max_iter 0\ntol 1e3\n")
+    model = fillopt.build_model(example)  # so that it is compiled here, not taken from the cache
+    model.cap = pyo.Constraint(expr=model.run_size <= 5e4)
+    solution = fillopt.solve_model(model, ipopt=pounce if executable else None)
+    assert round(solution.total_cost, 4) == 3402.9939
+
+
+@POSIX
+@pytest.mark.parametrize(
+    ("script", "text"),
+    [
+        ("exit 0", "no solution file"),
+        ("echo out of licences >&2; exit 9", "out of licences"),
+        ("echo rubbish > model.sol", "could not be read"),
+        ("{pounce} model.nl -AMPL max_iter=1", "(?i)iter"),
+        ("{pounce} model.nl -AMPL; sed -i.bak 's/^objno 0 0/objno 0 1/' model.sol", "gave no plan"),
+    ],
+)
+def test_a_failing_executable_is_never_called_optimal(folder, example, pounce, script, text):
+    fake = folder / "fake ipopt"
+    fake.write_text(f"#!/bin/sh\n{script.format(pounce=pounce)}\n")
+    fake.chmod(0o755)
+    with pytest.raises(fillopt.SolverError, match=text):
+        fillopt.solve(example.replace(D=4000), ipopt=fake)
+
+
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [
+        ({"max_iter": 1}, "Maximum_Iterations_Exceeded"),
+        ({"tol": 1e-30, "acceptable_iter": 1, "acceptable_tol": 1e3}, "Solved_To_Acceptable_Level"),
+    ],
+)
+def test_ipopt_stopping_early_is_a_failure(example, monkeypatch, options, status):
+    for name, value in options.items():
+        monkeypatch.setitem(OPTIONS, name, value)
+    setup = Setup(tiers(example)[0], 1.0, (0.44, math.inf), 2e4, 3400)
+    answer = Subproblems(fillopt.build_model(example)).solve(setup, InProcessIpopt())
+    assert (answer.success, answer.status) == (False, status)
+
+
+def test_a_failed_subproblem_is_reported_and_spoils_the_proof(example, monkeypatch):
+    real = InProcessIpopt.solve
+
+    def fail_when_continuous(self, program):
+        batch = program.model.inner.in_batches.value
+        return real(self, program) if batch else Outcome(False, "Restoration_Failed")
+
+    monkeypatch.setattr(InProcessIpopt, "solve", fail_when_continuous)
+    solution = fillopt.solve(example)
+    first = solution.subproblems[0]
+    assert (first.regime, first.status, first.total_cost) == (
+        "continuous",
+        "Restoration_Failed",
+        None,
+    )
+    assert any("continuous (Restoration_Failed)" in text for text in solution.warnings)
+    assert solution.lower_bound <= 3399.4947362
+    assert solution.status == "feasible" or solution.total_cost <= 3399.4947362 * (1 + 1e-7)
+
+
+def test_one_subproblem_has_two_minima(example):
+    scenario = example.replace(D=4500)
+    subproblems = Subproblems(fillopt.build_model(scenario))
+    floor = 0.2533471031357997  # Φ⁻¹(4500/7500)
+    ends = [
+        subproblems.solve(
+            Setup(tiers(scenario)[0], z, (floor, math.inf), 2e4, 3200, m=(10, 10)), InProcessIpopt()
+        ).cost
+        for z in (1.0, floor)
+    ]
+    assert ends == pytest.approx([3217.05, 3236.95], abs=0.005)
+
+
+def test_threads_neither_hang_nor_mix_their_answers():
+    scenarios = [fillopt.Scenario(**case["scenario"]) for case in FEASIBLE]
+    with ThreadPoolExecutor(6) as pool:
+        costs = [found.total_cost for found in pool.map(fillopt.solve, scenarios, timeout=300)]
+    assert costs == pytest.approx([case["expected"]["total_cost"] for case in FEASIBLE], rel=1e-9)
+
+
+def test_every_smooth_function_translates():
+    model = pyo.ConcreteModel()
+    x, y = model.x, model.y = pyo.Var(initialize=0.3), pyo.Var(initialize=1.7)
+    k = model.k = pyo.Param(initialize=-2.5, mutable=True)
+    names = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh atanh"
+    expressions = [getattr(pyo, name)(x) for name in names.split()]
+    expressions += [
+        pyo.acosh(y),
+        x**y,
+        2**x,
+        -(x * y),
+        3 * x + k * y - 1,
+        x / y,
+        abs(k) * x,
+        (k + 1) / k,
+        4.0,
+    ]
+    for expression in expressions:
+        translator = Translator([x, y])
+        symbol = translator.translate(expression, "test")
+        function = casadi.Function("f", [translator.x, *translator.symbols], [symbol])
+        found = function([x.value, y.value], *(item.value for item in translator.parameters))
+        assert float(found) == pytest.approx(pyo.value(expression), rel=1e-14)
