@@ -10,7 +10,6 @@ from fillopt.cli import common
 from fillopt.cli.common import AsJson, ScenarioFile, Settings, print_json
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.keys import full_name
-from fillopt.models.limits import continuous_allowed
 
 
 def example() -> None:
@@ -101,15 +100,14 @@ def evaluate(
 
     Settings that you leave out take their best values.
     """
+    from fillopt.reports.settings import unrounded_mean
     from fillopt.reports.terminal.plans import print_evaluation
     from fillopt.scenarios.loading import load_with, parse_settings
     from fillopt.solvers.explain import plan_warnings
 
     scenario = load_with(file, parse_settings(settings or []))
-    nonstop = continuous_allowed(scenario)
-    target_only = (run_size, runs_per_order, orders_per_run) == (None, None, None)
-    if nonstop and target_only and 0 < mean - nonstop <= min(1e-5 * mean, 1e-3 * scenario.sigma):
-        mean = nonstop  # the continuous target as solve prints it, rounded up
+    if (run_size, runs_per_order, orders_per_run) == (None, None, None):
+        mean = unrounded_mean(scenario, mean)
     plan = fillopt.evaluate(scenario, mean, run_size, runs_per_order, orders_per_run)
     try:
         best = fillopt.solve(scenario, "analytic")

@@ -5,53 +5,63 @@ The formulas take floats or NumPy arrays alike, so one scenario and a million sh
 
 import math
 from statistics import NormalDist
-from typing import Any, TypeAlias
+from typing import Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fillopt.models.scenario import Scenario
 
-Number: TypeAlias = Any  # a float, or an array of them
-Line: TypeAlias = Any  # a Scenario, or an object with an array under each of its parameter names
+Floats = NDArray[np.float64]
+Number = TypeVar("Number", float, Floats)  # for one scenario, or for many at once
 
 _ROOT_HALF = math.sqrt(0.5)
 _PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
 
 
-def scrap_rate(line: Line, mean: Number) -> Number:
+class Line(Protocol[Number]):
+    """The paper's parameters: a Scenario, or many side by side in arrays."""
+
+    demand_rate: Number
+    production_rate: Number
+    lower_limit: Number
+    sigma: Number
+    setup_cost: Number
+    order_cost: Number
+    fixed_unit_cost: Number
+    value_added_factor: Number
+    material_price: Number
+    holding_rate: Number
+    salvage_value: Number
+
+
+def scrap_rate(line: Line[float], mean: float) -> float:
     """1 − p, the share of fills below L. Held as the tail, it keeps its digits near p = 1."""
-    if isinstance(line.sigma, float):
-        if line.sigma == 0:
-            return 0.0 * mean
-        if isinstance(mean, float):
-            return 0.5 * math.erfc((mean - line.lower_limit) / line.sigma * _ROOT_HALF)
-    # Imported late: Pyomo answers any import of SciPy by loading scipy.stats, which takes a second.
-    from scipy.special import ndtr
-
-    return ndtr((line.lower_limit - mean) / line.sigma)
+    if line.sigma == 0:
+        return 0.0
+    return 0.5 * math.erfc((mean - line.lower_limit) / line.sigma * _ROOT_HALF)
 
 
-def density(line: Line, mean: Number) -> Number:
+def density(line: Line[float], mean: float) -> float:
     """dp/dμ, the normal density at L."""
-    if isinstance(line.sigma, float) and line.sigma == 0:
-        return 0.0 * mean
+    if line.sigma == 0:
+        return 0.0
     z = (mean - line.lower_limit) / line.sigma
-    exp = math.exp if isinstance(z, float) else np.exp
-    return _PEAK_DENSITY * exp(-0.5 * z * z) / line.sigma
+    return _PEAK_DENSITY * math.exp(-0.5 * z * z) / line.sigma
 
 
-def spare_share(line: Line) -> Number:
+def spare_share(line: Line[Number]) -> Number:
     """(r − D)/r, the highest scrap rate at which the line still meets demand."""
     return (line.production_rate - line.demand_rate) / line.production_rate
 
 
-def surplus(line: Line, scrap: Number) -> Number:
+def surplus(line: Line[Number], scrap: Number) -> Number:
     """(λ − D)/r, the stock gained for each item filled; 0 where the line falls short."""
     gain = spare_share(line) - scrap
     return (gain + abs(gain)) * 0.5
 
 
-def net_item_cost(line: Line, mean: Number, scrap: Number, price: Number) -> Number:
+def net_item_cost(line: Line[Number], mean: Number, scrap: Number, price: Number) -> Number:
     """p·v = b + αcμ − s(1 − p), the cost of filling one item less its expected salvage."""
     material = line.value_added_factor * price * mean
     return line.fixed_unit_cost + material - line.salvage_value * scrap

@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from fillopt.models.fill import Number, continuous_mean, mean_for_scrap, spare_share, surplus
+from fillopt.models.fill import continuous_mean, mean_for_scrap, spare_share, surplus
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier, tiers
 
@@ -97,7 +95,7 @@ def continuous_allowed(scenario: Scenario) -> float | None:
     return min(max(mean, low), high) if allowed else None
 
 
-def setup_room(scenario: Scenario, scrap: Number) -> Number:
+def setup_room(scenario: Scenario, scrap: float) -> float:
     """u·p − D/r. The utilization limit reads q·(u·p − D/r) ≥ τD."""
     idle = 1 - (scenario.limits.max_utilization or 1.0)
     return spare_share(scenario) - scrap - idle * (1 - scrap)
@@ -135,7 +133,7 @@ def batch_mean_range(scenario: Scenario) -> tuple[float, float] | None:
     return min(low, high), high
 
 
-def stock_gain(scenario: Scenario, scrap: Number) -> Number:
+def stock_gain(scenario: Scenario, scrap: float) -> float:
     """(λ − D)/r for the peak stock. Where none is allowed, what rounding μ₀ leaves counts as 0."""
     gain = surplus(scenario, scrap)
     if scenario.limits.max_finished_stock != 0 or scenario.sigma == 0:
@@ -143,27 +141,25 @@ def stock_gain(scenario: Scenario, scrap: Number) -> Number:
     return gain * (gain > 2e-15 * (1 + scenario.lower_limit / scenario.sigma))
 
 
-def run_size_range(scenario: Scenario, scrap: Number) -> tuple[Number, Number]:
+def run_size_range(scenario: Scenario, scrap: float) -> tuple[float, float]:
     """The run sizes that the limits on q, stock and utilization allow at this scrap rate."""
     limits = scenario.limits
-    larger, smaller = (max, min) if isinstance(scrap, float) else (np.maximum, np.minimum)
     low, high = limits.min_run_size or 0.0, limits.max_run_size or math.inf
     tiny = 1e-150  # stands for a zero divisor
     if limits.setup_time:
         lost = limits.setup_time * scenario.demand_rate
-        low = larger(low, lost / larger(setup_room(scenario, scrap), tiny))
+        low = max(low, lost / max(setup_room(scenario, scrap), tiny))
     if limits.max_finished_stock is not None:
-        gain = larger(stock_gain(scenario, scrap), tiny * tiny)
-        high = smaller(high, (limits.max_finished_stock + tiny) / gain)
+        gain = max(stock_gain(scenario, scrap), tiny * tiny)
+        high = min(high, (limits.max_finished_stock + tiny) / gain)
     return low, high
 
 
 def policy_run_sizes(
-    scenario: Scenario, mean: Number, scrap: Number, n: Number, m: Number, tier: Tier
-) -> tuple[Number, Number]:
+    scenario: Scenario, mean: float, scrap: float, n: float, m: float, tier: Tier
+) -> tuple[float, float]:
     """``run_size_range`` narrowed to the q whose order Q = nqμ/m is allowed and in the tier."""
-    larger, smaller = (max, min) if isinstance(scrap, float) else (np.maximum, np.minimum)
     low, high = run_size_range(scenario, scrap)
     least, most = order_range(scenario, tier)
     per_unit = m / (n * mean)
-    return larger(low, least * per_unit), smaller(high, most * per_unit)
+    return max(low, least * per_unit), min(high, most * per_unit)

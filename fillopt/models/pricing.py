@@ -1,6 +1,7 @@
 """Price a plan with the exact Φ. Every plan that fillopt reports has been through here."""
 
 import math
+from typing import Any
 
 from fillopt.models.fill import Line, Number, net_item_cost, scrap_rate, surplus
 from fillopt.models.limits import ROUNDING, broken_limits, order_range, stock_gain
@@ -10,7 +11,7 @@ from fillopt.models.tiers import tier_of
 
 
 def batch_costs(
-    line: Line, mean: Number, scrap: Number, q: Number, n: Number, m: Number, price: Number
+    line: Line[Number], mean: Number, scrap: Number, q: Number, n: Number, m: Number, price: Number
 ) -> dict[str, Number]:
     """The five terms of equations (1) and (2), per unit time."""
     p = 1 - scrap
@@ -26,7 +27,9 @@ def batch_costs(
     }
 
 
-def continuous_costs(line: Line, mean: Number, order: Number, price: Number) -> dict[str, Number]:
+def continuous_costs(
+    line: Line[Number], mean: Number, order: Number, price: Number
+) -> dict[str, Number]:
     """The limit of the five terms as q and m grow without end at λ = D."""
     scrap = 1 - line.demand_rate / line.production_rate
     return {
@@ -87,7 +90,7 @@ def price_continuous(scenario: Scenario, mean: float, order_quantity: float) -> 
     )
 
 
-def _plan(scenario: Scenario, order: float, costs: dict[str, float], **settings: Number) -> Plan:
+def _plan(scenario: Scenario, order: float, costs: dict[str, float], **settings: Any) -> Plan:
     tier = tier_of(scenario, order)
     total = math.fsum(costs.values())
     settings["order_quantity"] = order

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fillopt.models.fill import continuous_mean
-from fillopt.models.limits import order_range, target_range
+from fillopt.models.limits import continuous_allowed, order_range, target_range
 from fillopt.models.plan import Plan
 from fillopt.models.pricing import price_batch
 from fillopt.models.scenario import Scenario
@@ -11,6 +11,7 @@ from fillopt.models.tiers import tier_of
 from fillopt.reports.formats import roundings, setting
 
 _SAME_COST = 1e-5
+_CLOSE_TO_CONTINUOUS = 1e-3  # of σ
 
 
 class Settings(NamedTuple):
@@ -33,7 +34,7 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
         if mean < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
             return False
         if plan.policy is None:
-            close = abs(mean - plan.mean) <= 1e-3 * (scenario.sigma or mean)
+            close = abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.sigma or mean)
             return close and mean <= target_range(scenario)[1]
         again = price_batch(scenario, mean, run_size, plan.policy)
         own_cost = plan.total_cost - plan.costs.get("extra", 0.0)
@@ -50,3 +51,10 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
                 if keeps_plan(mean, size):
                     return Settings(mean_text, size_text if plan.policy else "", order)
     return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order)
+
+
+def unrounded_mean(scenario: Scenario, mean: float) -> float:
+    """μ₀, if ``mean`` is μ₀ as ``settings`` shows it, rounded up; otherwise ``mean``."""
+    nonstop = continuous_allowed(scenario)
+    reach = min(1e-5 * mean, _CLOSE_TO_CONTINUOUS * scenario.sigma)
+    return nonstop if nonstop and 0 < mean - nonstop <= reach else mean

@@ -5,13 +5,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fillopt.models.fill import Floats
 from fillopt.models.plan import Policy, policy_label
 
 MAX_CHANGES = 100
 _PRECISION = 1e-7  # of a change's value
-Floats = NDArray[np.float64]
 
 
 def labels(results: Any) -> list[str]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from fillopt.batch.dataframe import Progress, as_frame, run_job
 from fillopt.batch.jobs import Job, Results
 from fillopt.models.errors import ScenarioError
+from fillopt.models.fill import Floats
 from fillopt.models.keys import unknown_key
 from fillopt.models.scenario import Scenario, locate
 from fillopt.models.schema import NUMERIC_KEYS
@@ -21,8 +21,6 @@ from fillopt.solvers.analytic.paper import refuse_extensions
 from fillopt.solvers.solve import check_method, check_scenario
 from fillopt.studies.changes import labels, policy_changes
 from fillopt.studies.ranges import MAX_POINTS, check_size
-
-Floats = NDArray[np.float64]
 
 
 def sweep(

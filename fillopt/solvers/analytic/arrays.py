@@ -9,16 +9,13 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from fillopt.models.fill import Line, net_item_cost, scrap_rate, spare_share, surplus
+from fillopt.models.fill import Floats, Line, net_item_cost, spare_share, surplus
 from fillopt.models.pricing import batch_costs, continuous_costs
 from fillopt.models.schema import PARAMETERS
 from fillopt.solvers.analytic.closed_form import best_integer, best_run_size, thetas
 from fillopt.solvers.proof.branch_and_bound import GAP
-
-Floats = NDArray[np.float64]
 
 _BLOCK = 3000  # rows searched together, few enough to stay in the processor's cache
 _TOP = 9.0  # above this z, p is 1 to every digit and the cost only rises
@@ -43,20 +40,20 @@ def solve_arrays(parameters: dict[str, Floats]) -> dict[str, Floats]:
         return _priced(line, z, bound)
 
 
-def _line(table: Floats) -> Line:
+def _line(table: Floats) -> Line[Floats]:
     return SimpleNamespace(**dict(zip(PARAMETERS, table, strict=True)))
 
 
-def _lowest_z(line: Line) -> Floats:
+def _lowest_z(line: Line[Floats]) -> Floats:
     return np.asarray(-ndtri(np.minimum(spare_share(line), 0.5)))
 
 
-def _policy(line: Line, mean: Floats, scrap: Floats) -> tuple[Floats, Floats]:
+def _policy(line: Line[Floats], mean: Floats, scrap: Floats) -> tuple[Floats, Floats]:
     for_m, for_n = thetas(line, mean, scrap, line.material_price)
     return best_integer(for_n), best_integer(for_m)
 
 
-def _points(line: Line, z: Floats, scrap: Floats, policy: Any = None) -> Floats:
+def _points(line: Line[Floats], z: Floats, scrap: Floats, policy: Any = None) -> Floats:
     """At each z: z, 1 − p, dp/dz, pv, R and H, for the best policy unless one is given."""
     mean = line.lower_limit + line.sigma * z
     n, m = policy or _policy(line, mean, scrap)
@@ -120,7 +117,7 @@ def _search(table: Floats) -> tuple[Floats, Floats]:
     return _polish(line, best_z, lowest), bound
 
 
-def _polish(line: Line, z: Floats, lowest: Floats) -> Floats:
+def _polish(line: Line[Floats], z: Floats, lowest: Floats) -> Floats:
     """Newton steps on the winning policy's smooth curve, kept only where they lower the cost."""
     policy = _policy(line, line.lower_limit + line.sigma * z, ndtr(-z))
 
@@ -138,13 +135,15 @@ def _polish(line: Line, z: Floats, lowest: Floats) -> Floats:
     return z
 
 
-def _priced(line: Line, z: Floats, bound: Floats) -> dict[str, Floats]:
+def _priced(line: Line[Floats], z: Floats, bound: Floats) -> dict[str, Floats]:
     """Price each plan from its μ as reported, exactly as a single plan is priced."""
     spare, price, exact = spare_share(line), line.material_price, line.sigma == 0
     endless = np.where(exact, spare == 0, (spare <= 0.5) & (z == _lowest_z(line)))
     mean = line.lower_limit + line.sigma * z
     mean = np.where(z > 0, np.nextafter(mean, np.inf), mean)  # never round below demand
-    scrap = np.where(exact, 0.0, np.where(endless, spare, scrap_rate(line, mean)))
+    scrap = np.where(
+        exact, 0.0, np.where(endless, spare, ndtr((line.lower_limit - mean) / line.sigma))
+    )
     n, m = _policy(line, mean, scrap)
     q = best_run_size(line, mean, scrap, n, m, price)
     order = n * q * mean / m  # as m grows without end, this is the continuous order

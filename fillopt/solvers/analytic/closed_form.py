@@ -82,7 +82,7 @@ def bracket_policies(scenario: Scenario, mean: float, around: Policy, reach: int
 
 
 def best_run_size(
-    line: Line,
+    line: Line[Number],
     mean: Number,
     scrap: Number,
     n: Number,
@@ -95,10 +95,11 @@ def best_run_size(
     per_run = line.setup_cost + (line.order_cost + line.value_added_factor * surcharge) * m / n
     finished = net_item_cost(line, mean, scrap, price) * surplus(line, scrap)
     raw = price * mean * (p * (n - 1) + line.demand_rate / (line.production_rate * m))
-    return (2 * line.demand_rate * per_run / (line.holding_rate * (finished + raw))) ** 0.5
+    size: Number = (2 * line.demand_rate * per_run / (line.holding_rate * (finished + raw))) ** 0.5
+    return size
 
 
-def thetas(line: Line, mean: Number, scrap: Number, price: Number) -> tuple[Number, Number]:
+def thetas(line: Line[Number], mean: Number, scrap: Number, price: Number) -> tuple[Number, Number]:
     """θ for m and for n. The best integer is the least k ≥ 1 with k(k + 1) ≥ θ."""
     content = net_item_cost(line, mean, scrap, price) / (price * mean)
     gain = surplus(line, scrap)
@@ -110,7 +111,8 @@ def thetas(line: Line, mean: Number, scrap: Number, price: Number) -> tuple[Numb
 def best_integer(theta: Number) -> Number:
     """The least k ≥ 1 with k(k + 1) ≥ θ, as a float."""
     at_least_one = (theta + 1 + abs(theta - 1)) * 0.5
-    return -((0.5 - (0.25 + at_least_one) ** 0.5) // 1)
+    root: Number = (0.25 + at_least_one) ** 0.5
+    return -((0.5 - root) // 1)
 
 
 def checked_scrap(scenario: Scenario, mean: float) -> float:

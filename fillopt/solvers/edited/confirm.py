@@ -16,7 +16,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier, tier_of
 from fillopt.solvers.edited.edits import Edits
 from fillopt.solvers.edited.relaxation import Trial
-from fillopt.solvers.minlp.scaled_model import Answer, Setup, Subproblems
+from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
 
 
@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
 
 
 def confirm(
-    subproblems: Subproblems,
+    scaled: ScaledModel,
     edits: Edits,
     scenario: Scenario,
     tier: Tier,
@@ -50,7 +50,7 @@ def confirm(
         n, m = policy or (1, 1)
         order, priced_in = plan.order_quantity, tier_of(scenario, plan.order_quantity)
         point = Setup(priced_in, z, (z, z), order, 1.0, (n, n), (m, m), not policy, answer.extras)
-        objective, broken, tight = subproblems.check(point)
+        objective, broken, tight = scaled.check(point)
         if broken or not math.isfinite(objective):
             continue
         binding = binding_limits(edits.scenario, vars(plan))
@@ -58,7 +58,7 @@ def confirm(
         if edits.redefined:  # whatever the objective holds beyond the five terms
             plan = _with_extra(scenario, plan, objective - plan.total_cost)
         elif edits.extra_cost != 0:
-            plan = _with_extra(scenario, plan, pyo.value(subproblems.model.extra_cost))
+            plan = _with_extra(scenario, plan, pyo.value(scaled.model.extra_cost))
         return Candidate(plan, scenario, variables, binding)
     return None
 

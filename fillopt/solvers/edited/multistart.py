@@ -26,7 +26,7 @@ from fillopt.solvers.edited.relaxation import PolicySearch, Trial
 from fillopt.solvers.edited.variables import combinations, extra_starts
 from fillopt.solvers.minlp.enumeration import enumeration, objective_noise
 from fillopt.solvers.minlp.ipopt.base import Backend
-from fillopt.solvers.minlp.scaled_model import Setup, Subproblems
+from fillopt.solvers.minlp.scaled_model import ScaledModel, Setup
 from fillopt.solvers.proof.branch_and_bound import GAP, Proof
 from fillopt.solvers.solution import CrossCheck, Solution, Subproblem
 from fillopt.solvers.solve import solution_from
@@ -52,14 +52,14 @@ class EditedSearch:
         integers = [model.find_component(name) for name in edits.integers]
         self._extra_starts = extra_starts(extras)
         self._combinations = combinations(integers)
-        self._subproblems = Subproblems(model, extras, integers, edits.names)
+        self._scaled = ScaledModel(model, extras, integers, edits.names)
 
     def solution(self) -> Solution:
         edits = self._edits
         proof = self._relaxed_optimum()
         bound = None if edits.extra_cost is None else proof.lower_bound + edits.extra_cost
         for values in self._combinations:
-            self._subproblems.set_integers(values)
+            self._scaled.set_integers(values)
             for tier in self._tiers(proof.plan):
                 if not self._proven(bound):
                     self._search(tier, values, proof.plan, bound)
@@ -113,7 +113,7 @@ class EditedSearch:
         self._consider(trials, tier, integers)
         if self._proven(bound) or (edits.n[0] > 1 and edits.m[0] > 1):
             return
-        search = PolicySearch(self._subproblems, self._backend, edits.n, edits.m)
+        search = PolicySearch(self._scaled, self._backend, edits.n, edits.m)
         seed = (hint.policy, starts[0]) if hint and hint.policy else None
         search.run(starts, seed)
         if self._can_run_nonstop() and not any(answer.success for _, answer in trials):
@@ -149,14 +149,14 @@ class EditedSearch:
         z_range = (floor, floor if scenario.sigma else math.inf)
         for extras in self._extra_starts:
             setup = replace(starts[0], z_range=z_range, continuous=True, extras=extras)
-            yield None, self._subproblems.solve(setup, self._backend)
+            yield None, self._scaled.solve(setup, self._backend)
 
     def _consider(self, trials: list[Trial], tier: Tier, integers: tuple[int, ...]) -> None:
         for policy, answer in trials:
             found = None
             if answer.success:
                 found = confirm(
-                    self._subproblems, self._edits, self._scenario, tier, (policy, answer), integers
+                    self._scaled, self._edits, self._scenario, tier, (policy, answer), integers
                 )
             status = answer.status
             if answer.success and found is None:

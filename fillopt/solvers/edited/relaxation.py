@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from fillopt.models.plan import Policy
 from fillopt.solvers.minlp.ipopt.base import Backend
-from fillopt.solvers.minlp.scaled_model import Answer, Range, Setup, Subproblems
+from fillopt.solvers.minlp.scaled_model import Answer, Range, ScaledModel, Setup
 
 _LARGEST_COUNT = 1e7
 _NEIGHBOURS = 12  # tried on each side when the nearest whole numbers are infeasible
@@ -20,8 +20,8 @@ Trial = tuple[Policy | None, Answer]
 class PolicySearch:
     """The batch policies of one price tier. ``trials`` holds each solve of a whole policy."""
 
-    def __init__(self, subproblems: Subproblems, backend: Backend, n: Range, m: Range) -> None:
-        self._subproblems, self._backend = subproblems, backend
+    def __init__(self, scaled: ScaledModel, backend: Backend, n: Range, m: Range) -> None:
+        self._scaled, self._backend = scaled, backend
         self._ranks = (m[0] - 1 if m[0] > 1 else 1 - n[1], 1 - n[0] if n[0] > 1 else m[1] - 1)
         self._seen: list[tuple[int, float, float]] = []  # rank, where it started, its cost
         self.trials: list[Trial] = []
@@ -40,7 +40,7 @@ class PolicySearch:
                 continue
             solved = False
             for start in starts:
-                answer = self._subproblems.solve(replace(start, n=n, m=m), self._backend)
+                answer = self._scaled.solve(replace(start, n=n, m=m), self._backend)
                 if answer.success:
                     solved = True
                     self._round(answer.m - answer.n, _from(start, answer))
@@ -55,7 +55,7 @@ class PolicySearch:
         if low <= high:
             floor = start.z_range[0]
             pinned = replace(start, z_range=(floor, floor), m=(1 + low, 1 + high))
-            answer = self._subproblems.solve(pinned, self._backend)
+            answer = self._scaled.solve(pinned, self._backend)
             if answer.success:
                 self._round(answer.m - 1, _from(start, answer))
 
@@ -86,7 +86,7 @@ class PolicySearch:
                 return cost
         policy = Policy.from_rank(rank)
         setup = replace(start, n=(policy.n,) * 2, m=(policy.m,) * 2)
-        answer = self._subproblems.solve(setup, self._backend)
+        answer = self._scaled.solve(setup, self._backend)
         self.trials.append((policy, answer))
         self._seen.append((rank, start.z, answer.cost if answer.success else math.inf))
         return self._seen[-1][2]

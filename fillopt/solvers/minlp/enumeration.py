@@ -15,7 +15,7 @@ from fillopt.models.schema import Discount
 from fillopt.models.tiers import Tier, tier_of, tiers
 from fillopt.solvers.analytic.closed_form import bracket_policies
 from fillopt.solvers.minlp.ipopt.base import Backend
-from fillopt.solvers.minlp.scaled_model import Answer, Setup, Subproblems
+from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
 from fillopt.solvers.proof.bounds import continuous_bounds, interval_bound, tail_bound
 from fillopt.solvers.proof.branch_and_bound import (
@@ -37,7 +37,7 @@ _SAME_COST = 1e-6
 _PADDING = 1e-3  # in z: the model's rows, not the variable's bounds, should stop Ipopt
 # Below this σ/L, or this cap on 1 − p, a row cannot tell one z from the next, so bounds hold it.
 _FAINT, _FAINT_SCRAP = 1e-5, 2e-6
-_models: dict[tuple[object, ...], Subproblems] = {}
+_models: dict[tuple[object, ...], ScaledModel] = {}
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def enumeration(scenario: Scenario, backend: Backend) -> Iterator["Enumeration"]
             # The chosen tier's numbers are parameters, so two tiers stand for any price list.
             two = Discount(kind="all-units", breaks=(1,), prices=(scenario.material_price,))
             like = scenario.model_copy(update={"discount": two if discounted else None})
-            _models[shape] = Subproblems(build_model(like))
+            _models[shape] = ScaledModel(build_model(like))
             _models[shape].program.close_starts = True
             if len(_models) > _KEPT_MODELS:
                 del _models[next(iter(_models))]
@@ -68,8 +68,8 @@ def objective_noise(scenario: Scenario, plan: Plan) -> float:
 class Enumeration:
     """One scenario's search. ``tried`` records every call to Ipopt, the failures too."""
 
-    def __init__(self, scenario: Scenario, subproblems: Subproblems, backend: Backend) -> None:
-        self.scenario, self._subproblems, self._backend = scenario, subproblems, backend
+    def __init__(self, scenario: Scenario, scaled: ScaledModel, backend: Backend) -> None:
+        self.scenario, self._scaled, self._backend = scenario, scaled, backend
         self._means = self._allowed = batch_mean_range(scenario)
         self._faint = 0 < scenario.sigma < _FAINT * scenario.lower_limit
         self._faint |= 1 - (scenario.limits.min_conforming_rate or 0) < _FAINT_SCRAP
@@ -106,7 +106,7 @@ class Enumeration:
             setup = self._setup(tier, plan.policy, plan.mean, plan.order_quantity, self._means)
         else:
             return None
-        answer = self._subproblems.solve(setup, self._backend)
+        answer = self._scaled.solve(setup, self._backend)
         if not abs(answer.cost - plan.total_cost) <= 100 * _SAME_COST * plan.total_cost:
             return None  # it failed, or went to another minimum
         if plan.policy and self._means:
@@ -118,7 +118,7 @@ class Enumeration:
         return answer.multipliers[f"limits[{limit}]"]
 
     def _continuous(self, mean: float, tier: Tier, order: float) -> Plan | None:
-        answer = self._subproblems.solve(
+        answer = self._scaled.solve(
             self._setup(tier, None, mean, order, (mean, mean)), self._backend
         )
         plan = (
@@ -164,9 +164,7 @@ class Enumeration:
         self, tier: Tier, policy: Policy, mean: float, order: float, means: tuple[float, float]
     ) -> Plan | None:
         assert self._means is not None
-        answer = self._subproblems.solve(
-            self._setup(tier, policy, mean, order, means), self._backend
-        )
+        answer = self._scaled.solve(self._setup(tier, policy, mean, order, means), self._backend)
         plan = None
         if answer.success:
             plan = settle_batch(self.scenario, self._means, tier, policy, answer.mean, answer.order)

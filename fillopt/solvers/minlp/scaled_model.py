@@ -53,7 +53,7 @@ class Answer:
     multipliers: dict[str, float] = field(default_factory=dict)  # by constraint name
 
 
-class Subproblems:
+class ScaledModel:
     """The subproblems of one Pyomo model, which is taken over and rewritten.
 
     Args:

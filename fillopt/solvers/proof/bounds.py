@@ -17,7 +17,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier
 from fillopt.solvers.proof.lots import best_size, least_tied_cost
 
-Under = tuple[float, float]  # a straight line under a function, as its values at the two ends
+Ends = tuple[float, float]  # values at the low and the high end of an interval of μ
 _ONE = (1.0, 1.0)
 
 
@@ -29,16 +29,35 @@ class Relaxed(NamedTuple):
     order: float
 
 
+class _Interval(NamedTuple):
+    """An interval of μ, with what the normal distribution gives at its ends and middle."""
+
+    means: Ends
+    scraps: Ends  # 1 − p
+    middle_scrap: float
+    middle_density: float  # dp/dμ
+
+
+class _Lines(NamedTuple):
+    """Straight lines, given by their ends, that stay under the factors of the cost."""
+
+    item_cost: Ends  # v
+    usage: Ends  # μ/p, material for each good item
+    stock_value: Ends  # pv(1 − D/λ)/μ
+    inverse_p: Ends
+    idle: Ends  # 1 − D/λ
+
+
 class _Frame(NamedTuple):
     """Lots measured as X/t and Q/t for a function t of μ, with the ranges that they can take."""
 
-    t: Under
-    inverse_t: Under
+    t: Ends
+    inverse_t: Ends
     run: tuple[float, float]
     order: tuple[float, float]
 
 
-def times(f: Under, g: Under) -> Under:
+def times(f: Ends, g: Ends) -> Ends:
     """A non-negative line under the product of two non-negative lines (McCormick)."""
     (f0, f1), (g0, g1) = f, g
     bend = (f1 - f0) * (g1 - g0)
@@ -49,7 +68,7 @@ def times(f: Under, g: Under) -> Under:
     return f1 * (g0 - g1) + f0 * g1, f1 * g1
 
 
-def _reciprocal(f: float, slope: float, means: Under) -> Under:
+def _reciprocal(f: float, slope: float, means: Ends) -> Ends:
     """The tangent to 1/f, for a concave f with this value and slope at the interval's middle."""
     low, high = means
     middle = (low + high) / 2  # once rounded, it can be nearer one end
@@ -68,55 +87,81 @@ def interval_bound(
 
     The interval must meet demand throughout. Work stops once the bound reaches ``enough``.
     """
-    s, means, middle = scenario, (low, high), (low + high) / 2
-    scraps = scrap_rate(s, low), scrap_rate(s, high)
-    middle_scrap, gain = scrap_rate(s, middle), density(s, middle)
-    inverse_p = _reciprocal(1 - middle_scrap, gain, means)
-    inverse_mean = _reciprocal(middle, 1.0, means)
-    item = (
-        net_item_cost(s, low, scraps[0], tier.price),
-        net_item_cost(s, high, scraps[1], tier.price),
+    middle = (low + high) / 2
+    scraps = scrap_rate(scenario, low), scrap_rate(scenario, high)
+    interval = _Interval(
+        (low, high), scraps, scrap_rate(scenario, middle), density(scenario, middle)
     )
-    idle = surplus(s, scraps[0]) / (1 - scraps[0]), surplus(s, scraps[1]) / (1 - scraps[1])
-    value = times(item, inverse_p)
-    usage = times(means, inverse_p)
-    stock = times(times(item, inverse_mean), idle)
-
-    demand, alpha, extra = s.demand_rate, s.value_added_factor, tier.surcharge
-    hold, busy = s.holding_rate / 2, s.demand_rate / s.production_rate
-    per_run, per_order = demand * s.setup_cost, demand * (s.order_cost + alpha * extra)
-    best = -math.inf, 0, 0.0
-    for frame in _frames(s, tier, means, scraps, middle_scrap, gain):
-        lots, finished, raw = usage, stock, inverse_p
-        if frame.t is not _ONE:
-            lots = times(usage, frame.inverse_t)
-            finished, raw = times(stock, frame.t), times(inverse_p, frame.t)
-        least = math.inf, 0, 0.0  # cost, the policy's rank, Q
-        for end in (0, 1) if low < high else (0,):
-            a1, a2, t = per_run * lots[end], per_order * lots[end], frame.t[end]
-            b1, b2 = hold * finished[end], hold * tier.price * busy * raw[end]
-            base, tie = demand * value[end], hold * extra * idle[end]
-
-            run, order = (a1, b1, *frame.run), (a2, b2, *frame.order)
-            cost, m, size = least_tied_cost(run, order, tie * alpha, 0.0)
-            cost += base + hold * extra * busy * inverse_p[end]
-            least = min(least, (cost, m - 1, size * t))
-
-            # In case A the extra raw stock costs h(Q − X)/2, and Q − X is never negative.
-            waiting = hold * tier.price * t
-            run, order = (a1, b1 + b2 - waiting, *frame.run), (a2, waiting, *frame.order)
-            cost, n, size = least_tied_cost(order, run, 0.0, tie * (alpha - 1))
-            least = min(least, (cost + base + hold * extra, 1 - n, size * n * t))
-        best = max(best, least)
-        if best[0] >= enough:
+    lines = _lines_under(scenario, tier, interval)
+    best = None
+    for frame in _frames(scenario, tier, interval):  # each is valid, so the highest counts
+        least = _least_at_end(scenario, tier, lines, frame, 0)
+        if low < high:
+            least = min(least, _least_at_end(scenario, tier, lines, frame, 1))
+        best = least if best is None else max(best, least)
+        if best.cost >= enough:
             break
-    return Relaxed(max(best[0], tail_bound(s, tier, low)), Policy.from_rank(best[1]), best[2])
+    assert best is not None
+    floor = tail_bound(scenario, tier, low)
+    return best if best.cost >= floor else best._replace(cost=floor)
 
 
-def _frames(
-    scenario: Scenario, tier: Tier, means: Under, scraps: Under, middle_scrap: float, gain: float
-) -> Iterator[_Frame]:
+def _lines_under(scenario: Scenario, tier: Tier, interval: _Interval) -> _Lines:
+    """Chords under the concave factors, tangents under the convex ones, and their products."""
+    means, (low_scrap, high_scrap) = interval.means, interval.scraps
+    low, high = means
+    inverse_p = _reciprocal(1 - interval.middle_scrap, interval.middle_density, means)
+    inverse_mean = _reciprocal((low + high) / 2, 1.0, means)
+    net_cost = (
+        net_item_cost(scenario, low, low_scrap, tier.price),
+        net_item_cost(scenario, high, high_scrap, tier.price),
+    )
+    idle = (
+        surplus(scenario, low_scrap) / (1 - low_scrap),
+        surplus(scenario, high_scrap) / (1 - high_scrap),
+    )
+    stock_value = times(times(net_cost, inverse_mean), idle)
+    return _Lines(times(net_cost, inverse_p), times(means, inverse_p), stock_value, inverse_p, idle)
+
+
+def _least_at_end(
+    scenario: Scenario, tier: Tier, lines: _Lines, frame: _Frame, end: int
+) -> Relaxed:
+    """The cheapest lots of either ordering case, with every factor at its line's value there."""
+    usage, stock_value, inverse_p = lines.usage, lines.stock_value, lines.inverse_p
+    if frame.t is not _ONE:
+        usage = times(usage, frame.inverse_t)
+        stock_value, inverse_p = times(stock_value, frame.t), times(inverse_p, frame.t)
+    demand, alpha, unit = scenario.demand_rate, scenario.value_added_factor, frame.t[end]
+    half_rate, busy = scenario.holding_rate / 2, demand / scenario.production_rate
+
+    production = demand * lines.item_cost[end]  # C
+    setups = demand * scenario.setup_cost * usage[end]  # a₁
+    orders = demand * (scenario.order_cost + alpha * tier.surcharge) * usage[end]  # a₂
+    finished = half_rate * stock_value[end]  # b₁
+    raw = half_rate * tier.price * busy * inverse_p[end]  # b₂
+    held_surcharge = half_rate * tier.surcharge
+    tie = held_surcharge * lines.idle[end]  # e, but for α
+
+    run, order = (setups, finished, *frame.run), (orders, raw, *frame.order)
+    case_b = least_tied_cost(run, order, tie * alpha, 0.0)
+    cost_b = production + case_b.cost + held_surcharge * busy * lines.inverse_p[end]
+
+    # In case A the extra raw stock costs h(Q − X)/2, and Q − X is never negative.
+    waiting = half_rate * tier.price * unit
+    run, order = (setups, finished + raw - waiting, *frame.run), (orders, waiting, *frame.order)
+    case_a = least_tied_cost(order, run, 0.0, tie * (alpha - 1))
+    cost_a = production + case_a.cost + held_surcharge
+
+    if cost_a <= cost_b:
+        n = case_a.multiple
+        return Relaxed(cost_a, Policy(n, 1), n * case_a.small_size * unit)
+    return Relaxed(cost_b, Policy(1, case_b.multiple), case_b.small_size * unit)
+
+
+def _frames(scenario: Scenario, tier: Tier, interval: _Interval) -> Iterator[_Frame]:
     """The plain frame, then one for each limit on q, in which that limit does not move with μ."""
+    means, scraps, middle_scrap, gain = interval
     low, high = means
     least, most = order_range(scenario, tier)
     shortest, _ = run_size_range(scenario, scraps[1])

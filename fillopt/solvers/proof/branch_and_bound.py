@@ -19,6 +19,7 @@ _ROUNDING_MARGIN = 1e-12
 _TIGHT = 1e-5
 _MAX_BOXES = 50_000
 _MAX_ATTEMPTS = 4
+_BOXES_BEFORE_WIDENING = 2000
 KnownBounds = dict[tuple[int, float, float], Relaxed]  # by tier number and interval
 
 
@@ -64,64 +65,107 @@ def branch_and_bound(
         best: a plan to beat.
         known: bounds from an earlier search of this scenario. New ones are added to it.
     """
-    heap: list[tuple[float, int, Tier, float, float, Relaxed | None]] = []
-    tick = count()
-    target = best.total_cost if best else math.inf  # some plan is known to cost this little
-    gap, settled = GAP, math.inf
-    attempts: Counter[tuple[int, Policy]] = Counter()
-
-    bounds = {} if known is None else known
-
-    def bound_on(tier: Tier, low: float, high: float) -> Relaxed:
-        key = tier.number, low, high
-        if key not in bounds:
-            bounds[key] = interval_bound(scenario, tier, low, high, target)
-        return bounds[key]
-
-    def add(tier: Tier, low: float, high: float, inherited: float) -> None:
-        relaxed = None
-        if high == math.inf:
-            bound = tail_bound(scenario, tier, low)
-        else:
-            relaxed = bound_on(tier, low, high)
-            bound = relaxed.cost
-        if bound < math.inf:
-            heapq.heappush(heap, (max(bound, inherited), next(tick), tier, low, high, relaxed))
-
+    search = IntervalSearch(scenario, follow, best, known)
     if means:
-        for tier in open_tiers(scenario):
-            add(tier, *means, 0.0)
+        search.run(means)
+    return Proof(search.best, search.lower_bound)
 
-    for boxes in range(1, _MAX_BOXES):
-        if not heap or heap[0][0] >= target * (1 - gap):
-            break
-        if boxes % 2000 == 0:  # a very flat curve: accept a wider gap
-            gap = min(gap * 4, PROVEN / 20)
-        bound, _, tier, low, high, relaxed = heapq.heappop(heap)
-        cut = _cut(scenario, low, high)
-        sliver = high - low <= 4 * math.ulp(low)
-        if relaxed and (sliver or high - low <= _narrow(scenario, low)):
-            centre = bound_on(tier, cut, cut)
-            found = best.total_cost if best else math.inf
-            if centre.cost == math.inf:  # only a thin window of μ is feasible here, if any
-                worth_trying = sliver or not attempts[tier.number, relaxed.policy]
-                centre = relaxed
+
+class Box(NamedTuple):
+    """An interval of μ in one tier. Boxes sort by their bound, and then by age."""
+
+    bound: float
+    age: int
+    tier: Tier
+    low: float
+    high: float
+    relaxed: Relaxed | None  # None on an interval with no end
+
+    @property
+    def is_sliver(self) -> bool:
+        return self.high - self.low <= 4 * math.ulp(self.low)
+
+
+class IntervalSearch:
+    """The queue of "The search" in docs/solvers.md."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        follow: Callable[[Lead], Plan | None],
+        best: Plan | None,
+        known: KnownBounds | None = None,
+    ) -> None:
+        self.best = best
+        self._scenario, self._follow = scenario, follow
+        self._known = {} if known is None else known
+        self._queue: list[Box] = []
+        self._ages = count()
+        self._target = self._best_cost  # some plan is known to cost this little
+        self._gap = GAP
+        self._unsplit = math.inf  # the lowest bound among boxes too thin to split
+        self._attempts: Counter[tuple[int, Policy]] = Counter()
+
+    @property
+    def _best_cost(self) -> float:
+        return self.best.total_cost if self.best else math.inf
+
+    @property
+    def lower_bound(self) -> float:
+        waiting = self._queue[0].bound if self._queue else math.inf
+        return min(self._unsplit, waiting, self._best_cost) * (1 - _ROUNDING_MARGIN)
+
+    def run(self, means: tuple[float, float]) -> None:
+        """Split the box with the lowest bound, until none can beat the target."""
+        for tier in open_tiers(self._scenario):
+            self._add(tier, *means, inherited=0.0)
+        for boxes in range(1, _MAX_BOXES):
+            if not self._queue or self._queue[0].bound >= self._target * (1 - self._gap):
+                return
+            if boxes % _BOXES_BEFORE_WIDENING == 0:  # a very flat curve: accept a wider gap
+                self._gap = min(self._gap * 4, PROVEN / 20)
+            box = heapq.heappop(self._queue)
+            cut = _cut(self._scenario, box.low, box.high)
+            if box.is_sliver or box.high - box.low <= _narrow(self._scenario, box.low):
+                self._probe(box, cut)
+            if box.is_sliver:
+                self._unsplit = min(self._unsplit, box.bound)
             else:
-                tight = sliver or centre.cost - bound <= _TIGHT * bound
-                worth_trying = tight and centre.cost < found * (1 - gap / 2)
-                target = min(target, centre.cost) if tight else target
-            if worth_trying and attempts[tier.number, centre.policy] < _MAX_ATTEMPTS:
-                attempts[tier.number, centre.policy] += 1
-                best = cheaper(best, follow(Lead(tier, centre.policy, low, high, centre.order)))
-                target = min(target, best.total_cost) if best else target
-        if sliver:
-            settled = min(settled, bound)
-        else:
-            add(tier, low, cut, bound)
-            add(tier, cut, high, bound)
+                self._add(box.tier, box.low, cut, box.bound)
+                self._add(box.tier, cut, box.high, box.bound)
 
-    bound = min(settled, heap[0][0] if heap else math.inf, best.total_cost if best else math.inf)
-    return Proof(best, bound * (1 - _ROUNDING_MARGIN))
+    def _bound(self, tier: Tier, low: float, high: float) -> Relaxed:
+        key = tier.number, low, high
+        if key not in self._known:
+            self._known[key] = interval_bound(self._scenario, tier, low, high, self._target)
+        return self._known[key]
+
+    def _add(self, tier: Tier, low: float, high: float, inherited: float) -> None:
+        relaxed = None if high == math.inf else self._bound(tier, low, high)
+        bound = relaxed.cost if relaxed else tail_bound(self._scenario, tier, low)
+        if bound < math.inf:
+            box = Box(max(bound, inherited), next(self._ages), tier, low, high, relaxed)
+            heapq.heappush(self._queue, box)
+
+    def _probe(self, box: Box, mean: float) -> None:
+        """Price one μ of a narrow box, where the bound is exact, and follow it if it could win."""
+        assert box.relaxed is not None
+        centre = self._bound(box.tier, mean, mean)
+        if centre.cost == math.inf:  # only a thin window of μ is feasible here, if any
+            if box.is_sliver or not self._attempts[box.tier.number, box.relaxed.policy]:
+                self._attempt(box, box.relaxed)
+        elif box.is_sliver or centre.cost - box.bound <= _TIGHT * box.bound:
+            self._target = min(self._target, centre.cost)
+            if centre.cost < self._best_cost * (1 - self._gap / 2):
+                self._attempt(box, centre)
+
+    def _attempt(self, box: Box, hint: Relaxed) -> None:
+        key = box.tier.number, hint.policy
+        if self._attempts[key] < _MAX_ATTEMPTS:
+            self._attempts[key] += 1
+            lead = Lead(box.tier, hint.policy, box.low, box.high, hint.order)
+            self.best = cheaper(self.best, self._follow(lead))
+            self._target = min(self._target, self._best_cost)
 
 
 def _cut(scenario: Scenario, low: float, high: float) -> float:

@@ -14,7 +14,7 @@ from fillopt.solvers.minlp.ipopt.base import OPTIONS, Outcome
 from fillopt.solvers.minlp.ipopt.executable import find_executable
 from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
 from fillopt.solvers.minlp.ipopt.translate import Translator
-from fillopt.solvers.minlp.scaled_model import Setup, Subproblems
+from fillopt.solvers.minlp.scaled_model import ScaledModel, Setup
 
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses a shell script or a symlink")
 
@@ -82,7 +82,7 @@ def test_ipopt_stopping_early_is_a_failure(example, monkeypatch, options, status
     for name, value in options.items():
         monkeypatch.setitem(OPTIONS, name, value)
     setup = Setup(tiers(example)[0], 1.0, (0.44, math.inf), 2e4, 3400)
-    answer = Subproblems(fillopt.build_model(example)).solve(setup, InProcessIpopt())
+    answer = ScaledModel(fillopt.build_model(example)).solve(setup, InProcessIpopt())
     assert (answer.success, answer.status) == (False, status)
 
 
@@ -108,7 +108,7 @@ def test_a_failed_subproblem_is_reported_and_spoils_the_proof(example, monkeypat
 
 def test_one_subproblem_has_two_minima(example):
     scenario = example.replace(D=4500)
-    subproblems = Subproblems(fillopt.build_model(scenario))
+    subproblems = ScaledModel(fillopt.build_model(scenario))
     floor = 0.2533471031357997  # Φ⁻¹(4500/7500)
     ends = [
         subproblems.solve(

@@ -1,0 +1,31 @@
+from .batch.dataframe import solve_many as solve_many
+from .models.errors import FilloptError as FilloptError
+from .models.errors import InfeasibleError as InfeasibleError
+from .models.errors import ScenarioError as ScenarioError
+from .models.errors import SolverError as SolverError
+from .models.formulation.core import build_model as build_model
+from .models.plan import Plan as Plan
+from .models.scenario import Scenario as Scenario
+from .reports.plots.cost_curve import plot_cost_curve as plot_cost_curve
+from .reports.plots.fills import plot_fill as plot_fill
+from .reports.plots.fills import plot_fit as plot_fit
+from .reports.plots.sensitivity import plot_policy_map as plot_policy_map
+from .reports.plots.sensitivity import plot_sweep as plot_sweep
+from .reports.plots.sensitivity import plot_tornado as plot_tornado
+from .reports.plots.stock import plot_stock as plot_stock
+from .scenarios.loading import example as example
+from .scenarios.loading import load as load
+from .solvers.analytic.closed_form import bounds_on_m as bounds_on_m
+from .solvers.analytic.closed_form import bounds_on_n as bounds_on_n
+from .solvers.analytic.closed_form import ordering_case as ordering_case
+from .solvers.analytic.closed_form import run_size_for_m as run_size_for_m
+from .solvers.analytic.closed_form import run_size_for_n as run_size_for_n
+from .solvers.edited.solve_model import solve_model as solve_model
+from .solvers.evaluate import evaluate as evaluate
+from .solvers.solution import Solution as Solution
+from .solvers.solve import solve as solve
+from .studies.comparison import compare as compare
+from .studies.sweep import sweep as sweep
+from .weighings.fitting import fit as fit
+
+__version__: str
