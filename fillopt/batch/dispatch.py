@@ -65,9 +65,8 @@ class Dispatch(Generic[Extra]):
             return None
         except (Exception, CancelledError) as error:
             pool.check()
-            raise SolverError(
-                f"a worker failed with {error!r}. Each needs the same version of fillopt."
-            ) from None
+            message = f"a worker failed with {error!r}. {pool.mismatch}"
+            raise SolverError(message.strip()) from None
 
     def _again(self, pool: Pool, job: Job) -> Results:
         """Retry a lost job. If it kills its worker again, halve it to find the row at fault."""

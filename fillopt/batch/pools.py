@@ -3,19 +3,19 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from typing import Any, Protocol
 
+from fillopt.batch.cluster import DaskPool
 from fillopt.files.interrupts import uninterrupted
 from fillopt.models.errors import ScenarioError, SolverError
 
 MAX_JOBS = 256
-_CONNECT_SECONDS = 5
-_WORKER_SECONDS = 20
+_MOST_ON_WINDOWS = 61  # its limit for one process pool
 
 
 class Pool(Protocol):
@@ -23,6 +23,7 @@ class Pool(Protocol):
 
     size: int
     died: type[BaseException]
+    mismatch: str  # a sentence on versions that the workers do not share with this process
 
     def submit(self, work: Callable[[Any], Any], job: Any) -> Future[Any]: ...
 
@@ -63,12 +64,13 @@ class ProcessPool:
     """Fresh processes, because a forked one could inherit a lock held by another thread."""
 
     died: type[BaseException] = BrokenExecutor
+    mismatch = ""
 
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size = min(size, _MOST_ON_WINDOWS) if sys.platform == "win32" else size
         self._executor = self._started()
         try:
-            probes = [self._executor.submit(os.getpid) for _ in range(size)]
+            probes = [self._executor.submit(os.getpid) for _ in range(self.size)]
             probes[0].result()
         except BrokenExecutor:
             raise SolverError(
@@ -93,61 +95,3 @@ class ProcessPool:
     def close(self) -> None:
         with uninterrupted(then_stop=False):  # a half-closed executor hangs Python at exit
             self._executor.shutdown(cancel_futures=True)
-
-
-class DaskPool:
-    """A running Dask cluster whose workers have fillopt installed."""
-
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client, KilledWorker
-        except ImportError:
-            raise ScenarioError(
-                'a scheduler needs Dask: pip install "dask[distributed]".'
-            ) from None
-        if not address.strip():
-            raise ScenarioError(
-                "the scheduler's address is empty. Give one such as tcp://host:8786."
-            )
-        self.died: type[BaseException] = KilledWorker
-        self._address = address
-        try:
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise ScenarioError(f'"{address}" is not a scheduler\'s address: {error}.') from None
-        except (OSError, RuntimeError):
-            raise SolverError(
-                f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} seconds. Check "
-                "the address, and that `dask scheduler` is running."
-            ) from None
-        self._executor = self._client.get_executor(pure=False)
-        self._staffed = time.monotonic()
-        self.size = 1
-        self.check()
-
-    def submit(self, work: Callable[[Any], Any], job: Any) -> Future[Any]:
-        try:
-            future: Future[Any] = self._executor.submit(work, job)
-        except Exception:
-            self.check()
-            raise
-        return future
-
-    def check(self) -> None:
-        try:
-            threads = sum(self._client.nthreads().values())
-        except Exception:  # Dask has many errors for a closed connection
-            raise SolverError(
-                f"the connection to the scheduler at {self._address} was lost."
-            ) from None
-        if threads:
-            self.size, self._staffed = threads, time.monotonic()
-        elif time.monotonic() - self._staffed > _WORKER_SECONDS:
-            raise SolverError(
-                f"the scheduler at {self._address} has had no worker for {_WORKER_SECONDS} "
-                "seconds. "
-                f"Start one with `dask worker {self._address}`."
-            )
-
-    def close(self) -> None:
-        self._client.close()

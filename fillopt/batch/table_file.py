@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from fillopt.files.delimited import Row
 from fillopt.files.interrupts import uninterrupted
 from fillopt.files.layout import is_blank, summary_label, width
 from fillopt.files.notation import Notation
-from fillopt.files.output import whole_file
+from fillopt.files.output import unused_name, whole_file
 from fillopt.files.table import Reading, Table, read_table
 from fillopt.files.writers import table_writer
 from fillopt.models.errors import FilloptError, ScenarioError
@@ -91,7 +91,7 @@ class Batch:
                 for block, results in dispatch.finished():
                     keep(block, results)
             if summary.stopped is not None:
-                summary.output = _partial_name(output) if summary.statuses else None
+                summary.output = unused_name(output, "partial") if summary.statuses else None
                 if summary.output:
                     draft.replace(summary.output)
                 raise StoppedError(summary)
@@ -167,9 +167,3 @@ def _tally(summary: Summary, results: Results) -> None:
     summary.rows_warned += int((results["warnings"] != "").sum())
     room = _MESSAGES_KEPT - len(summary.messages)
     summary.messages += islice(filter(None, results["message"]), room)
-
-
-def _partial_name(output: Path) -> Path:
-    """A name that no file has yet, so that neither the input nor an earlier part is overwritten."""
-    names = (f"{output.stem}.partial{f'-{k}' if k > 1 else ''}{output.suffix}" for k in count(1))
-    return next(path for path in map(output.with_name, names) if not path.exists())

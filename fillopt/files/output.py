@@ -4,7 +4,8 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from fillopt.models.errors import ScenarioError
@@ -29,15 +30,34 @@ def check_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Path | No
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of ``path`` if the block ends without an error."""
+    """A temporary path that takes the place of ``path`` if the block ends without an error.
+
+    If ``path`` cannot be replaced, as when Excel has it open, the work is kept beside it.
+    """
     target = path.resolve()
     draft = target.with_name(f".fillopt-{secrets.token_hex(4)}{path.suffix}")
     try:
         yield draft
+    except BaseException as error:
+        draft.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise ScenarioError(f"{path}: cannot be written: {error.strerror or error}.") from None
+        raise
+    try:
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:
-        raise ScenarioError(f"{path}: cannot be written: {error.strerror or error}.") from None
-    finally:
-        draft.unlink(missing_ok=True)
+        kept = draft
+        with suppress(OSError):
+            kept = draft.rename(unused_name(target, "new"))
+        raise ScenarioError(
+            f"{path}: cannot be replaced ({error.strerror or error}). Is it open in another "
+            f"program? The finished file is {kept}."
+        ) from None
+
+
+def unused_name(path: Path, tag: str) -> Path:
+    """A name such as plans.partial.csv that no file has yet, so that nothing is overwritten."""
+    names = (f"{path.stem}.{tag}{f'-{k}' if k > 1 else ''}{path.suffix}" for k in count(1))
+    return next(other for other in map(path.with_name, names) if not other.exists())

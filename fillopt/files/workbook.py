@@ -86,6 +86,8 @@ def _fill_merged(sheet: Any, rows: list[Row]) -> None:
 
 
 def _content(cell: Any, number: int, values: bool) -> Any:
+    from openpyxl.utils.escape import unescape
+
     value = cell.value
     if value is None:
         return "" if values and cell.data_type == "str" else None  # a formula that gives ""
@@ -95,4 +97,4 @@ def _content(cell: Any, number: int, values: bool) -> Any:
         raise ScenarioError(f"row {number}: a cell is longer than {MAX_CELL:,} characters.")
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # a code shown with leading zeros
-    return value
+    return unescape(value) if isinstance(value, str) and "_x" in value else value

@@ -266,3 +266,30 @@ def test_ctrl_c_while_a_workbook_is_saved_loses_nothing(batch, monkeypatch):
     monkeypatch.setattr(openpyxl.Workbook, "save", interrupted)
     assert batch(out="out.xlsx").code == 0
     assert openpyxl.load_workbook("out.xlsx").active.max_row == 3
+
+
+def test_an_output_that_is_open_elsewhere_costs_no_work(typed, read_csv, monkeypatch):
+    def locked(*_):
+        raise PermissionError(13, "Access is denied")
+
+    Path("out.csv").write_text("yesterday")
+    monkeypatch.setattr(Path, "replace", locked)
+    done = typed("D\n5000\n")
+    assert (done.code, Path("out.csv").read_text()) == (2, "yesterday")
+    assert "out.new.csv" in done.err
+    assert float(read_csv("out.new.csv")[0]["total_cost"]) == pytest.approx(COSTS[0])
+
+
+def test_escaped_characters_in_a_workbook_are_decoded(batch, read_csv):
+    book = openpyxl.Workbook()
+    for row in (["name", "D"], ["two_x000D_\nlines", 4500]):
+        book.active.append(row)
+    book.save("in.xlsx")
+    batch(table="in.xlsx")
+    assert read_csv("out.csv")[0]["name"] == "two\r\nlines"
+
+
+def test_one_polish_word_is_not_korean(batch, read_csv):
+    Path("in.csv").write_bytes("name,D\nMasło,4500\n".encode("cp1250"))
+    batch()
+    assert read_csv("out.csv")[0]["name"] == "Masło"

@@ -1,5 +1,6 @@
 """Processes, a real Dask cluster on loopback, killed workers and Ctrl-C."""
 
+import contextlib
 import json
 import os
 import signal
@@ -7,7 +8,9 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,7 @@ from dying_worker import die_at_demand_4002, die_once
 from reference import EXAMPLE, ROOT
 
 import fillopt
+from fillopt.batch import pools
 from fillopt.batch.dispatch import Dispatch, joined
 from fillopt.batch.jobs import Job
 from fillopt.batch.pools import opened_pool
@@ -33,7 +37,12 @@ def wait_for(condition):
 
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dask")
+    with cluster(tmp_path_factory.mktemp("dask")) as (address, _):
+        yield address
+
+
+@contextlib.contextmanager
+def cluster(folder):
     record = folder / "scheduler.json"
     settings = {
         "PYTHONPATH": str(ROOT / "tests"),
@@ -68,10 +77,11 @@ def scheduler(tmp_path_factory):
         address = json.loads(record.read_text())["address"]
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield address
+        yield address, processes[0]
     finally:
         for process in processes:
-            os.killpg(process.pid, signal.SIGKILL)
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
 
@@ -157,3 +167,41 @@ def test_ctrl_c_keeps_the_finished_rows(folder, read_csv, jobs):
     assert ids == sorted(set(ids))
     assert {row["status"] for row in rows} == {"optimal"}
     assert not list(folder.glob(".fillopt-*"))
+
+
+def test_a_lost_scheduler_is_one_sentence(folder, tmp_path, read_csv):
+    Path("in.csv").write_text("D\n" + "".join(f"{1000 + row / 10}\n" for row in range(30_000)))
+    words = "batch in.csv -o out.csv --base line.toml --method minlp --scheduler"
+    with cluster(tmp_path) as (address, scheduler):
+        command = [sys.executable, "-m", "fillopt", *words.split(), address]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            wait_for(lambda: any(p.stat().st_size > 20_000 for p in folder.glob(".fillopt-*")))
+            scheduler.kill()
+            errors = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in errors) == (1, False), errors
+    assert f"the scheduler at {address} was lost" in errors
+    assert len(read_csv("out.partial.csv")) > 20
+
+
+def test_a_failure_names_the_version_that_differs(scheduler, monkeypatch):
+    from distributed import versions
+
+    with pytest.raises(fillopt.SolverError) as alike:
+        statuses({"jobs": 1, "scheduler": scheduler}, float)
+    assert "version" not in str(alike.value)
+    ours = versions.get_versions(["fillopt"])
+    ours["packages"]["dask"] = "1999.1"
+    monkeypatch.setattr(versions, "get_versions", lambda **_: ours)
+    with pytest.raises(fillopt.SolverError, match=r"but dask is 1999\.1 here") as unlike:
+        statuses({"jobs": 1, "scheduler": scheduler}, float)
+    assert "fillopt is" not in str(unlike.value)
+
+
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
+    asked = []
+    monkeypatch.setattr(pools, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(
+        pools, "ProcessPoolExecutor", lambda size, *_: asked.append(size) or ThreadPoolExecutor(1)
+    )
+    with opened_pool(100, None):
+        assert asked == [61]

@@ -1,4 +1,5 @@
 import math
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -149,3 +150,28 @@ def test_every_smooth_function_translates():
         function = casadi.Function("f", [translator.x, *translator.symbols], [symbol])
         found = function([x.value, y.value], *(item.value for item in translator.parameters))
         assert float(found) == pytest.approx(pyo.value(expression), rel=1e-14)
+
+
+@POSIX
+def test_a_path_is_never_looked_for_on_path(folder, monkeypatch, pounce):
+    (folder / "other").mkdir()
+    (folder / "other" / "ipopt").symlink_to(pounce)
+    monkeypatch.setenv("PATH", str(folder / "other"))
+    with pytest.raises(fillopt.ScenarioError, match="not an executable"):
+        find_executable("./ipopt")
+    (folder / "ipopt").symlink_to(pounce)
+    which = shutil.which  # on Windows with Python 3.11, it takes only text
+    monkeypatch.setattr(shutil, "which", lambda name: which(name + ""))
+    assert find_executable("./ipopt") == find_executable(Path("ipopt")) == folder / "ipopt"
+    assert find_executable("ipopt") == folder / "other" / "ipopt"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads LD_LIBRARY_PATH")
+def test_idaes_solvers_find_their_libraries(folder, monkeypatch, pounce, example):
+    monkeypatch.setenv("IDAES_DATA", str(folder))
+    (folder / "bin").mkdir()
+    script = folder / "bin" / "ipopt"
+    needs = f'case "$LD_LIBRARY_PATH" in *"{folder}/bin") ;; *) exit 127;; esac'
+    script.write_text(f'#!/bin/sh\n{needs}\nexec {pounce} "$@"\n')
+    script.chmod(0o755)
+    assert fillopt.solve(example, ipopt=script).status == "optimal"

@@ -19,16 +19,20 @@ _SECONDS = 60
 def find_executable(wanted: str | os.PathLike[str]) -> Path:
     """The named executable, or for "auto" the first ``ipopt`` on PATH or in IDAES's bin folder."""
     if wanted == "auto":
-        found = shutil.which("ipopt") or shutil.which("ipopt", path=_idaes_bin())
+        found = shutil.which("ipopt") or shutil.which("ipopt", path=str(_idaes_bin()))
         if found is None:
             raise SolverError(
                 f"no ipopt executable on PATH or in {_idaes_bin()}. Install one (conda install "
                 "-c conda-forge ipopt), or leave out --ipopt to use the built-in Ipopt."
             )
-    elif (found := shutil.which(Path(wanted).expanduser())) is None:
-        found = shutil.which(Path(wanted).expanduser().absolute())
-        if found is None:
-            raise MissingExecutableError(f'ipopt: "{wanted}" is not an executable file.')
+        return Path(found).absolute()
+    # Only a bare name is looked for on PATH. A Path cannot show that it began with "./".
+    text, path = os.fspath(wanted), Path(wanted).expanduser().absolute()
+    here = shutil.which(str(path)) or shutil.which(f"{path}.exe")
+    on_path = shutil.which(text) if Path(text).name == text else None
+    found = (on_path or here) if isinstance(wanted, str) else (here or on_path)
+    if found is None:
+        raise MissingExecutableError(f'ipopt: "{wanted}" is not an executable file.')
     return Path(found).absolute()
 
 
@@ -42,6 +46,15 @@ def _idaes_bin() -> Path:
     if os.name == "nt":
         return Path(os.environ.get("LOCALAPPDATA", Path.home()), "idaes", "bin")
     return Path.home() / ".idaes" / "bin"
+
+
+def _environment(executable: Path) -> dict[str, str]:
+    """This process's, less any solver options. IDAES's solvers keep their libraries beside them."""
+    found = {key: value for key, value in os.environ.items() if not key.endswith("_options")}
+    if executable.parent.resolve() == _idaes_bin().resolve():
+        for key in ("PATH",) if os.name == "nt" else ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
+            found[key] = os.pathsep.join(filter(None, [found.get(key), str(executable.parent)]))
+    return found
 
 
 class ExecutableIpopt:
@@ -87,12 +100,11 @@ class ExecutableIpopt:
 
     def _run(self, folder: Path) -> str | None:
         """Launch the solver, and say what went wrong if it left no solution file."""
-        environment = {k: v for k, v in os.environ.items() if not k.endswith("_options")}
         try:
             done = subprocess.run(
                 [self.path, "model.nl", "-AMPL"],
                 cwd=folder,
-                env=environment,
+                env=_environment(self.path),
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
