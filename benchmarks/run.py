@@ -5,6 +5,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import edited
 import many
 import single
 
@@ -12,6 +13,7 @@ ALL = (
     single.against_peers,
     single.extensions,
     single.commands,
+    edited.edits,
     many.vectorised,
     many.agreement,
     many.files,

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import statistics
 import sys
 from functools import partial
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from timing import FILLOPT, in_turn, process, report, seconds
+from timing import FILLOPT, in_turn, process, report, seconds, silenced
 
 import fillopt
 from fillopt.scenarios.random_scenarios import random_scenarios
@@ -22,20 +21,6 @@ PAPER = Path(__file__).parent.parent / "examples" / "paper.toml"
 def warm(scenario, repeats=5):
     fillopt.solve(scenario)
     return seconds(lambda: fillopt.solve(scenario), repeats)
-
-
-@contextlib.contextmanager
-def silenced():
-    """Bonmin writes to the process's own standard output."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    with Path(os.devnull).open("w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            with contextlib.redirect_stdout(nowhere), contextlib.redirect_stderr(nowhere):
-                yield
-        finally:
-            os.dup2(saved, 1)
 
 
 def one_scenario(scenario):

@@ -1,10 +1,12 @@
 """What the benchmarks share: clocks, peak memory and the table of ratios."""
 
+import contextlib
 import os
 import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 FILLOPT = [sys.executable, "-m", "fillopt"]
 
@@ -51,3 +53,17 @@ def report(what, value, at_least=None, at_most=None, note=""):
         target = f"≤ {at_most:g}" + ("" if value <= at_most else " MISSED")
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     print(f"| {what} | {shown} | {target} | {note} |", flush=True)
+
+
+@contextlib.contextmanager
+def silenced():
+    """Bonmin and MAiNGO write to the process's own standard output."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            with contextlib.redirect_stdout(nowhere), contextlib.redirect_stderr(nowhere):
+                yield
+        finally:
+            os.dup2(saved, 1)

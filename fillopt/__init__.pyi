@@ -29,3 +29,4 @@ from .studies.sweep import sweep as sweep
 from .weighings.fitting import fit as fit
 
 __version__: str
+from .models.formulation.functions import normal_cdf as normal_cdf

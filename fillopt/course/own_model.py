@@ -3,8 +3,7 @@
 import pyomo.environ as pyo
 
 from fillopt.models.errors import ModelError
-from fillopt.solvers.minlp.enumeration import LOCK
-from fillopt.solvers.minlp.ipopt.base import Program
+from fillopt.solvers.minlp.ipopt.base import LOCK, Program
 from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
 
 

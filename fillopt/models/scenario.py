@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import full_name
-from fillopt.models.schema import LIMITS, SECTIONS, Discount, Limits, Parameters, Units
+from fillopt.models.schema import LIMITS, PARAMETERS, SECTIONS, Discount, Limits, Parameters, Units
 from fillopt.models.validation import canonical, field_problems, joint_problems
 
 
@@ -68,10 +68,28 @@ class Scenario(Parameters):
         """A validated copy with some keys changed. Limits may be named alone; None removes one."""
         return Scenario(**with_changes(self.to_dict(), changes))
 
+    def numbers(self) -> dict[str, float]:
+        """The parameters, and the limits that are set, by key."""
+        return {key: getattr(self, key) for key in PARAMETERS} | self.limits.given()
+
+    def unchecked(self, **numbers: float | None) -> "Scenario":
+        """A quick copy with some of ``numbers()`` changed, for values already known to be valid."""
+        limits = {key: numbers.pop(key) for key in LIMITS if key in numbers}
+        changed = {"limits": self.limits.model_copy(update=limits)} if limits else {}
+        return self.model_copy(update={**numbers, **changed})
+
     def __repr__(self) -> str:
         return f"Scenario({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
 
     __str__ = __repr__
+
+
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise ScenarioError(
+            f"expected a Scenario, not {type(scenario).__name__}. Make one with "
+            "fillopt.load(path) or fillopt.Scenario(**keys)."
+        )
 
 
 def locate(key: str) -> tuple[str, str]:

@@ -7,12 +7,11 @@ from fillopt.models.fill import continuous_mean, surplus
 from fillopt.models.limits import ROUNDING, open_tiers
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing import price_batch, price_continuous
-from fillopt.models.scenario import Scenario
+from fillopt.models.scenario import Scenario, check_scenario
 from fillopt.models.schema import LARGEST, SMALLEST, Limits
 from fillopt.solvers.analytic.closed_form import checked_scrap
 from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
 from fillopt.solvers.conflicts import check_capacity
-from fillopt.solvers.solve import check_scenario
 
 
 def evaluate(

@@ -1,5 +1,6 @@
 """What a user should know about a plan: its warnings, and what its binding limits cost."""
 
+import math
 from collections.abc import Callable
 
 from fillopt.models.fill import negative_share
@@ -63,6 +64,14 @@ def ruled_out_warning(scenario: Scenario, plan: Plan) -> list[str]:
     ]
 
 
+def row_slope(scenario: Scenario, plan: Plan, limit: str) -> float:
+    """How far a binding limit's row, which is a ratio to 1, moves with each unit of the limit."""
+    if limit == "setup_time":
+        return 1 / plan.cycle_time if plan.cycle_time else 0.0
+    value = scenario.numbers()[limit]
+    return 1 / (value or plan.run_size or math.inf)
+
+
 def shadow_price(
     scenario: Scenario,
     plan: Plan,
@@ -92,9 +101,7 @@ def shadow_price(
     # A row this flat in μ is held by the variable's bound, which leaves its multiplier at zero.
     on_row = multiplier(eased) if multiplier and size > 1e-4 * value else None
     if on_row is not None:
-        # Rows are ratios to 1, so a row's slope in its limit is the limit's share over its value.
-        share = 1 - scenario.demand_rate / plan.yield_rate if limit == "setup_time" else 1.0
-        worth = on_row * share / value
+        worth = on_row * row_slope(scenario, plan, limit)
     else:
         before, after = solve_near(scenario, plan), solve_near(eased, plan)
         worth = (before - after) / abs(step)

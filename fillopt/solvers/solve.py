@@ -9,7 +9,7 @@ from fillopt.models.errors import ScenarioError, SolverError
 from fillopt.models.keys import nearest
 from fillopt.models.limits import binding_limits
 from fillopt.models.plan import Plan, policy_label
-from fillopt.models.scenario import Scenario
+from fillopt.models.scenario import Scenario, check_scenario
 from fillopt.solvers.analytic.optimum import best_batch_analytic, solve_analytic
 from fillopt.solvers.analytic.paper import solve_paper
 from fillopt.solvers.conflicts import check_capacity, smallest_conflict
@@ -47,14 +47,6 @@ def solve(scenario: Scenario, method: str = "minlp", *, ipopt: IpoptChoice = Non
     if method == "analytic":
         return analytic_solution(scenario)
     return _minlp_solution(scenario, backend_for(ipopt))
-
-
-def check_scenario(scenario: object) -> None:
-    if not isinstance(scenario, Scenario):
-        raise ScenarioError(
-            f"expected a Scenario, not {type(scenario).__name__}. Make one with "
-            "fillopt.load(path) or fillopt.Scenario(**keys)."
-        )
 
 
 def check_method(method: str, ipopt: IpoptChoice = None) -> None:
@@ -152,6 +144,7 @@ def solution_from(
     lower_bound: float | None,
     notes: list[str] | None = None,
     proven: bool = True,
+    edited: bool = False,
     **fields: Any,
 ) -> Solution:
     """A plan with its status, binding limits and warnings."""
@@ -160,7 +153,7 @@ def solution_from(
     if lower_bound is not None:
         lower_bound = min(lower_bound, plan.total_cost)
         closed = plan.total_cost - lower_bound <= PROVEN * abs(plan.total_cost)
-    if "extra" not in plan.costs:
+    if not edited:
         warnings += ruled_out_warning(scenario, plan)
     fields.setdefault("binding", binding_limits(scenario, vars(plan)))
     return Solution(

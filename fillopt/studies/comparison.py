@@ -6,11 +6,11 @@ from fillopt.models.errors import InfeasibleError
 from fillopt.models.fill import net_item_cost, scrap_rate
 from fillopt.models.limits import target_range
 from fillopt.models.plan import Plan, Record
-from fillopt.models.scenario import Scenario
+from fillopt.models.scenario import Scenario, check_scenario
 from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.analytic.optimum import solve_analytic
 from fillopt.solvers.evaluate import evaluate
-from fillopt.solvers.solve import check_scenario, solve
+from fillopt.solvers.solve import solve
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from fillopt.batch.jobs import Job, Results
 from fillopt.models.errors import ScenarioError
 from fillopt.models.fill import Floats
 from fillopt.models.keys import unknown_key
-from fillopt.models.scenario import Scenario, locate
+from fillopt.models.scenario import Scenario, check_scenario, locate
 from fillopt.models.schema import NUMERIC_KEYS
 from fillopt.scenarios.columns import flat_keys
 from fillopt.solvers.analytic.paper import refuse_extensions
-from fillopt.solvers.solve import check_method, check_scenario
+from fillopt.solvers.solve import check_method
 from fillopt.studies.changes import labels, policy_changes
 from fillopt.studies.ranges import MAX_POINTS, check_size
 

@@ -1,21 +1,35 @@
 """The paper's model as a Pyomo mixed-integer nonlinear program."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
-from fillopt.models.errors import ScenarioError
 from fillopt.models.formulation.discounts import add_price
+from fillopt.models.formulation.functions import tagged
 from fillopt.models.formulation.limits import add_limits
-from fillopt.models.formulation.phi import mapped, normal_cdf
+from fillopt.models.formulation.parameters import add_parameters, checked_bounds, starting_scenario
+from fillopt.models.formulation.phi import mapped, upper_cdf
 from fillopt.models.plan import COST_TERMS
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import FIELDS, PARAMETERS
+from fillopt.models.scenario import Scenario, check_scenario
+
+
+@dataclass(frozen=True)
+class AsBuilt:
+    """What ``build_model`` made, so that edits can be told by identity and not by name."""
+
+    scenario: Scenario  # with each freed key at its starting value
+    components: dict[str, Any]
+    definitions: list[tuple[Any, Any]]  # each expression and constraint, with its content
 
 
 def build_model(
-    scenario: Scenario, *, sigma_bounds: tuple[float, float] | None = None
+    scenario: Scenario,
+    *,
+    sigma_bounds: tuple[float, float] | None = None,
+    free: Mapping[str, tuple[float, float]] | None = None,
 ) -> pyo.ConcreteModel:
     """Equations (1) and (2) as one MINLP, ready to edit and to pass to :func:`solve_model`.
 
@@ -26,50 +40,53 @@ def build_model(
 
     Args:
         scenario: the line to model.
-        sigma_bounds: (lowest, highest). Makes ``sigma`` a variable, to be given its own cost.
+        sigma_bounds: (lowest, highest). The same as ``free={"sigma": …}``.
+        free: parameters or limits to make variables, each with its (lowest, highest) value.
+
+    >>> import fillopt
+    >>> build_model(fillopt.example(), free={"S": (50, 500)}).setup_cost.bounds
+    (50.0, 500.0)
     """
+    check_scenario(scenario)
+    bounds = checked_bounds(scenario, free, sigma_bounds)
     model = pyo.ConcreteModel(name="fillopt")
     model.scenario = scenario
-    add_parameters(model, scenario, sigma_bounds)
+    scenario = starting_scenario(scenario, bounds)
+    add_parameters(model, scenario, bounds)
     add_decisions(model, scenario)
-    add_fill(model, varies=scenario.sigma > 0 or sigma_bounds is not None)
+    add_fill(model, varies=scenario.sigma > 0)
     add_cycle(model)
     add_price(model, scenario)
     add_costs(model)
     add_line_capacity(model)
     add_limits(model, scenario)
     add_solver_aids(model, scenario)
+    parts = model.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective))
+    model._as_built = AsBuilt(
+        scenario,
+        {
+            component.local_name: component
+            for component in model.component_objects(descend_into=False)
+        },
+        [(part, part.expr) for part in parts],
+    )
     return model
-
-
-def add_parameters(
-    model: pyo.ConcreteModel, scenario: Scenario, sigma_bounds: tuple[float, float] | None
-) -> None:
-    values = {key: getattr(scenario, key) for key in PARAMETERS} | scenario.limits.given()
-    if sigma_bounds is not None:
-        low, high = sigma_bounds
-        if not 0 < low <= high < math.inf:
-            raise ScenarioError(f"sigma_bounds must have 0 < lowest ≤ highest, not {sigma_bounds}.")
-        start = min(max(values.pop("sigma"), low), high)
-        model.sigma = pyo.Var(bounds=(low, high), initialize=start, doc=FIELDS["sigma"].description)
-    for key, value in values.items():
-        doc = FIELDS[key].description
-        model.add_component(key, pyo.Param(initialize=value, mutable=True, doc=doc))
 
 
 def add_decisions(model: pyo.ConcreteModel, scenario: Scenario) -> None:
     mean, run_size, _ = typical_sizes(scenario)
     highest_mean, run_sizes = outer_bounds(scenario)
-    model.mean = pyo.Var(
-        bounds=(model.lower_limit, highest_mean), initialize=mean, doc="μ, fill target"
-    )
+    limit = model.lower_limit
+    floor = limit.lb if limit.is_variable_type() else limit
+    model.mean = pyo.Var(bounds=(floor, highest_mean), initialize=mean, doc="μ, fill target")
+    if limit.is_variable_type():
+        model.above_limit = pyo.Constraint(expr=limit / model.mean <= 1, doc="μ ≥ L")
     model.run_size = pyo.Var(bounds=run_sizes, initialize=run_size, doc="q, run size")
     model.runs_per_order = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="n, case A")
     model.orders_per_run = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="m, case B")
-
-    @model.Constraint(doc="n = 1 or m = 1")
-    def one_policy(m: Any) -> Any:
-        return (m.runs_per_order - 1) * (m.orders_per_run - 1) <= 0
+    model.one_policy = pyo.Constraint(
+        expr=(model.runs_per_order - 1) * (model.orders_per_run - 1) <= 0, doc="n = 1 or m = 1"
+    )
 
 
 def outer_bounds(scenario: Scenario) -> tuple[float, tuple[float, float]]:
@@ -85,7 +102,7 @@ def add_fill(model: pyo.ConcreteModel, varies: bool) -> None:
     if varies:
         model.z = pyo.Expression(expr=(model.mean - model.lower_limit) / model.sigma)
         model.mapped_z = pyo.Expression(expr=mapped(model.z))
-    rate = normal_cdf(model.z, model.mapped_z) if varies else 1.0
+    rate = tagged("normal_cdf", upper_cdf(model.z, model.mapped_z), model.z) if varies else 1.0
     model.conforming_rate = pyo.Expression(expr=rate, doc="p = Φ((μ − L)/σ)")
     model.yield_rate = pyo.Expression(
         expr=model.production_rate * model.conforming_rate, doc="λ = rp"
@@ -106,7 +123,7 @@ def add_cycle(model: pyo.ConcreteModel) -> None:
 def add_costs(model: pyo.ConcreteModel) -> None:
     mu, q, n, m = model.mean, model.run_size, model.runs_per_order, model.orders_per_run
     p, c, h1 = model.conforming_rate, model.unit_price, model.holding_rate
-    demand = model.demand_rate
+    demand, busy = model.demand_rate, model.demand_rate / model.yield_rate
     filled = model.fixed_unit_cost + model.value_added_factor * c * mu
     model.good_item_cost = v = pyo.Expression(
         expr=(filled - model.salvage_value * (1 - p)) / p, doc="v = (b + αcμ − s(1 − p))/p"
@@ -116,7 +133,7 @@ def add_costs(model: pyo.ConcreteModel) -> None:
         "setup": model.setup_cost * model.setup_rate,
         "finished_holding": h1 * v * model.peak_stock / 2,
         "ordering": demand * model.order_cost * m / (n * p * q),
-        "material_holding": h1 * c * mu * q * ((n - 1) / 2 + demand / (2 * model.yield_rate * m)),
+        "material_holding": h1 * c * mu * q * n * (1 - 1 / n + busy / (n * m)) / 2,
     }
     model.costs = pyo.Expression(COST_TERMS, initialize=terms, doc="money per unit time")
     model.extra_cost = pyo.Expression(expr=0.0, doc="the user's own cost terms")
@@ -126,9 +143,9 @@ def add_costs(model: pyo.ConcreteModel) -> None:
 
 
 def add_line_capacity(model: pyo.ConcreteModel) -> None:
-    @model.Constraint(doc="λ ≥ D: good output keeps up with demand")
-    def meets_demand(m: Any) -> Any:
-        return m.yield_rate / m.demand_rate >= 1
+    model.meets_demand = pyo.Constraint(
+        expr=model.yield_rate / model.demand_rate >= 1, doc="λ ≥ D: good output meets demand"
+    )
 
 
 def add_solver_aids(model: pyo.ConcreteModel, scenario: Scenario) -> None:
@@ -137,10 +154,8 @@ def add_solver_aids(model: pyo.ConcreteModel, scenario: Scenario) -> None:
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)  # for core.scale_model
     model.scaling_factor[model.mean] = 1 / mean
     model.scaling_factor[model.run_size] = 1 / run_size
-
-    @model.Constraint(COST_TERMS, doc="implied by the other constraints")
-    def never_negative(m: Any, term: str) -> Any:
-        return m.costs[term] >= 0
+    rows = {term: model.costs[term] >= 0 for term in COST_TERMS}
+    model.never_negative = pyo.Constraint(COST_TERMS, rule=rows, doc="implied by the other rows")
 
 
 def typical_sizes(scenario: Scenario) -> tuple[float, float, float]:
@@ -150,12 +165,3 @@ def typical_sizes(scenario: Scenario) -> tuple[float, float, float]:
     per_lot = (scenario.setup_cost + scenario.order_cost) * scenario.demand_rate
     run_size = math.sqrt(2 * per_lot / (scenario.holding_rate * item))
     return mean, run_size, scenario.demand_rate * item + 2 * per_lot / run_size
-
-
-def set_parameters(model: pyo.ConcreteModel, scenario: Scenario) -> None:
-    """Copy the scenario's numbers into the parameters of a model that has the same keys."""
-    for key, value in (
-        {k: getattr(scenario, k) for k in PARAMETERS} | scenario.limits.given()
-    ).items():
-        if model.component(key).ctype is pyo.Param:
-            model.component(key).value = value

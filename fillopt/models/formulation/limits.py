@@ -63,6 +63,10 @@ RULES: dict[str, Callable[[Any], Any]] = {
 }
 
 
+def limit_row(model: Any, key: str) -> Any:
+    return RULES[key](model)
+
+
 def add_limits(model: pyo.ConcreteModel, scenario: Scenario) -> None:
     """Add ``model.limits[key]`` for each limit that is set."""
-    model.limits = pyo.Constraint(list(plan_bounds(scenario)), rule=lambda m, key: RULES[key](m))
+    model.limits = pyo.Constraint(list(plan_bounds(scenario)), rule=limit_row)

@@ -41,13 +41,17 @@ def mapped(z: Any) -> Any:
     return 2 * _CENTRE / (_CENTRE + z) - 1
 
 
-def normal_cdf(z: Any, y: Any) -> Any:
-    """Φ(z) for z ≥ 0, given y = ``mapped(z)``.
-
-    The two exp(log(·)) wrappers change no value. They make SCIP keep the tail and Φ whole, where
-    it would otherwise multiply the polynomial out into every cost term and lose its bounds.
-    """
+def upper_tail(z: Any, y: Any) -> Any:
+    """1 − Φ(z) for z ≥ 0, given y = ``mapped(z)``."""
     constant, *rest = _coefficients()
     polynomial = constant + _LIFT + sum(term * y**power for power, term in enumerate(rest, 1))
-    tail = pyo.exp(pyo.log(polynomial) - z**2 / 2)
-    return pyo.exp(pyo.log(1 - tail))
+    return pyo.exp(pyo.log(polynomial) - z**2 / 2)
+
+
+def upper_cdf(z: Any, y: Any) -> Any:
+    """Φ(z) for z ≥ 0, given y = ``mapped(z)``.
+
+    The exp(log(·)) here and in the tail change no value. They make SCIP keep the two whole, where
+    it would otherwise multiply the polynomial out into every cost term and lose its bounds.
+    """
+    return pyo.exp(pyo.log(1 - upper_tail(z, y)))

@@ -1,1 +1,1 @@
-"""Solving a model that the user has edited."""
+"""Any Pyomo model, as written: read it, find its plans with Ipopt, and have the best one proven."""

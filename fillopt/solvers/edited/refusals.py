@@ -1,37 +1,73 @@
 """Edits that ``solve_model`` cannot honour. Each is refused by name, and never ignored."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_mutable_parameters, identify_variables
 
 from fillopt.models.errors import ModelError
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import PARAMETERS
+from fillopt.models.formulation.core import AsBuilt
+from fillopt.models.formulation.parameters import SHAPING_KEYS
 
-_NEEDED = ("mean", "run_size", "runs_per_order", "orders_per_run", "extra_cost")
-_KNOWN_TYPES = (
-    "Block", "Constraint", "Expression", "ExternalFunction", "Objective", "Param", "RangeSet",
-    "Set", "SetOf", "Suffix", "Var",
+DECISIONS = ("mean", "run_size", "runs_per_order", "orders_per_run", "in_tier")
+# The search splits the model by these, and takes its limit in continuous production by them.
+_STRUCTURE = (
+    "z", "mapped_z", "yield_rate", "order_quantity", "chosen", "one_policy", "meets_demand",
+    "one_tier", "reaches_tier", "stays_in_tier", "above_limit",
 )  # fmt: skip
+_REPLACEABLE = ("extra_cost", "conforming_rate")
+_KNOWN_TYPES = (
+    "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",
+    "ExternalFunction", "Objective", "Param", "Piecewise", "RangeSet", "Set", "SetOf", "Suffix",
+    "Var",
+)  # fmt: skip
+_INSTEAD = {"SOSConstraint": 'For Piecewise, pass a binary form such as pw_repn="INC" or "CC".'}
 
 
-def refuse_unsolvable(model: Any) -> None:
-    for name in (*_NEEDED, *PARAMETERS, *model.scenario.limits.given()):
-        if model.component(name) is None:
-            raise ModelError(f'"{name}" is part of the model and cannot be deleted.')
-    _refuse_unknown_components(model)
+def refuse_unsolvable(model: Any, built: AsBuilt) -> None:
+    _refuse_lost_components(model, built)
+    for part, content in built.definitions:
+        if is_changed(part, content) and part.parent_component().local_name in _STRUCTURE:
+            raise ModelError(f'"{part.name}" defines the model and must stay as it was built.')
+    for component in model.component_objects(active=True):
+        kind = component.ctype.__name__
+        if kind not in _KNOWN_TYPES:
+            advice = _INSTEAD.get(kind, "Write it as ordinary constraints.")
+            raise ModelError(
+                f'"{component.name}" is a {kind}, which solve_model cannot take. {advice}'
+            )
     _refuse_other_domains(model)
-    _refuse_missing_values(model)
 
 
-def refuse_changed_form(model: Any, scenario: Scenario) -> None:
-    """These two are written another way when they are 0."""
-    if model.sigma.ctype is pyo.Param and (scenario.sigma == 0) != (model.scenario.sigma == 0):
-        raise ModelError("sigma cannot be changed to or from 0 in a model. Build a new one.")
-    if (scenario.limits.max_finished_stock == 0) != (model.scenario.limits.max_finished_stock == 0):
+def is_changed(part: Any, content: Any) -> bool:
+    """Whether a built expression or constraint has been rewritten, deactivated or deleted."""
+    if part.model() is None or not getattr(part, "active", True):
+        return True
+    return part.expr is not content and not (type(content) is float and part.expr == content)
+
+
+def _refuse_lost_components(model: Any, built: AsBuilt) -> None:
+    keys = built.scenario.numbers()
+    for name, original in built.components.items():
+        now = model.component(name)
+        if now is original or original.ctype in (pyo.Constraint, pyo.Objective, pyo.Suffix):
+            continue
+        if now is None:
+            raise ModelError(f'"{name}" is part of the model and cannot be deleted.')
+        kinds = (pyo.Param, pyo.Var, pyo.Expression) if name in keys else (pyo.Expression,)
+        if now.is_indexed() or now.ctype not in kinds or name not in (*keys, *_REPLACEABLE):
+            raise ModelError(
+                f'"{name}" is part of the model and has been replaced. Give your own component '
+                "another name, or change the built one in place: its .expr, value or bounds."
+            )
+
+
+def refuse_changed_form(built: AsBuilt, key: str, low: float, high: float) -> None:
+    """``low`` and ``high`` bound the values that a key can now take."""
+    was = built.scenario.numbers()[key]
+    if key in SHAPING_KEYS and not (low * was > 0 < high * was or low == high == was):
         raise ModelError(
-            "max_finished_stock cannot be changed to or from 0 in a model. Build a new one."
+            f"{key} cannot be changed to or from 0, or across it, in a model. Build a new one."
         )
 
 
@@ -45,13 +81,23 @@ def only_objective(model: Any) -> Any:
     return active[0]
 
 
-def _refuse_unknown_components(model: Any) -> None:
-    for component in model.component_objects(active=True):
-        if component.ctype.__name__ not in _KNOWN_TYPES:
-            raise ModelError(
-                f'"{component.name}" is a {component.ctype.__name__}, which solve_model cannot '
-                "take. Write it as ordinary constraints."
-            )
+def checked_range(var: Any) -> tuple[float, float]:
+    """The values that one of the user's variables can take."""
+    if not (var.fixed or var.is_continuous() or var.is_integer()):
+        raise ModelError(
+            f'the domain of "{var.name}" is neither an interval nor a range of whole numbers. '
+            "Choose among its values with binary variables."
+        )
+    low = -math.inf if var.lb is None else float(var.lb)
+    high = math.inf if var.ub is None else float(var.ub)
+    whole = var.is_integer() and math.isfinite(high) and low > math.floor(high)
+    if not low <= high or whole:
+        raise ModelError(f'the bounds of "{var.name}", {low:g} and {high:g}, leave it no value.')
+    if var.fixed and var.value is not None and not low <= var.value <= high:
+        raise ModelError(f'"{var.name}" is fixed at {var.value:g}, which is outside its bounds.')
+    if var.is_integer():
+        return float(low if math.isinf(low) else math.ceil(low)), high // 1 if high < 1e18 else high
+    return low, high
 
 
 def _refuse_other_domains(model: Any) -> None:
@@ -66,12 +112,3 @@ def _refuse_other_domains(model: Any) -> None:
                     f'the domain of "{var.name}" must stay {kind}. To restrict its values, tie it '
                     "to an integer variable of your own with a constraint."
                 )
-
-
-def _refuse_missing_values(model: Any) -> None:
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    for item in (only_objective(model), *rows):
-        fixed = (var for var in identify_variables(item.expr) if var.fixed)
-        for constant in (*identify_mutable_parameters(item.expr), *fixed):
-            if constant(exception=False) is None:
-                raise ModelError(f'"{constant.name}", in "{item.name}", has no value. Give it one.')

@@ -1,47 +1,83 @@
 """``solve_model``: solve a model that the user has edited."""
 
+import math
+from functools import partial
+from numbers import Real
+
 import pyomo.environ as pyo
 
 from fillopt.models.errors import ScenarioError
-from fillopt.models.scenario import Scenario
+from fillopt.models.formulation.core import AsBuilt, typical_sizes
 from fillopt.solvers.conflicts import check_capacity
-from fillopt.solvers.edited.edits import read_edits
-from fillopt.solvers.edited.multistart import EditedSearch
+from fillopt.solvers.edited.explore import Exploration
+from fillopt.solvers.edited.infeasible import no_plan
+from fillopt.solvers.edited.reading import Reading
+from fillopt.solvers.edited.regions import regions_of
+from fillopt.solvers.edited.result import limit_duals, solution_of
 from fillopt.solvers.edited.write_back import write_back
-from fillopt.solvers.minlp.enumeration import LOCK
+from fillopt.solvers.minlp.ipopt.base import LOCK, Backend
+from fillopt.solvers.proof.general import Verdict
 from fillopt.solvers.solution import Solution
 from fillopt.solvers.solve import IpoptChoice, backend_for, solve
 
 
-def solve_model(model: pyo.ConcreteModel, *, ipopt: IpoptChoice = None) -> Solution:
+def solve_model(
+    model: pyo.ConcreteModel, *, ipopt: IpoptChoice = None, time_limit: float | None = 60
+) -> Solution:
     """Solve a model from :func:`build_model` with whatever has been added to it or changed.
 
-    Constraints, cost terms and continuous variables may be added, and parameters, bounds and
-    fixed values changed. Added integer variables are enumerated, up to 64 combinations. The
-    status is "optimal" only where the lower bound still holds and meets the cost.
+    Ipopt finds the plan, and MAiNGO proves a lower bound on every other. The status is "optimal"
+    if the two meet, and otherwise a warning says why not.
 
-    The model is left holding the solution. Continuous production has no finite run, so it is
-    held as a run of ten million orders.
+    The model is left holding the solution, and after Ctrl-C the best plan so far. Continuous
+    production has no finite run, so it is held as a run of ten million orders.
 
     Args:
         model: the edited model, in the scenario's units.
         ipopt: as for :func:`solve`.
+        time_limit: seconds for the proof. 0 skips it, and None sets no limit.
 
     Raises:
         ScenarioError: the model holds something that cannot be solved; it is named.
         InfeasibleError: no feasible plan exists, or none was found (the message says which).
         SolverError: the solver gave no usable plan.
+
+    >>> import fillopt
+    >>> model = fillopt.build_model(fillopt.example())
+    >>> model.short_cycle = pyo.Constraint(expr=model.cycle_time <= 3)
+    >>> solve_model(model).binding
+    ['short_cycle']
     """
-    if not isinstance(getattr(model, "scenario", None), Scenario):
+    if not isinstance(getattr(model, "_as_built", None), AsBuilt):
         raise ScenarioError("solve_model needs a model made by fillopt.build_model.")
+    seconds = math.inf if time_limit is None else time_limit
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds >= 0:
+        raise ScenarioError(f"time_limit must be a number of seconds from 0, not {time_limit!r}.")
     backend = backend_for(ipopt)
     with LOCK:
-        copy = model.clone()
-        edits = read_edits(copy)
-        check_capacity(edits.scenario)
-        if edits.only_parameters:
-            solution = solve(edits.scenario, ipopt=ipopt)
-        else:
-            solution = EditedSearch(copy, edits, backend).solution()
-        write_back(model, solution)
+        reading = Reading(model)
+        if reading.is_unedited:
+            solution = solve(reading.scenario, ipopt=ipopt)
+            write_back(reading, solution, limit_duals(solution))
+            return solution
+        return solve_as_written(reading, backend, float(seconds))
+
+
+def solve_as_written(reading: Reading, backend: Backend, seconds: float) -> Solution:
+    """The general route, which uses none of the closed forms."""
+    rates = (reading.parameters[key] for key in ("demand_rate", "production_rate"))
+    if all(isinstance(rate, float) for rate in rates) and not reading.is_changed("conforming_rate"):
+        check_capacity(reading.scenario)
+    explore = partial(Exploration, backend=backend, scale=typical_sizes(reading.scenario)[2])
+    search = explore(regions_of(reading))
+    try:
+        verdict = search.run(seconds)
+    except KeyboardInterrupt:
+        if search.best:
+            write_back(reading, *solution_of(reading, search, Verdict(-math.inf), backend=None))
+        raise
+    if search.best is None:
+        raise no_plan(reading, search, verdict, explore, seconds)
+    solution, duals = solution_of(reading, search, verdict, backend)
+    write_back(reading, solution, duals)
     return solution

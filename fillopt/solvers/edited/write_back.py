@@ -1,26 +1,46 @@
 """Leave a solution in the user's model."""
 
-from typing import Any
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_components
 
-from fillopt.models.formulation.discounts import set_tiers
+from fillopt.solvers.edited.reading import Reading
+from fillopt.solvers.edited.regions import ORDERS_IN_AN_ENDLESS_RUN
 from fillopt.solvers.solution import Solution
 
-_ORDERS_IN_AN_ENDLESS_RUN = 10**7  # fewer leaves setup cost; more magnifies rounding in λ − D
 
-
-def write_back(model: Any, solution: Solution) -> None:
-    """Set every variable's value. Nothing is fixed or freed."""
-    m = solution.orders_per_run or _ORDERS_IN_AN_ENDLESS_RUN
-    values = solution.variables | {
-        "mean": solution.mean,
-        "run_size": solution.run_size or m * solution.order_quantity / solution.mean,
-        "runs_per_order": solution.runs_per_order or 1,
-        "orders_per_run": m,
-    }
-    if model.component("in_tier") is not None:
-        set_tiers(model, solution.scenario)
-        values |= {f"in_tier[{j}]": int(j == solution.price_tier) for j in model.tiers}
-    for name, value in values.items():
-        var = model.find_component(name)
+def write_back(reading: Reading, solution: Solution, duals: dict[str, float]) -> None:
+    """Set every variable's value, and any ``model.dual``. Nothing is fixed or freed."""
+    model = reading.model
+    m = solution.orders_per_run or ORDERS_IN_AN_ENDLESS_RUN
+    values = [
+        (model.mean, solution.mean),
+        (model.run_size, solution.run_size or m * solution.order_quantity / solution.mean),
+        (model.runs_per_order, solution.runs_per_order or 1),
+        (model.orders_per_run, m),
+        *((model.in_tier[j], int(j == solution.price_tier)) for j in range(len(reading.picks))),
+        *(
+            (var, solution.variables[variable.name])
+            for variable, var in reading.own.items()
+            if variable.name in solution.variables
+        ),
+    ]
+    for var, value in values:
         if not var.fixed:
             var.set_value(value, skip_validation=True)
+    _update_replaced(reading)
+    suffix = model.component("dual")
+    if getattr(suffix, "ctype", None) is pyo.Suffix and suffix.import_enabled():
+        suffix.clear()
+        for name, constraint in reading.constraints.items():
+            if name and (name in duals or name not in solution.binding):
+                suffix[constraint] = duals.get(name, 0.0)
+
+
+def _update_replaced(reading: Reading) -> None:
+    """The built expressions still hold the originals, so those take their successors' values."""
+    for name, original in reading.replaced.items():
+        successor = reading.model.component(name)
+        if original.ctype is not pyo.Expression:
+            original.set_value(pyo.value(successor))
+        elif not any(part is original for part in identify_components(successor, {type(original)})):
+            original.expr = successor

@@ -1,20 +1,19 @@
 """Method ``minlp``: enumerate the policies that can still win, and give each to Ipopt."""
 
 import math
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from fillopt.models.fill import continuous_mean
-from fillopt.models.formulation.core import build_model, set_parameters
+from fillopt.models.formulation.core import build_model
 from fillopt.models.limits import batch_mean_range, binding_limits, continuous_allowed, plan_bounds
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Discount
 from fillopt.models.tiers import Tier, tier_of, tiers
 from fillopt.solvers.analytic.closed_form import bracket_policies
-from fillopt.solvers.minlp.ipopt.base import Backend
+from fillopt.solvers.minlp.ipopt.base import LOCK, Backend
 from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
 from fillopt.solvers.proof.bounds import continuous_bounds, interval_bound, tail_bound
@@ -29,7 +28,6 @@ from fillopt.solvers.proof.branch_and_bound import (
 )
 from fillopt.solvers.solution import Subproblem
 
-LOCK = threading.RLock()  # neither Pyomo nor Ipopt's linear solver may run in two threads
 _KEPT_MODELS = 128
 _BRACKET_REACH = 3
 _MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
@@ -56,7 +54,7 @@ def enumeration(scenario: Scenario, backend: Backend) -> Iterator["Enumeration"]
             _models[shape].program.close_starts = True
             if len(_models) > _KEPT_MODELS:
                 del _models[next(iter(_models))]
-        set_parameters(_models[shape].model, scenario)
+        _models[shape].load(scenario)
         yield Enumeration(scenario, _models[shape], backend)
 
 

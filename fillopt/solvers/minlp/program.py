@@ -1,4 +1,4 @@
-"""A fillopt Pyomo model rewritten in place as the well-scaled program that Ipopt sees.
+"""The unedited Pyomo model, rewritten in place as the well-scaled program that Ipopt sees.
 
 The model's variables are replaced by z = (μ − L)/σ and the logarithms of Q, n and m, which are of
 order 1 in any units. Its constraints and objective are kept as they were written.
@@ -10,19 +10,13 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from fillopt.models.formulation.discounts import TIER_FIELDS
-from fillopt.solvers.minlp.ipopt.base import Program
+from fillopt.solvers.minlp.ipopt.base import ROW_SLACK, Program
 
-ROW_SLACK = 1e-11  # leaves Ipopt an interior where two limits meet
 _ALWAYS_MET = ("one_policy", "one_tier", "never_negative")  # by every subproblem
 
 
-def rewrite(model: Any, extras: list[Any], integers: list[Any]) -> Program:
-    """Add the block ``model.inner`` and move the objective and every constraint into it.
-
-    Args:
-        extras: the user's continuous variables, which become ``inner.extra`` times a size.
-        integers: the user's integer variables, which become the parameters ``inner.integer``.
-    """
+def rewrite(model: Any) -> Program:
+    """Add the block ``model.inner`` and move the objective and every constraint into it."""
     constraints = [
         (constraint.name, *constraint.to_bounded_expression(evaluate_bounds=False))
         for constraint in model.component_data_objects(pyo.Constraint, active=True)
@@ -35,7 +29,7 @@ def rewrite(model: Any, extras: list[Any], integers: list[Any]) -> Program:
             component.deactivate()
 
     inner = model.inner = pyo.Block()
-    swaps = _add_variables(model, extras, integers)
+    swaps = _add_variables(model)
 
     def swapped(expression: Any) -> Any:
         return replace_expressions(
@@ -49,50 +43,33 @@ def rewrite(model: Any, extras: list[Any], integers: list[Any]) -> Program:
 
     inner.cost = pyo.Expression(expr=swapped(objective.expr))
     inner.objective = pyo.Objective(expr=inner.cost / inner.cost_unit)
-    inner.weight = pyo.Param(pyo.NonNegativeIntegers, mutable=True, default=1.0)
-    inner.excess = pyo.Expression(pyo.NonNegativeIntegers)
     inner.rows = pyo.Constraint(pyo.NonNegativeIntegers)
-    names: list[str] = []
-    for name, lower, body, upper in constraints:
-        equality = lower is not None and lower is upper
-        for sign, side in ((1, upper), (-1, None if equality else lower)):
-            if side is None or abs(pyo.value(side)) == float("inf"):
-                continue
-            index = len(names)
-            inner.excess[index] = sign * (swapped(body) - swapped(side))
-            scaled = inner.weight[index] * inner.excess[index]
-            inner.rows[index] = scaled == 0 if equality else scaled <= ROW_SLACK
-            names.append(name)
-    variables = [inner.z, inner.log_order, inner.log_n, inner.log_m, *inner.extra.values()]
+    for index, (_, lower, body, upper) in enumerate(constraints):
+        excess = swapped(body) - upper if lower is None else lower - swapped(body)
+        inner.rows[index] = excess <= ROW_SLACK
+    names = [name for name, *_ in constraints]
+    variables = [inner.z, inner.log_order, inner.log_n, inner.log_m]
     return Program(model, variables, list(inner.rows.values()), inner.objective, names)
 
 
-def _add_variables(model: Any, extras: list[Any], integers: list[Any]) -> dict[int, Any]:
+def _add_variables(model: Any) -> dict[int, Any]:
     inner = model.inner
     for name in ("z", "log_order", "log_n", "log_m"):
         inner.add_component(name, pyo.Var(initialize=0.0))
     for name in ("z_unit", "order_unit", "cost_unit", "in_batches"):
         inner.add_component(name, pyo.Param(initialize=1.0, mutable=True))
-    inner.extra = pyo.Var(range(len(extras)), initialize=1.0)
-    inner.extra_unit = pyo.Param(range(len(extras)), initialize=1.0, mutable=True)
-    inner.integer = pyo.Param(range(len(integers)), initialize=0.0, mutable=True)
-    swaps = {id(var): inner.extra_unit[i] * inner.extra[i] for i, var in enumerate(extras)}
-    swaps |= {id(var): inner.integer[i] for i, var in enumerate(integers)}
 
     # With σ = 0 there is no z, and the same variable measures μ − L against L.
     spread = model.lower_limit if model.component("z") is None else model.sigma
-    spread = swaps.get(id(spread), spread)
     inner.mean = pyo.Expression(expr=model.lower_limit + spread * inner.z_unit * inner.z)
     inner.order = pyo.Expression(expr=inner.order_unit * pyo.exp(inner.log_order))
     inner.n = pyo.Expression(expr=pyo.exp(inner.log_n))
     inner.m = pyo.Expression(expr=pyo.exp(inner.log_m))
     inner.run_size = pyo.Expression(expr=inner.order * inner.m / (inner.n * inner.mean))
-    swaps[id(model.mean)], swaps[id(model.run_size)] = inner.mean, inner.run_size
+    swaps = {id(model.mean): inner.mean, id(model.run_size): inner.run_size}
     swaps[id(model.runs_per_order)], swaps[id(model.orders_per_run)] = inner.n, inner.m
     if model.component("in_tier") is not None:
         inner.chosen = pyo.Param(TIER_FIELDS, initialize=0.0, mutable=True)
-        inner.in_tier = pyo.Param(model.tiers, initialize=0.0, mutable=True)
-        swaps |= {id(model.in_tier[j]): inner.in_tier[j] for j in model.tiers}
     return swaps
 
 

@@ -8,6 +8,7 @@ from scipy.stats import norm
 import fillopt
 from fillopt.scenarios.random_scenarios import random_scenarios
 
+OTHER = fillopt.build_model(fillopt.example())
 POLICIES = [(3, 1), (2, 1), *((1, m) for m in range(1, 7))]
 
 
@@ -113,7 +114,7 @@ def test_shelf_life_then_edit_and_solve_again(example):
         for policy in POLICIES
     }
     assert solution.total_cost == pytest.approx(min(on_limit.values()), rel=1e-9)
-    assert (solution.status, solution.binding) == ("feasible", ["shelf_life"])
+    assert (solution.status, solution.binding) == ("optimal", ["shelf_life"])
     assert pyo.value(model.cycle_time) == pytest.approx(3, rel=1e-9)
     assert not any(var.fixed for var in model.component_data_objects(pyo.Var))
     assert before == [component.name for component in model.component_objects()]
@@ -142,11 +143,8 @@ def test_cost_terms_against_brute_force(example, extra):
     expected = brute_force(EXAMPLE, (1.9, 4), [*POLICIES, *((n, 1) for n in range(4, 25))], extra)
     assert solution.total_cost == pytest.approx(expected[0], rel=1e-8)
     assert sum(solution.costs.values()) == pytest.approx(solution.total_cost)
-    assert (solution.status, solution.lower_bound, solution.policy) == (
-        "feasible",
-        None,
-        expected[1],
-    )
+    assert (solution.status, solution.policy) == ("optimal", expected[1])
+    assert solution.lower_bound <= expected[0]
 
 
 def test_a_cost_on_the_mean_applies_to_continuous_production(example):
@@ -211,7 +209,7 @@ def test_a_continuous_variable_in_a_block(example, pounce):
 
 
 @pytest.mark.parametrize(("rent", "silos"), [(60, 2), (500, 0)])
-def test_added_integers_are_enumerated(example, rent, silos):
+def test_added_integers(example, rent, silos):
     model = fillopt.build_model(example)
     model.silos = pyo.Var(domain=pyo.Integers, bounds=(0, 3))
     model.room = pyo.Constraint(expr=model.order_quantity <= 3000 * (1 + model.silos))
@@ -238,15 +236,16 @@ def test_editing_a_price_list_or_dropping_a_limit():
 @pytest.mark.parametrize(
     ("edit", "text"),
     [
-        (lambda m: m.extra_cost.set_value(abs(m.mean - 2)), "the objective uses abs"),
-        (
-            lambda m: m.add_component("c", pyo.Constraint(expr=pyo.floor(m.mean) <= 2)),
-            '"c" uses floor',
-        ),
-        (lambda m: m.extra_cost.set_value(pyo.Expr_if(m.mean >= 2, 1, 0)), "Expr_if"),
         (lambda m: m.extra_cost.set_value(m.f(m.mean)), "ExternalFunction f"),
-        (lambda m: m.extra_cost.set_value(m.shifts), '"shifts" is a discrete variable'),
-        (lambda m: m.extra_cost.set_value(sum(m.picks.values())), "128 combinations"),
+        (lambda m: m.extra_cost.set_value(m.crossed), 'bounds of "crossed"'),
+        (lambda m: m.extra_cost.set_value(m.odd), 'domain of "odd"'),
+        (lambda m: m.extra_cost.set_value(pyo.log(m.none)), "the objective is undefined"),
+        (lambda m: m.extra_cost.set_value(m.mean / m.none), "the objective is undefined"),
+        (lambda m: m.extra_cost.set_value(m.mean * float("nan")), "not a finite number"),
+        (lambda m: m.extra_cost.set_value(OTHER.mean), '"mean", in the objective, is not part'),
+        (lambda m: m.extra_cost.set_value(OTHER.sigma), '"sigma", in the objective, is not part'),
+        (lambda m: setattr(m, "mean", pyo.Var()), '"mean" is part of the model and has been repl'),
+        (lambda m: m.extra_cost.set_value(pyo.Expr_if(m.x >= 1, pyo.log(m.x), 0)), "a branch"),
         (lambda m: m.meets_demand.deactivate(), '"meets_demand" defines the model'),
         (lambda m: m.total_cost.set_sense(pyo.maximize), "minimised"),
         (lambda m: m.sigma.set_value(-1), "sigma must be at least 0"),
@@ -255,8 +254,10 @@ def test_editing_a_price_list_or_dropping_a_limit():
 def test_what_cannot_be_solved_is_refused_by_name(example, edit, text):
     model = fillopt.build_model(example)
     model.f = pyo.ExternalFunction(lambda x: x)
-    model.shifts = pyo.Var(domain=pyo.PositiveIntegers)
-    model.picks = pyo.Var(range(7), domain=pyo.Binary)
+    model.x = pyo.Var(bounds=(0, 5))
+    model.crossed = pyo.Var(bounds=(3, 2))
+    model.odd = pyo.Var(domain=pyo.RangeSet(1, 9, 2))
+    model.none = pyo.Param(initialize=0, mutable=True)
     edit(model)
     with pytest.raises(fillopt.ScenarioError, match=text):
         fillopt.solve_model(model)

@@ -1,8 +1,12 @@
 """The interface that both Ipopt back ends offer, and the options that they share."""
 
+import math
+import threading
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+LOCK = threading.RLock()  # neither Pyomo nor Ipopt's linear solver may run in two threads
+ROW_SLACK = 1e-11  # leaves Ipopt an interior where two rows meet
 OPTIONS: dict[str, float | int | str] = {
     "tol": 1e-9,
     "constr_viol_tol": 1e-10,
@@ -49,3 +53,10 @@ class Backend(Protocol):
 
     def solve(self, program: Program) -> Outcome:
         """Start from the variables' values. Only full convergence is success."""
+
+
+def set_range(var: Any, start: float, low: float, high: float) -> None:
+    """Give a Pyomo variable its bounds and a start within them, and fix it if they meet."""
+    var.bounds = (low if low > -math.inf else None, high if high < math.inf else None)
+    var.set_value(min(max(start, low), high), skip_validation=True)
+    var.fixed = high - low <= 1e-13 * abs(low) < math.inf

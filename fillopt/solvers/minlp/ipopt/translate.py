@@ -1,16 +1,19 @@
 """Pyomo expressions as CasADi symbols."""
 
+import copy
 from typing import Any
 
 import casadi
 from pyomo.core import expr as nodes
 
 from fillopt.models.errors import ModelError
+from fillopt.models.formulation.functions import untagged
 
 _SMOOTH = {
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
 }  # fmt: skip
+_EXACT = {"normal_cdf": lambda z: (1 + casadi.erf(z * 0.5**0.5)) / 2}
 _OF_PARAMETERS_ONLY = {"abs": "fabs", "ceil": "ceil", "floor": "floor"}
 
 
@@ -23,16 +26,25 @@ class Translator:
         self.symbols: list[Any] = []
         self._known = {id(var): self.x[index] for index, var in enumerate(variables)}
         self._where = ""
-        self._walker = nodes.StreamBasedExpressionVisitor(
-            initializeWalker=lambda node: self._enter(None, node, 0),
-            beforeChild=self._enter,
-            exitNode=self._combine,
-        )
+        self._walker = self._new_walker()
 
     def translate(self, expression: Any, where: str) -> Any:
         """``where`` names the constraint or objective, for the error if part of it is refused."""
         self._where = where
         return casadi.SX(self._walker.walk_expression(expression))
+
+    def _copy(self) -> "Translator":
+        """One with the same symbols and a walker of its own, for a walk within a walk."""
+        other = copy.copy(self)
+        other._walker = other._new_walker()
+        return other
+
+    def _new_walker(self) -> Any:
+        return nodes.StreamBasedExpressionVisitor(
+            initializeWalker=lambda node: self._enter(None, node, 0),
+            beforeChild=self._enter,
+            exitNode=self._combine,
+        )
 
     def _enter(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
         if type(node) in nodes.native_numeric_types:
@@ -40,6 +52,10 @@ class Translator:
         if id(node) in self._known:
             return False, self._known[id(node)]
         if node.is_expression_type():
+            if tag := untagged(node):
+                name, args = tag
+                inner = [self._copy().translate(arg, self._where) for arg in args]
+                return False, _EXACT[name](*inner)
             return True, None
         if node.is_constant():
             return False, casadi.SX(float(node()))

@@ -1,0 +1,128 @@
+"""Pyomo expressions as graph nodes. What a model may hold is decided here, for every back end."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from pyomo.core import expr as pyomo
+
+from fillopt.models.errors import ModelError
+from fillopt.models.formulation.functions import untagged
+from fillopt.solvers.algebra.functions import FUNCTIONS
+from fillopt.solvers.algebra.graph import Expr, Node, add, call, multiply, nodes_of
+from fillopt.solvers.algebra.intervals import may_be_undefined, ranges_of
+
+_IN_OTHER_TERMS: dict[str, Callable[[Expr], Expr]] = {
+    "sqrt": lambda x: multiply([(0.5, x)]),
+    "log10": lambda x: call("log", x) / math.log(10),
+    "tan": lambda x: call("sin", x) / call("cos", x),
+    "acos": lambda x: math.pi / 2 - call("asin", x),
+    "sinh": lambda x: (call("exp", x) - call("exp", -x)) / 2,
+    "cosh": lambda x: (call("exp", x) + call("exp", -x)) / 2,
+    "asinh": lambda x: call("log", x + multiply([(0.5, x * x + 1)])),
+    "acosh": lambda x: call("log", x + multiply([(0.5, x * x - 1)])),
+    "atanh": lambda x: (call("log", 1 + x) - call("log", 1 - x)) / 2,
+}
+
+
+class Translator:
+    """Translates the expressions of one model.
+
+    Args:
+        component: gives the meaning of a variable, parameter or named expression.
+    """
+
+    def __init__(self, component: Callable[[Any], Expr]) -> None:
+        self._component = component
+        self._done: dict[int, tuple[Any, Expr]] = {}  # the original is held, to keep its id
+        self.where = ""  # what is being translated, for errors
+
+    def __call__(self, expression: Any) -> Expr:
+        if type(expression) in pyomo.native_numeric_types:
+            return self._finite(float(expression))
+        if id(expression) not in self._done:
+            try:
+                self._done[id(expression)] = expression, self._translate(expression)
+            except ModelError:
+                raise
+            except (ArithmeticError, ValueError):
+                raise ModelError(
+                    f"{self.where} is undefined: {str(expression)[:80]} has no value with its "
+                    "parameters and fixed variables as they are."
+                ) from None
+        return self._done[id(expression)][1]
+
+    def define(self, component: Any, meaning: Expr) -> None:
+        self._done[id(component)] = component, meaning
+
+    def _finite(self, value: Expr) -> Expr:
+        if not isinstance(value, Node) and not math.isfinite(value):
+            raise ModelError(f"{self.where} holds {value}, which is not a finite number.")
+        return value
+
+    def _translate(self, node: Any) -> Expr:
+        if not node.is_expression_type() or node.is_named_expression_type():
+            if node.is_constant():
+                return self._finite(float(node()))
+            return self._finite(self._component(node))
+        if tag := untagged(node):
+            name, args = tag
+            return call(name, *map(self, args))
+        if isinstance(node, pyomo.SumExpression | pyomo.NPV_SumExpression):
+            return add([(1.0, self(arg)) for arg in node.args])
+        if isinstance(node, pyomo.ProductExpression):
+            return multiply([(1.0, self(arg)) for arg in node.args])
+        if isinstance(node, pyomo.DivisionExpression):
+            return multiply(zip((1.0, -1.0), map(self, node.args), strict=True))
+        if isinstance(node, pyomo.NegationExpression):
+            return -self(node.args[0])
+        if isinstance(node, pyomo.PowExpression):
+            base, power = map(self, node.args)
+            if isinstance(power, Node):
+                return call("exp", power * call("log", base))
+            return multiply([(power, base)])
+        if isinstance(node, pyomo.Expr_ifExpression):
+            return self._choice(*node.args)
+        name = node.getname()
+        if isinstance(node, pyomo.UnaryFunctionExpression):
+            if name in _IN_OTHER_TERMS:
+                return _IN_OTHER_TERMS[name](self(node.args[0]))
+            if name in FUNCTIONS:
+                return call(name, self(node.args[0]))
+        external = "the ExternalFunction " * isinstance(node, pyomo.ExternalFunctionExpression)
+        raise ModelError(
+            f"{self.where} uses {external}{name}, which no solver here can take. Write it with "
+            "arithmetic, Pyomo's own functions, Expr_if, Piecewise or fillopt.normal_cdf."
+        )
+
+    def _choice(self, test: Any, then: Any, otherwise: Any) -> Expr:
+        holds = self._truth(test)
+        if not isinstance(holds, Node):
+            return self(then if holds else otherwise)
+        branches = [self(then), self(otherwise)]
+        ranges = ranges_of(branches, {})
+        if any(may_be_undefined(node, ranges) for node in nodes_of(branches)):
+            raise ModelError(
+                f"{self.where} has an Expr_if with a branch that may be undefined where the other "
+                "is taken. Give its variables bounds within which both are defined."
+            )
+        return holds * branches[0] + (1 - holds) * branches[1]
+
+    def _truth(self, test: Any) -> Expr:
+        """1 where the test holds, and 0 where it does not."""
+
+        def below(left: Any, right: Any, strict: bool) -> Expr:
+            room = self(right) - self(left)
+            return 1 - call("step", -room) if strict else call("step", room)
+
+        if isinstance(test, pyomo.InequalityExpression):
+            return below(test.args[0], test.args[1], test.strict)
+        if isinstance(test, pyomo.RangedExpression):
+            low, middle, high = test.args
+            return below(low, middle, test.strict[0]) * below(middle, high, test.strict[1])
+        if isinstance(test, bool):
+            return float(test)
+        equality = isinstance(test, pyomo.EqualityExpression)
+        left, right = test.args if equality else (test, 0)
+        same = below(left, right, False) * below(right, left, False)
+        return same if equality else 1 - same

@@ -1,0 +1,49 @@
+"""The functions that a model may call, with what interval arithmetic needs to know of each."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fillopt.models import special
+
+Range = tuple[float, float]
+REALS = (-math.inf, math.inf)
+_UNIT, _FROM_ZERO = (-1.0, 1.0), (0.0, math.inf)
+
+
+class Function(NamedTuple):
+    """``direction`` is 1 if it never falls, −1 if it never rises, and otherwise 0."""
+
+    exact: Callable[..., float]
+    direction: int = 1
+    domain: Range = REALS
+    values: Range = REALS
+
+
+FUNCTIONS = {
+    "exp": Function(math.exp, values=_FROM_ZERO),
+    "log": Function(math.log, domain=_FROM_ZERO),
+    "sin": Function(math.sin, 0, values=_UNIT),
+    "cos": Function(math.cos, 0, values=_UNIT),
+    "atan": Function(math.atan, values=(-math.pi / 2, math.pi / 2)),
+    "asin": Function(math.asin, domain=_UNIT, values=(-math.pi / 2, math.pi / 2)),
+    "tanh": Function(math.tanh, values=_UNIT),
+    "normal_cdf": Function(special.normal_cdf, values=(0.0, 1.0)),
+    # Marks a value that no feasible plan makes negative, which keeps the prover's ranges tight.
+    "nonnegative": Function(lambda x: max(x, 0.0), values=_FROM_ZERO),
+    # These four become integer variables before any solver sees them.
+    "abs": Function(abs, 0, values=_FROM_ZERO),
+    "ceil": Function(lambda x: float(math.ceil(x))),
+    "floor": Function(lambda x: float(math.floor(x))),
+    "step": Function(lambda x: float(x >= 0), values=(0.0, 1.0)),
+}
+
+
+def limit_at(name: str, *args: float) -> float:
+    """A monotone function's value, or its limit at infinity or at the edge of its domain."""
+    function = FUNCTIONS[name]
+    low, high = function.domain
+    try:
+        return function.exact(*(min(max(arg, low), high) for arg in args))
+    except (OverflowError, ValueError):
+        return function.values[(args[0] > 0) == (function.direction > 0)]

@@ -1,0 +1,284 @@
+"""Expressions as a graph in which like terms are collected and equal parts are one node.
+
+A constant is a plain float. Products are not multiplied out, because a factor such as λ − D has a
+known sign and its separate terms do not.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from itertools import count
+from typing import TypeAlias
+from weakref import WeakValueDictionary
+
+from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range
+
+_CANCELLED = 1e-15  # a sum this small beside its terms is zero
+_serials = count()
+
+
+class Node:
+    """A value that depends on variables. Nodes sort after their arguments by ``serial``."""
+
+    args: tuple["Node", ...] = ()
+    variables: frozenset["Variable"]
+    positive = nonnegative = False  # wherever it is defined
+
+    def __init__(self, args: Iterable["Node"]) -> None:
+        self.serial = next(_serials)
+        self.args = tuple(args)
+        self.variables = frozenset().union(*(arg.variables for arg in self.args))
+
+    def __add__(self, other: "Expr") -> "Expr":
+        return add([(1.0, self), (1.0, other)])
+
+    def __sub__(self, other: "Expr") -> "Expr":
+        return add([(1.0, self), (-1.0, other)])
+
+    def __rsub__(self, other: float) -> "Expr":
+        return add([(-1.0, self), (1.0, other)])
+
+    def __neg__(self) -> "Expr":
+        return add([(-1.0, self)])
+
+    def __mul__(self, other: "Expr") -> "Expr":
+        return multiply([(1.0, self), (1.0, other)])
+
+    def __truediv__(self, other: "Expr") -> "Expr":
+        return multiply([(1.0, self), (-1.0, other)])
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return multiply([(-1.0, self), (1.0, other)])
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+Expr: TypeAlias = Node | float
+Weighted = Iterable[tuple[float, Expr]]
+
+
+class Variable(Node):
+    """``logarithmic`` variables are positive, and are searched by their logarithm."""
+
+    def __init__(
+        self, name: str, bounds: Range = REALS, integer: bool = False, logarithmic: bool = False
+    ) -> None:
+        super().__init__(())
+        self.variables = frozenset([self])
+        self.name, self.bounds, self.integer, self.logarithmic = name, bounds, integer, logarithmic
+        self.positive, self.nonnegative = logarithmic or bounds[0] > 0, bounds[0] >= 0
+
+
+class Sum(Node):
+    """constant + Σ weight·arg"""
+
+    def __init__(self, args: Iterable[Node], weights: Iterable[float], constant: float) -> None:
+        super().__init__(args)
+        self.weights, self.constant = tuple(weights), constant
+        self.nonnegative = (
+            constant >= 0 and min(self.weights) > 0 and all(a.nonnegative for a in self.args)
+        )
+        self.positive = self.nonnegative and (constant > 0 or any(a.positive for a in self.args))
+
+    def terms(self) -> list[tuple[float, Expr]]:
+        return [*zip(self.weights, self.args, strict=True), (1.0, self.constant)]
+
+
+class Product(Node):
+    """Π arg^power"""
+
+    def __init__(self, args: Iterable[Node], powers: Iterable[float]) -> None:
+        super().__init__(args)
+        self.powers = tuple(powers)
+        self.positive = all(arg.positive for arg in self.args)
+        self.nonnegative = all(arg.nonnegative or power % 2 != 1 for power, arg in self.factors())
+
+    def factors(self) -> list[tuple[float, Node]]:
+        return list(zip(self.powers, self.args, strict=True))
+
+
+class Call(Node):
+    """One of ``FUNCTIONS``."""
+
+    def __init__(self, name: str, args: Iterable[Node]) -> None:
+        super().__init__(args)
+        self.name = name
+        self.nonnegative = FUNCTIONS[name].values[0] >= 0
+
+
+_nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
+
+
+def _shared(key: tuple[object, ...], make: Callable[[], Node]) -> Node:
+    node = _nodes.get(key)
+    if node is None:
+        node = _nodes[key] = make()
+    return node
+
+
+def _in_order(found: dict[Node, float]) -> tuple[list[Node], list[float]]:
+    nodes = sorted((node for node in found if found[node]), key=lambda node: node.serial)
+    return nodes, [found[node] for node in nodes]
+
+
+def plus(first: float, second: float) -> float:
+    """The sum, or exactly 0 where only rounding is left."""
+    total = first + second
+    return 0.0 if abs(total) <= _CANCELLED * abs(first) < math.inf else total
+
+
+def terms_of(expr: Expr) -> list[tuple[float, Expr]]:
+    return expr.terms() if isinstance(expr, Sum) else [(1.0, expr)]
+
+
+def add(terms: Weighted) -> Expr:
+    """Σ weight·term"""
+    constant, found = 0.0, dict[Node, float]()
+    for outer, expr in terms:
+        for inner, term in terms_of(expr):
+            if isinstance(term, Node):
+                found[term] = plus(found.get(term, 0.0), outer * inner)
+            elif term:
+                constant = plus(constant, outer * inner * term)
+    nodes, weights = _in_order(found)
+    if not nodes:
+        return constant
+    if weights == [1.0] and not constant:
+        return nodes[0]
+    # Two ways to write one sum can differ in the last digit.
+    key = ("sum", *(node.serial for node in nodes), *(f"{w:.14e}" for w in (*weights, constant)))
+    return _shared(key, lambda: Sum(nodes, weights, constant))
+
+
+def normalised(node: Node, keep_sign: bool = False) -> tuple[float, Node]:
+    """(scale, base) with node = scale·base, and the same base for every multiple of the node."""
+    if not isinstance(node, Sum):
+        return 1.0, node
+    scale = max(map(abs, (*node.weights, node.constant)))
+    if node.weights[0] < 0 and not keep_sign:
+        scale = -scale
+    base = add([*((w / scale, a) for w, a in node.terms()[:-1]), (1.0, node.constant / scale)])
+    assert isinstance(base, Node)
+    return scale, base
+
+
+def multiply(factors: Weighted) -> Expr:
+    """Π factor^power. An undefined constant raises ArithmeticError or ValueError."""
+    scale, found = 1.0, dict[Node, float]()
+    for power, expr in factors:
+        if not isinstance(expr, Node):
+            scale *= math.pow(expr, power) if power != -1 else 1 / expr
+            continue
+        whole = power % 1 == 0
+        size, base = normalised(expr, keep_sign=not whole)
+        scale *= size**power
+        splits = isinstance(base, Product) and (whole or all(a.nonnegative for a in base.args))
+        for inner, arg in base.factors() if isinstance(base, Product) and splits else [(1.0, base)]:
+            found[arg] = plus(found.get(arg, 0.0), power * inner)
+    nodes, powers = _in_order(found)
+    if not nodes or not scale:
+        return scale
+    if powers == [1.0]:
+        return add([(scale, nodes[0])])
+    key = ("product", *(node.serial for node in nodes), *powers)
+    return add([(scale, _shared(key, lambda: Product(nodes, powers)))])
+
+
+def call(name: str, *args: Expr) -> Expr:
+    if not any(isinstance(arg, Node) for arg in args):
+        return FUNCTIONS[name].exact(*args)
+    first = args[0]
+    if isinstance(first, Node) and name in ("nonnegative", "abs", "step"):
+        scale, first = normalised(first, keep_sign=True)
+        if first.nonnegative:
+            return 1.0 if name == "step" else scale * first
+        node = _shared((name, first.serial), lambda: Call(name, [first]))
+        return node if name == "step" else scale * node
+    nodes = [arg if isinstance(arg, Node) else Variable("constant", (arg, arg)) for arg in args]
+    return _shared((name, *(node.serial for node in nodes)), lambda: Call(name, nodes))
+
+
+def nodes_of(exprs: Iterable[Expr]) -> list[Node]:
+    """Every node that these depend on, each after its arguments."""
+    waiting = [expr for expr in exprs if isinstance(expr, Node)]
+    seen = set(waiting)
+    while waiting:
+        for arg in waiting.pop().args:
+            if arg not in seen:
+                seen.add(arg)
+                waiting.append(arg)
+    return sorted(seen, key=lambda node: node.serial)
+
+
+def variables_of(expr: Expr) -> frozenset[Variable]:
+    return expr.variables if isinstance(expr, Node) else frozenset()
+
+
+def rebuilt(node: Node, args: list[Expr]) -> Expr:
+    """The same operation on other arguments."""
+    if isinstance(node, Sum):
+        return add([*zip(node.weights, args, strict=True), (1.0, node.constant)])
+    if isinstance(node, Product):
+        return multiply(zip(node.powers, args, strict=True))
+    return call(node.name, *args) if isinstance(node, Call) else node
+
+
+class Substitution:
+    """Replaces nodes wherever they occur, and remembers its work from one call to the next."""
+
+    def __init__(self, swaps: Mapping[Node, Expr] | Mapping[Variable, Expr]) -> None:
+        self._done: dict[Node, Expr] = dict(swaps.items())
+
+    def __call__(self, expr: Expr) -> Expr:
+        if not isinstance(expr, Node):
+            return expr
+        if expr not in self._done:
+            self._done[expr] = self.combine(expr, [self(arg) for arg in expr.args])
+        return self._done[expr]
+
+    def combine(self, node: Node, args: list[Expr]) -> Expr:
+        same = all(new is old for new, old in zip(args, node.args, strict=True))
+        return node if same else rebuilt(node, args)
+
+
+def collected(expr: Expr) -> Expr:
+    """Multiply out those terms that then cancel others, as in (S′ − S)·rate + S·rate."""
+    if not isinstance(expr, Sum):
+        return expr
+    signs = {arg: weight > 0 for weight, arg in zip(expr.weights, expr.args, strict=True)}
+    for weight, term in expr.terms():
+        for power, factor in term.factors() if isinstance(term, Product) else ():
+            if power == 1 and isinstance(factor, Sum):
+                rest = term / factor
+                spread = add((weight * inner, rest * part) for inner, part in factor.terms())
+                parts = [(w, part) for w, part in terms_of(spread) if isinstance(part, Node)]
+                if any(signs.get(part) == (w < 0) for w, part in parts):
+                    return collected(add([(1.0, expr), (-weight, term), (1.0, spread)]))
+    return expr
+
+
+def evaluate(nodes: list[Node], point: Mapping[Variable, float]) -> dict[Expr, float]:
+    """The value of each of ``nodes_of(…)``, with the exact Φ. It is NaN where undefined."""
+    values: dict[Expr, float] = {}
+    for node in nodes:
+        try:
+            if isinstance(node, Sum):
+                value = node.constant
+                for weight, arg in zip(node.weights, node.args, strict=True):
+                    value += weight * values[arg]
+            elif isinstance(node, Product):
+                value = 1.0
+                for power, arg in zip(node.powers, node.args, strict=True):
+                    value *= math.pow(values[arg], power)
+            elif isinstance(node, Call):
+                value = FUNCTIONS[node.name].exact(*(values[arg] for arg in node.args))
+            else:
+                assert isinstance(node, Variable)
+                value = point.get(node, node.bounds[0])
+        except (ArithmeticError, ValueError):
+            value = math.nan
+        values[node] = value
+    return values
+
+
+def value_of(expr: Expr, values: Mapping[Expr, float]) -> float:
+    return values[expr] if isinstance(expr, Node) else expr

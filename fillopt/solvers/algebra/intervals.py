@@ -1,0 +1,97 @@
+"""The range of a node, given the ranges of its arguments. Any end may be infinite."""
+
+import math
+from collections.abc import Mapping
+
+from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range, limit_at
+from fillopt.solvers.algebra.graph import Call, Expr, Node, Product, Sum, Variable, nodes_of
+
+Ranges = dict[Node, Range]
+INF = math.inf
+NOISE = 2e-14  # an end this near 0, beside the terms that it was summed from, is 0
+
+
+def times(first: Range, second: Range) -> Range:
+    """An infinite end is never reached, so 0 times it is 0."""
+    (a, b), (c, d) = first, second
+    if a >= 0 and c >= 0:
+        return (a and c and a * c), (b and d and b * d)
+    corners = [x and y and x * y for x in first for y in second]
+    return min(corners), max(corners)
+
+
+def _pow(base: float, power: float) -> float:
+    try:
+        return math.pow(base, power)
+    except (OverflowError, ValueError):  # too large, or 0 to a negative power
+        return INF
+
+
+def raised(base: Range, power: float) -> Range:
+    low, high = base
+    if power == 1:
+        return base
+    if low >= 0 or power % 1:
+        ends = _pow(max(low, 0.0), power), _pow(max(high, 0.0), power)
+        return ends if power > 0 else (ends[1], ends[0])
+    if power % 2 == 0:
+        return raised((max(-high, 0.0), max(-low, high)), power)
+    if high <= 0:
+        least, most = raised((-high, -low), power)
+        return -most, -least
+    return (-_pow(-low, power), _pow(high, power)) if power > 0 else REALS
+
+
+def forward(node: Node, ranges: Mapping[Node, Range]) -> Range:
+    if isinstance(node, Sum):
+        low = high = node.constant
+        for weight, arg in zip(node.weights, node.args, strict=True):
+            least, most = ranges[arg] if weight > 0 else ranges[arg][::-1]
+            low, high = low + weight * least, high + weight * most
+        noise = NOISE * abs(node.constant)
+        low, high = (-INF if low != low else low), (INF if high != high else high)
+        return (0.0 if abs(low) < noise else low), (0.0 if abs(high) < noise else high)
+    if isinstance(node, Product):
+        found = (1.0, 1.0)
+        for power, arg in zip(node.powers, node.args, strict=True):
+            found = times(found, raised(ranges[arg], power))
+        return found
+    if isinstance(node, Variable):
+        return ranges.get(node, node.bounds)
+    assert isinstance(node, Call)
+    lows, highs = zip(*(ranges[arg] for arg in node.args), strict=True)
+    if FUNCTIONS[node.name].direction:
+        return limit_at(node.name, *lows), limit_at(node.name, *highs)
+    if node.name == "abs":
+        return max(lows[0], -highs[0], 0.0), max(-lows[0], highs[0])
+    return FUNCTIONS[node.name].values
+
+
+def ranges_of(exprs: list[Expr], box: Mapping[Variable, Range]) -> Ranges:
+    """The range of every node, from the box or else from the variables' own bounds."""
+    ranges: Ranges = dict(box.items())
+    for node in nodes_of(exprs):
+        ranges[node] = forward(node, ranges)
+    return ranges
+
+
+def range_of(expr: Expr, ranges: Mapping[Node, Range]) -> Range:
+    return ranges[expr] if isinstance(expr, Node) else (expr, expr)
+
+
+def domain_of(node: Node, place: int) -> Range:
+    """Where an argument must lie for the node to be defined, poles apart."""
+    if isinstance(node, Product) and node.powers[place] % 1:
+        return 0.0, INF
+    return FUNCTIONS[node.name].domain if isinstance(node, Call) else REALS
+
+
+def may_be_undefined(node: Node, ranges: Mapping[Node, Range]) -> bool:
+    """Whether an argument's range leaves its domain or holds a pole."""
+    for place, arg in enumerate(node.args):
+        (low, high), (least, most) = ranges[arg], domain_of(node, place)
+        divides = isinstance(node, Product) and node.powers[place] < 0
+        has_pole = divides or (isinstance(node, Call) and node.name == "log")
+        if low < least or high > most or (has_pole and low <= 0 <= high and not arg.positive):
+            return True
+    return False

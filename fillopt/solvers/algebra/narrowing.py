@@ -1,0 +1,252 @@
+"""Narrow a box to what the rows and a cap on the cost leave, by passing ranges up and down."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import chain, combinations, islice
+
+from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range, limit_at
+from fillopt.solvers.algebra.graph import (
+    Call,
+    Expr,
+    Node,
+    Product,
+    Sum,
+    Variable,
+    nodes_of,
+    normalised,
+    terms_of,
+)
+from fillopt.solvers.algebra.intervals import INF, Ranges, domain_of, forward, raised, times
+from fillopt.solvers.algebra.problem import Box, Problem
+
+_ROUNDS = 12
+_WORTH_ANOTHER_ROUND = 0.9  # a range has shrunk to this share of its width
+_PAD = 1e-15  # of the terms summed, for rounding
+_CROSSED = 1e-10  # ends must cross by this share before a range counts as empty
+_WHOLE = 1e-7  # an integer's end may be this far out before it is rounded inwards
+_MOST_RATIOS = 40
+
+
+class _EmptyError(Exception):
+    """No point of the box is left."""
+
+
+def narrow(problem: Problem, box: Box, cutoff: float = INF) -> Ranges | None:
+    """The range of every node over the feasible points that cost at most ``cutoff``, if any."""
+    search = _Narrowing(problem, box)
+    try:
+        for row in problem.rows:
+            search.require(row.body, (0.0 if row.equality else -INF, 0.0))
+        search.require(problem.objective, (-INF, cutoff))
+        search.run()
+    except _EmptyError:
+        return None
+    return search.ranges
+
+
+def box_of(problem: Problem, ranges: Ranges) -> Box:
+    return {variable: ranges[variable] for variable in problem.variables}
+
+
+@lru_cache(maxsize=32)
+def _ratios(problem: Problem) -> list[tuple[Node, Node, Node]]:
+    """(a, b, a/b) for like terms of the rows, such as q and pq, that no single variable ties."""
+    terms = [term for row in problem.rows for _, term in terms_of(row.body)]
+    terms += [term for weight, term in terms_of(problem.objective) if weight < 0]
+    products = dict.fromkeys(term for term in terms if isinstance(term, Product))
+    return list(islice(_ties(list(products)), _MOST_RATIOS))
+
+
+def _ties(products: list[Product]) -> Iterator[tuple[Node, Node, Node]]:
+    for first, second in combinations(products, 2):
+        factors = {*first.factors()}
+        if len(factors & {*second.factors()}) > 1:
+            ratio = first / second
+            if isinstance(ratio, Node) and _never_divides_by_zero(ratio):
+                yield first, second, ratio
+        elif len(factors & {(-power, arg) for power, arg in second.factors()}) > 1:
+            both = first * second
+            if isinstance(both, Node):
+                yield both, second, first
+
+
+def _never_divides_by_zero(ratio: Node) -> bool:
+    factors = ratio.factors() if isinstance(ratio, Product) else []
+    return all(power > 0 or arg.positive or _is_a_share(arg) for power, arg in factors)
+
+
+def _is_a_share(node: Node) -> bool:
+    return isinstance(node, Call) and node.name == "normal_cdf"
+
+
+class _Narrowing:
+    def __init__(self, problem: Problem, box: Box) -> None:
+        self._ratios = _ratios(problem)
+        self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
+        self.ranges: Ranges = dict(box.items())
+        self._natural: Ranges = {}
+        self._progress = False
+
+    def require(self, expr: Expr, allowed: Range) -> None:
+        if not isinstance(expr, Node):
+            if not allowed[0] - _PAD <= expr <= allowed[1] + _PAD:
+                raise _EmptyError
+            return
+        self._meet(expr, allowed)
+        if allowed[1] == 0:  # the same sum may stand elsewhere as a factor
+            scale, base = normalised(expr)
+            self._roots.append(base)
+            self._meet(base, times(allowed, (1 / scale, 1 / scale)))
+
+    def run(self) -> None:
+        nodes = nodes_of(self._roots)
+        for _ in range(_ROUNDS):
+            self._up(nodes)
+            self._progress = False
+            for first, second, ratio in self._ratios:
+                self._meet(first, times(self.ranges[ratio], self.ranges[second]))
+                self._meet(
+                    second, _quotient(self.ranges[first], self.ranges[ratio], ratio.positive)
+                )
+            for node in reversed(nodes):
+                self._down(node)
+            if not self._progress:
+                break
+        self._up(nodes)
+
+    def _up(self, nodes: list[Node]) -> None:
+        for node in nodes:
+            self._natural[node] = forward(node, self.ranges)
+            self._meet(node, self._natural[node])
+
+    def _meet(self, node: Node, allowed: Range) -> None:
+        old_low, old_high = self.ranges.get(node, REALS)
+        low, high = allowed
+        if not (low > old_low or high < old_high):
+            self.ranges.setdefault(node, REALS)
+            return
+        low, high = (low if low > old_low else old_low), (high if high < old_high else old_high)
+        if isinstance(node, Variable) and node.integer:
+            low, high = max(-_floor(-low), old_low), min(_floor(high), old_high)
+        if low == INF or high == -INF or (node.positive and high <= 0 == old_low):
+            raise _EmptyError
+        if low > high:
+            if low - high > _CROSSED * max(abs(low), abs(high), self._rounding_scale(node)):
+                raise _EmptyError
+            low = high = old_low if low == old_low else old_high
+        self.ranges[node] = low, high
+        self._progress |= (
+            high - low < _WORTH_ANOTHER_ROUND * (old_high - old_low)
+            or (old_high == INF and low > max(old_low, 0.0) * 1.1)
+            or (old_low == -INF and high < min(old_high, 0.0) * 1.1)
+            or (low == 0 > old_low)
+            or (old_low >= 0 and low > 2 * old_low)
+        )
+
+    def _rounding_scale(self, node: Node) -> float:
+        """The size of the numbers that a value near 0 was worked out from."""
+        if not isinstance(node, Sum):
+            return 0.0 if node.positive else 1e-3
+        ends = (
+            abs(weight * end)
+            for weight, arg in zip(node.weights, node.args, strict=True)
+            for end in [min(self.ranges.get(arg, REALS), key=abs)]
+        )
+        return max(abs(node.constant), *(end for end in ends if end < INF), 0.0)
+
+    def _down(self, node: Node) -> None:
+        for place, arg in enumerate(() if isinstance(node, Sum) else node.args):
+            self._meet(arg, domain_of(node, place))
+        if self.ranges[node] == self._natural[node]:
+            return  # nothing is known of it that did not come from its arguments
+        if isinstance(node, Sum):
+            self._down_sum(node)
+        elif isinstance(node, Product):
+            self._down_product(node)
+        elif isinstance(node, Call):
+            self._down_call(node)
+
+    def _down_sum(self, node: Sum) -> None:
+        low, high = self.ranges[node]
+        parts = [
+            times(self.ranges[a], (w, w)) for w, a in zip(node.weights, node.args, strict=True)
+        ]
+        for place, (weight, arg) in enumerate(zip(node.weights, node.args, strict=True)):
+            others = parts[:place] + parts[place + 1 :]
+            below = [low, -node.constant, *(-most for _, most in others)]
+            above = [high, -node.constant, *(-least for least, _ in others)]
+            room = _padded_sum(below, -1), _padded_sum(above, 1)
+            self._meet(arg, times(room, (1 / weight, 1 / weight)))
+
+    def _down_product(self, node: Product) -> None:
+        parts = [raised(self.ranges[arg], power) for power, arg in node.factors()]
+        for place, (power, arg) in enumerate(node.factors()):
+            rest, never_zero = (1.0, 1.0), True
+            for other, part in enumerate(parts):
+                if other != place:
+                    rest = times(rest, part)
+                    never_zero &= node.args[other].positive or not part[0] <= 0 <= part[1]
+            room = _quotient(self.ranges[node], rest, never_zero)
+            self._meet(arg, _root(room, power, self.ranges[arg]))
+
+    def _down_call(self, node: Call) -> None:
+        low, high = self.ranges[node]
+        if not FUNCTIONS[node.name].direction:
+            return
+        if len(node.args) == 1:
+            (arg,) = node.args
+            least, most = self._natural[node]
+            start = _crossing(node.name, low - _PAD * abs(low))[0] if low > least else -INF
+            end = _crossing(node.name, high + _PAD * abs(high), True)[1] if high < most else INF
+            self._meet(arg, (start, end))
+
+
+def _floor(end: float) -> float:
+    return float(math.floor(end + _WHOLE * max(1, abs(end)))) if abs(end) < INF else end
+
+
+def _padded_sum(terms: list[float], side: int) -> float:
+    total = sum(terms)
+    if not math.isfinite(total):
+        return side * INF
+    sizes = sorted(map(abs, terms))
+    return total + side * _PAD * sum(sizes) if sizes[-2] else total
+
+
+def _quotient(whole: Range, rest: Range, never_zero: bool = False) -> Range:
+    """The range of x where x·rest is in ``whole``."""
+    if not never_zero and rest[0] <= 0 <= rest[1] and whole[0] <= 0 <= whole[1]:
+        return REALS
+    if rest == (0.0, 0.0):  # perhaps by underflow
+        return REALS
+    low, high = times(whole, raised(rest, -1))
+    return low - _PAD * abs(low), high + _PAD * abs(high)
+
+
+def _root(values: Range, power: float, known: Range) -> Range:
+    """The range of x, which is within ``known``, where x^power is in ``values``."""
+    if power == 1:
+        return values
+    if known[0] >= 0 or power % 1:
+        return raised(values if values[0] > 0 else (0.0, max(values[1], 0.0)), 1 / power)
+    if power < 0:
+        return REALS
+    if power % 2 == 0:
+        reach = max(values[1], 0.0) ** (1 / power)
+        return -reach, reach
+    low, high = (math.copysign(abs(end) ** (1 / power), end) for end in values)
+    return low, high
+
+
+@lru_cache(maxsize=256)
+def _crossing(name: str, value: float, past: bool = False) -> Range:
+    """Two close points between which a rising function reaches a value, or goes ``past`` it."""
+    low, high = -700.0, 700.0  # of asinh x, which spans every order of magnitude
+    for _ in range(66):
+        middle = (low + high) / 2
+        found = limit_at(name, math.sinh(middle))
+        low, high = (
+            (low, middle) if found > value or (found == value and not past) else (middle, high)
+        )
+    return (math.sinh(low) if low > -700 else -INF), (math.sinh(high) if high < 700 else INF)

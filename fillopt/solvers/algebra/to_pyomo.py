@@ -1,0 +1,43 @@
+"""Graph nodes as Pyomo expressions again, for either Ipopt back end."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fillopt.models.formulation import functions
+from fillopt.solvers.algebra.graph import Call, Expr, Node, Product, Sum, Variable
+
+_OFF_THE_CUSP = 1e-14  # a root's slope is infinite at 0
+
+
+def to_pyomo(block: Any, nodes: list[Node], variables: Mapping[Variable, Any]) -> dict[Expr, Any]:
+    """An expression for each node. Those used twice become named expressions on ``block``."""
+    uses = Counter(arg for node in nodes for arg in node.args)
+    block.shared = pyo.Expression(pyo.Any)
+    made: dict[Expr, Any] = {}
+    for node in nodes:
+        if isinstance(node, Variable):
+            expression = variables[node]
+        else:
+            expression = _operation(node, [made[arg] for arg in node.args])
+        if uses[node] > 1:
+            expression = block.shared.add(len(block.shared), expression)
+        made[node] = expression
+    return made
+
+
+def _operation(node: Node, args: list[Any]) -> Any:
+    if isinstance(node, Sum):
+        return sum((w * arg for w, arg in zip(node.weights, args, strict=True)), node.constant)
+    if isinstance(node, Product):
+        product: Any = 1
+        for (power, factor), arg in zip(node.factors(), args, strict=True):
+            base = arg + _OFF_THE_CUSP if power % 1 and not factor.positive else arg
+            product = product * base**power if power > 0 else product / base**-power
+        return product
+    assert isinstance(node, Call)
+    if node.name == "nonnegative":  # the rows see to that, and Ipopt wants no corner
+        return args[0]
+    return (getattr(functions, node.name, None) or getattr(pyo, node.name))(*args)

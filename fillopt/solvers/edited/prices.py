@@ -1,0 +1,59 @@
+"""Which of a model's rows bind, and what easing each is worth."""
+
+from typing import NamedTuple
+
+from fillopt.solvers.algebra.graph import variables_of
+from fillopt.solvers.algebra.narrowing import box_of, narrow
+from fillopt.solvers.algebra.problem import Problem, Row
+from fillopt.solvers.edited.branching import Found
+from fillopt.solvers.edited.local import LocalSolver
+from fillopt.solvers.edited.polish import TIGHT, cost_at, excesses, polished, row_sizes
+from fillopt.solvers.minlp.ipopt.base import Backend
+
+_EASE = 1e-6  # of a row's size
+_NOISE = 1e-14  # of the cost
+_MOST_PRICED = 40
+
+
+class Binding(NamedTuple):
+    """``worth`` is the saving for each unit by which the row is eased, if that is known."""
+
+    row: Row
+    worth: float | None
+
+
+def binding_rows(found: Found, backend: Backend, unpriced: set[str]) -> list[Binding]:
+    """Each is eased alone and solved again, with the integer variables held where they are."""
+    problem = found.region.problem
+    sizes = row_sizes(problem, found.point)
+    tight = excesses(problem, found.point) / sizes > -TIGHT
+    places = [
+        place
+        for place, row in enumerate(problem.rows)
+        if row.name and tight[place] and variables_of(row.body)
+    ]
+    return [
+        Binding(row, _worth(found, backend, place, _EASE * float(sizes[place])) if priced else None)
+        for rank, place in enumerate(places)
+        for row in [problem.rows[place]]
+        for priced in [rank < _MOST_PRICED and row.name not in unpriced]
+    ]
+
+
+def _worth(found: Found, backend: Backend, place: int, step: float) -> float | None:
+    problem, row = found.region.problem, found.region.problem.rows[place]
+    if not row.side or all(variable.integer for variable in variables_of(row.body)):
+        return 0.0
+    box = problem.box() | {v: (x, x) for v, x in found.point.items() if v.integer}
+    for shift in (step, -step) if row.equality else (step,):
+        rows = list(problem.rows)
+        rows[place] = row._replace(body=row.body - shift)
+        eased = Problem(problem.objective, tuple(rows))
+        ranges = narrow(eased, box)
+        attempt = ranges and LocalSolver(eased, backend).solve(box_of(eased, ranges), found.point)
+        point = attempt and attempt.point and polished(eased, attempt.point)
+        if point:
+            saving = found.cost - cost_at(eased, point)
+            noticeable = abs(saving) > _NOISE * abs(found.cost) and (saving > 0 or row.equality)
+            return saving / shift if noticeable else 0.0
+    return 0.0 if row.equality and ranges is None else None

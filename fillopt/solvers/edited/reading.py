@@ -1,0 +1,229 @@
+"""Read a Pyomo model as it is written. Components are told apart by identity, and not by name."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fillopt.models.errors import InfeasibleError, ModelError, ScenarioError
+from fillopt.models.formulation.core import AsBuilt, outer_bounds
+from fillopt.models.limits import plan_bounds
+from fillopt.models.scenario import Scenario
+from fillopt.solvers.algebra.from_pyomo import Translator
+from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
+from fillopt.solvers.algebra.intervals import range_of, ranges_of
+from fillopt.solvers.algebra.problem import Problem, Row
+from fillopt.solvers.edited import refusals
+
+_MET_BY_EVERY_REGION = ("one_policy", "one_tier", "never_negative", "meets_demand", "above_limit")
+_PLAN_FIELDS = (
+    "mean", "run_size", "runs_per_order", "orders_per_run", "conforming_rate", "yield_rate",
+    "order_quantity", "cycle_time", "peak_stock", "unit_price",
+)  # fmt: skip
+_POSITIVE = (0.0, math.inf)
+
+
+class Reading:
+    """A model in the graph's terms. μ, q, n, m, p and the tier binaries stand as variables.
+
+    Attributes:
+        scenario: the model's parameters and the built-in limits still in force.
+        parameters, fields: the scenario's keys, and the fields and cost terms of a plan.
+        conforming: what ``p`` stands for.
+        own: the user's variables and the freed parameters, each with its Pyomo variable.
+        constraints: by the name of their rows.
+        replaced: the built components that others have taken the place of, by name.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.built: AsBuilt = model._as_built
+        refusals.refuse_unsolvable(model, self.built)
+        self.own: dict[Variable, Any] = {}
+        self.constraints: dict[str, Any] = {}
+        self.replaced = {
+            name: original
+            for name, original in self.built.components.items()
+            if original.ctype in (pyo.Param, pyo.Var, pyo.Expression)
+            and model.component(name) is not original
+        }
+        self._following: set[str] = set()
+        self._translate = Translator(self._component)
+        self._read_decisions()
+        self.parameters = {key: self._read(key) for key in self.built.scenario.numbers()}
+        self.scenario = self._read_scenario()
+        self.conforming = self._read("conforming_rate")
+        for rate in (model.conforming_rate, self.built.components["conforming_rate"]):
+            self._translate.define(rate, self.p)
+        self._translate.where = "the objective"
+        objective = self._translate(refusals.only_objective(model).expr)
+        self.problem = Problem(objective, (*self._constraint_rows(), *self._bound_rows()))
+        self.fields = {name: self._read(name) for name in _PLAN_FIELDS}
+        self.fields |= {
+            f"costs.{term}": self._translate(cost) for term, cost in model.costs.items()
+        }
+
+    def is_changed(self, *names: str) -> bool:
+        """Whether one of these built components, or any if none is named, has been rewritten."""
+        return any(name in self.replaced for name in names or self.replaced) or any(
+            refusals.is_changed(part, content)
+            for part, content in self.built.definitions
+            if part.ctype is not pyo.Constraint
+            and (not names or part.parent_component().local_name in names)
+        )
+
+    @property
+    def only_adds_rows(self) -> bool:
+        """Whether every plan of the model is a plan of ``scenario``, at the same cost."""
+        same_objective = refusals.only_objective(self.model) is self.built.components["total_cost"]
+        numbers = not any(isinstance(value, Node) for value in self.parameters.values())
+        return same_objective and numbers and not self.is_changed()
+
+    @property
+    def is_unedited(self) -> bool:
+        """Whether the model is still exactly that of ``scenario``."""
+        own_rows = {row.name for row in self.problem.rows} - {"", *plan_bounds(self.scenario)}
+        return self.only_adds_rows and not own_rows and len(self.tiers) == max(len(self.picks), 1)
+
+    def _read(self, name: str) -> Expr:
+        self._translate.where = f'"{name}"'
+        return self._translate(self.model.component(name))
+
+    def _read_decisions(self) -> None:
+        self.mean, self.run_size, self.n, self.m, self.p = (
+            Variable(name, _POSITIVE, logarithmic=True) for name in ("μ", "q", "n", "m", "p")
+        )
+        decisions = self.mean, self.run_size, self.n, self.m
+        for name, variable in zip(refusals.DECISIONS, decisions, strict=False):
+            self._translate.define(self.model.component(name), variable)
+        binaries = self.built.components.get("in_tier", {})
+        self.picks = [Variable(f"tier {j}", (0.0, 1.0)) for j in binaries]
+        for j, var in binaries.items():
+            self._translate.define(var, self.picks[j])
+        ranges = {j: (var.value,) * 2 if var.fixed else var.bounds for j, var in binaries.items()}
+        forced = [j for j, (low, _) in ranges.items() if low]
+        if len(forced) > 1:
+            raise InfeasibleError(
+                f"an order has one price tier, but in_tier is 1 for all of {forced}."
+            )
+        self.tiers = (forced or [j for j in ranges if ranges[j][1] != 0]) if ranges else [0]
+
+    def _component(self, item: Any) -> Expr:
+        """The meaning of a variable, parameter or named expression."""
+        where = self._translate.where
+        if hasattr(item, "model") and item.model() is not self.model:
+            name = item.parent_component().local_name
+            if self.replaced.get(name) is not item:
+                raise ModelError(
+                    f'"{item.name}", in {where}, is not part of this model. Add it to the model, '
+                    "or use the model's own component."
+                )
+            if name not in self._following:  # else the replacement is built on the original
+                return self._read_replacement(name)
+        if item.is_named_expression_type():
+            if item.expr is None:
+                raise ModelError(f'"{item.name}", in {where}, has no expression. Give it one.')
+            return self._translate(item.expr)
+        if item.is_variable_type():
+            bounds = refusals.checked_range(item)
+            if not item.fixed:
+                variable = Variable(item.name, bounds, integer=item.is_integer())
+                self.own[variable] = item
+                return variable
+        value = item(exception=False)
+        if value is None:
+            raise ModelError(f'"{item.name}", in {where}, has no value. Give it one.')
+        return float(value)
+
+    def _read_replacement(self, name: str) -> Expr:
+        self._following.add(name)
+        meaning = self._translate(self.model.component(name))
+        self._following.remove(name)
+        return meaning
+
+    def _read_scenario(self) -> Scenario:
+        built, model = self.built.scenario, self.model
+        values: dict[str, Any] = {k: v for k, v in self.parameters.items() if isinstance(v, float)}
+        if self.picks:
+            if (model.tier_start[0](), model.tier_price[0]()) not in (
+                (0, price) for price in (built.material_price, values.get("material_price"))
+            ):
+                raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
+            values["discount_breaks"] = [model.tier_start[j]() for j in model.tiers if j]
+            values["discount_prices"] = [model.tier_price[j]() for j in model.tiers if j]
+        elif built.discount is not None:  # its one break is at 0
+            values["discount"] = None
+        intact = {
+            id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
+        }
+        rows = dict(self.built.components["limits"].items())
+        dropped = {key for key in plan_bounds(built) if id(rows.get(key)) not in intact}
+        if dropped & {"setup_time", "max_utilization"}:
+            dropped |= {"setup_time", "max_utilization"}
+        try:
+            scenario = built.replace(**values | dict.fromkeys(dropped & values.keys()))
+        except ScenarioError as error:
+            raise error.within("the model's parameters") from None
+        for key, value in self.parameters.items():
+            refusals.refuse_changed_form(self.built, key, *range_of(value, ranges_of([value], {})))
+        return scenario
+
+    def _constraint_rows(self) -> Iterator[Row]:
+        built = {id(component): name for name, component in self.built.components.items()}
+        limits = plan_bounds(self.scenario)
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            family, name = built.get(id(constraint.parent_component())), constraint.name
+            if family in _MET_BY_EVERY_REGION:
+                continue
+            if family == "limits" and constraint.index() in limits:
+                name = constraint.index()
+            elif family not in (None, "limits"):
+                name = ""
+            self.constraints[name] = constraint
+            self._translate.where = f'"{constraint.name}"'
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=False)
+            yield from self._rows(name, lower, self._translate(body), upper)
+
+    def _bound_rows(self) -> Iterator[Row]:
+        """Changed bounds and fixed values of μ, q, n and m. The wide bounds as built are lifted."""
+        highest_mean, run_sizes = outer_bounds(self.built.scenario)
+        lowest_mean, _ = range_of(limit := self.parameters["lower_limit"], ranges_of([limit], {}))
+        for name, variable, as_built in (
+            ("mean", self.mean, (lowest_mean, self.built.scenario.lower_limit, highest_mean)),
+            ("run_size", self.run_size, run_sizes),
+            ("runs_per_order", self.n, (1,)),
+            ("orders_per_run", self.m, (1,)),
+        ):
+            var = self.model.component(name)
+            self._translate.where = f'"{name}"'
+            low = var.lb if var.lb not in as_built[:-1] and (var.lb or 0) > 0 else None
+            high = var.ub if var.ub != as_built[-1] or as_built == (1,) else None
+            if var.fixed and var.value is None:
+                raise ModelError(f'"{name}" is fixed but has no value. Give it one.')
+            if var.fixed:
+                yield from self._rows(f"{name}_fixed", var.value, variable, var.value)
+            yield from self._rows(
+                f"{name}_bounds", None if low == 1 == as_built[0] else low, variable, high
+            )
+
+    def _rows(self, name: str, lower: Any, body: Expr, upper: Any) -> Iterator[Row]:
+        low, high = (
+            None if side is None or side_is_infinite(side) else self._translate(side)
+            for side in (lower, upper)
+        )
+        if high is not None:
+            yield Row(name, body - high, equality=low == high)
+        if low is not None and low != high:
+            yield Row(name, low - body, side=-1)
+
+    def free_variables(self) -> list[Variable]:
+        """Those of ``own`` that the objective, a row or a parameter depends on."""
+        parts = (self.conforming, *self.parameters.values())
+        used = set(self.problem.variables).union(*map(variables_of, parts))
+        return [variable for variable in self.own if variable in used]
+
+
+def side_is_infinite(side: Any) -> bool:
+    value = pyo.value(side, exception=False)
+    return value is not None and math.isinf(value)
