@@ -13,11 +13,11 @@ import maingopy as mg
 from fillopt.models.tiers import tiers
 
 GAP = 1e-6
-PARTS = (("m", 1, 1000), ("n", 2, 1000), ("log m", math.log(1e3), math.log(1e9)))
+PARTS = (("m", 1, 30), ("n", 2, 1000), ("m", 31, 1000), ("log m", math.log(1e3), math.log(1e9)))
 
 
 def cdf(z):
-    return 0.5 + 0.5 * mg.erf(z / math.sqrt(2))
+    return 0.5 + 0.5 * mg.erf(z / mg.FFVar(math.sqrt(2)))
 
 
 def paper_cost(a):
@@ -26,7 +26,7 @@ def paper_cost(a):
     a.v = (a.b + a.alpha * a.c * a.mean - a.s * (1 - a.p)) / a.p
     a.orders = a.D * a.mean / (a.p * a.Q)
     a.runs, a.cycle = a.orders * a.n / a.m, a.p * a.q / a.D
-    a.peak = a.q * mg.max(a.p - a.D / a.r, 0.0)
+    a.peak = a.q * mg.max(a.p - mg.FFVar(a.D / a.r), 0.0)
     raw = a.Q * (1 - 1 / a.n + a.D / (a.r * a.p * a.n))
     return a.D * a.v + a.S * a.runs + a.K * a.orders + a.h1 * (a.v * a.peak + a.c * raw) / 2
 

@@ -1,4 +1,4 @@
-"""One solve: against SCIP, Bonmin and a rebuild-and-launch script; and the commands' start-up."""
+"""One solve against its peers, and the commands' start-up."""
 
 import contextlib
 import logging
@@ -7,6 +7,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import hand_scaled
 import numpy as np
 import peers
 from timing import FILLOPT, in_turn, process, report, seconds, silenced
@@ -29,10 +30,12 @@ def one_scenario(scenario):
     model = peers.capped_model(scenario)
     bonmin = peers.bonmin(model)
     with silenced():
-        times = {"bonmin": seconds(lambda: found.update(bonmin=(bonmin(),)))}
+        times = {"maingo": seconds(lambda: found.update(maingo=(hand_scaled.solve(scenario),)))}
+        # In turn, since the two are close enough for the machine's drift to matter.
+        calls = [lambda: found.update(bonmin=(bonmin(),)), *[partial(fillopt.solve, scenario)] * 2]
+        times["bonmin"], _, times["ours"] = in_turn(calls, 7)
     times["scip"] = seconds(lambda: found.update(scip=peers.scip(model)))
     times["launch"] = seconds(lambda: peers.rebuild_and_launch(scenario, best.subproblems), 3)
-    times["ours"] = warm(scenario)
     missed = {name: not end[0] <= best.total_cost * (1 + 1e-6) for name, end in found.items()}
     return times, missed, found["scip"][1]
 
@@ -61,9 +64,10 @@ def against_peers():
         "Warm `minlp` solve, ms", 1e3 * statistics.median(times["ours"]), note=f"{count} scenarios"
     )
     limit = f"; {unfinished} stopped at {peers.SCIP_SECONDS} s"
+    report("MAiNGO ÷ warm solve", np.median(ratios["maingo"]), 20, note=note("maingo"))
     report("SCIP ÷ warm solve", np.median(ratios["scip"]), 50, note=note("scip") + limit)
     report("Rebuild and launch ÷ warm solve", np.median(ratios["launch"]), 5, note=note("launch"))
-    report("Bonmin ÷ warm solve", np.median(ratios["bonmin"]), note=note("bonmin"))
+    report("Bonmin ÷ warm solve", np.median(ratios["bonmin"]), 4, note=note("bonmin"))
 
 
 def extensions():

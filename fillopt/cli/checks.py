@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from fillopt.cli.common import SOLVER_FAILED, AsJson, Ipopt, print_json
+from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
 from fillopt.models.errors import ScenarioError
 
 _EXTENDED_SHARE = {"base": 0.0, "mixed": 0.5, "extended": 1.0}
@@ -28,7 +29,7 @@ def validate(
     ipopt: Ipopt = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check the three methods against each other."""
+    """Check the methods, Results 2 and 4, and the bounds against each other."""
     from fillopt.reports.terminal.checks import print_validation
     from fillopt.reports.terminal.screen import progress
     from fillopt.scenarios.loading import load
@@ -72,7 +73,7 @@ def reproduce(
     rows: Annotated[bool, typer.Option("--rows", help="Show every row after the summary.")] = False,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="Write every row to a table."),
+        typer.Option("--output", "-o", metavar="OUT.csv", help="CSV, TSV, xlsx, or .tex or .md."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -84,13 +85,19 @@ def reproduce(
     from fillopt.studies import reproduce as auditing
 
     if output:
-        check_output(output, TABLE_SUFFIXES)
+        check_output(output, TABLE_SUFFIXES + TYPESET_SUFFIXES)
     with progress("Solving", None) as advance:
         audit = auditing.reproduce(table, advance)
-    if output:
+    if output and output.suffix.lower() in TYPESET_SUFFIXES:
+        from fillopt.reports.paper_tables import audit_tables
+
+        with whole_file(output) as draft:
+            write_typeset(draft, audit_tables(audit))
+    elif output:
         columns = auditing.audit_columns(audit)
         with whole_file(output) as draft, table_writer(draft, list(columns)) as write:
             write(list(columns.values()))
+    if output:
         tell(f"Wrote {output}.")
     if as_json:
         print_json(audit.to_dict())

@@ -8,6 +8,8 @@ import typer
 import fillopt
 from fillopt.cli import common
 from fillopt.cli.common import AsJson, ScenarioFile, Settings, print_json
+from fillopt.files.output import check_output, whole_file
+from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.keys import full_name
 
@@ -38,7 +40,6 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find the best fill target, run size and orders."""
-    from fillopt.files.output import check_output, whole_file
     from fillopt.reports.terminal import plans, screen
     from fillopt.scenarios.loading import load_with, parse_settings
 
@@ -125,7 +126,15 @@ def evaluate(
         print_evaluation(scenario, plan, best)
 
 
-def compare(file: ScenarioFile, settings: Settings = None, as_json: AsJson = False) -> None:
+def compare(
+    file: ScenarioFile,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="OUT.tex", help="A table for a paper: .tex or .md."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
     """Show what deciding jointly is worth.
 
     This is the paper's Section 5: the optimum beside the hierarchical plan and the ideal one.
@@ -133,7 +142,16 @@ def compare(file: ScenarioFile, settings: Settings = None, as_json: AsJson = Fal
     from fillopt.reports.terminal.plans import print_comparison
     from fillopt.scenarios.loading import load_with, parse_settings
 
-    comparison = fillopt.compare(load_with(file, parse_settings(settings or [])))
+    if output:
+        check_output(output, TYPESET_SUFFIXES, [file])
+    comparison = fillopt.compare(scenario := load_with(file, parse_settings(settings or [])))
+    if output:
+        from fillopt.reports.paper_tables import comparison_table
+        from fillopt.reports.terminal.screen import tell
+
+        with whole_file(output) as draft:
+            write_typeset(draft, [comparison_table(scenario, comparison)])
+        tell(f"Wrote {output}.")
     if as_json:
         print_json(comparison.to_dict())
     else:

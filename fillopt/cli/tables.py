@@ -10,6 +10,7 @@ import typer
 import fillopt
 from fillopt.cli import common
 from fillopt.cli.common import AsJson, print_json
+from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
 from fillopt.models.errors import ScenarioError
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -24,7 +25,7 @@ def sweep(
     ],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="Write CSV, TSV or xlsx."),
+        typer.Option("--output", "-o", metavar="OUT.csv", help="CSV, TSV, xlsx, or .tex or .md."),
     ] = None,
     plot: Plot = None,
     settings: common.Settings = None,
@@ -40,7 +41,7 @@ def sweep(
     from fillopt.studies.ranges import parse_ranges
 
     ranges = parse_ranges(vary)
-    for path, suffixes in ((output, TABLE_SUFFIXES), (plot, _PICTURES)):
+    for path, suffixes in ((output, TABLE_SUFFIXES + TYPESET_SUFFIXES), (plot, _PICTURES)):
         if path:
             check_output(path, suffixes, [file])
     scenario = load_with(file, parse_settings(settings or []))
@@ -52,7 +53,11 @@ def sweep(
 
     cells = frame.astype(object).where(frame.notna(), None)
     with ExitStack() as drafts:  # neither file is replaced unless both are ready
-        if output:
+        if output and output.suffix.lower() in TYPESET_SUFFIXES:
+            from fillopt.reports.paper_tables import sweep_table
+
+            write_typeset(drafts.enter_context(whole_file(output)), [sweep_table(scenario, frame)])
+        elif output:
             with table_writer(
                 drafts.enter_context(whole_file(output)), list(frame.columns)
             ) as write:

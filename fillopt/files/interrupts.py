@@ -1,8 +1,8 @@
-"""Keep Ctrl-C away from work that must not stop halfway."""
+"""Keep Ctrl-C away from work that must not stop halfway, and see that it is never lost."""
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -20,3 +20,28 @@ def uninterrupted(*, then_stop: bool) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
     if held and then_stop:
         raise KeyboardInterrupt
+
+
+@contextmanager
+def watched_for_interrupts() -> Iterator[Callable[[], None]]:
+    """Gives a check that raises Ctrl-C again, in case a solver or a finaliser swallowed it."""
+    pressed: list[bool] = []
+
+    def check() -> None:
+        if pressed:
+            raise KeyboardInterrupt
+
+    def handle(*_: object) -> None:
+        pressed.append(True)
+        check()
+
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield check
+        return
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield check
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    check()

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fillopt.models.fill import continuous_mean, mean_for_scrap, spare_share, surplus
+from fillopt.models.fill import continuous_mean, mean_for_scrap, scrap_rate, spare_share, surplus
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier, tiers
 
 ROUNDING = 1e-12  # relative differences below this are floating-point noise
+_AS_TYPED = 2e-15  # what a few operations on typed numbers can leave
 _BINDING = 1e-9
 
 # Each limit bounds one field of a plan.
@@ -95,10 +96,21 @@ def continuous_allowed(scenario: Scenario) -> float | None:
     return min(max(mean, low), high) if allowed else None
 
 
+def _less(first: float, second: float, size: float = 0.0) -> float:
+    """first − second, or 0 where the two are equal as typed and differ only by rounding."""
+    gap = first - second
+    return 0.0 if abs(gap) <= _AS_TYPED * max(abs(first), size) else gap
+
+
+def _spare_time(scenario: Scenario) -> float:
+    """u − D/r, the share of time left for scrap and setups."""
+    u = scenario.limits.max_utilization or 1.0
+    return spare_share(scenario) if u == 1 else _less(spare_share(scenario), 1 - u, 1.0)
+
+
 def setup_room(scenario: Scenario, scrap: float) -> float:
     """u·p − D/r. The utilization limit reads q·(u·p − D/r) ≥ τD."""
-    idle = 1 - (scenario.limits.max_utilization or 1.0)
-    return spare_share(scenario) - scrap - idle * (1 - scrap)
+    return _spare_time(scenario) - (scenario.limits.max_utilization or 1.0) * scrap
 
 
 def batch_mean_range(scenario: Scenario) -> tuple[float, float] | None:
@@ -106,15 +118,15 @@ def batch_mean_range(scenario: Scenario) -> tuple[float, float] | None:
 
     Each pair of limits on q is linear in the scrap rate x, so together they leave one interval.
     """
-    limits, spare = scenario.limits, spare_share(scenario)
+    limits, spare, room = scenario.limits, spare_share(scenario), _spare_time(scenario)
     u, stock = limits.max_utilization or 1.0, limits.max_finished_stock
     lost = (limits.setup_time or 0.0) * scenario.demand_rate  # τD, demand during a setup
-    room = spare - (1 - u)
-    conditions = [(u, room - lost / (limits.max_run_size or math.inf))]  # slope·x ≤ ceiling
+    in_setups = lost / (limits.max_run_size or math.inf)
+    conditions = [(u, _less(room, in_setups, 1.0) if in_setups else room)]  # slope·x ≤ ceiling
     if stock is not None and limits.min_run_size:
-        conditions.append((-1.0, stock / limits.min_run_size - spare))
+        conditions.append((-1.0, _less(stock / limits.min_run_size, spare, 1.0)))
     if stock is not None and lost:
-        conditions.append((stock * u - lost, stock * room - lost * spare))
+        conditions.append((_less(stock * u, lost), _less(stock * room, lost * spare, stock)))
     if stock == 0:
         conditions.append((-1.0, -spare))
 
@@ -128,7 +140,8 @@ def batch_mean_range(scenario: Scenario) -> tuple[float, float] | None:
             high = min(high, mean_for_scrap(scenario, ceiling / slope))
     if low > high * (1 + ROUNDING) or low == math.inf:
         return None
-    if lost and (room <= 0 or (stock is not None and stock < lost)):
+    most_room = _less(room, u * scrap_rate(scenario, high), float(high < math.inf))
+    if lost and (most_room <= 0 or (stock is not None and _less(stock, lost) < 0)):
         return None  # no time for a setup, or too little stock to last through one
     return min(low, high), high
 
@@ -152,7 +165,7 @@ def run_size_range(scenario: Scenario, scrap: float) -> tuple[float, float]:
     if limits.max_finished_stock is not None:
         gain = max(stock_gain(scenario, scrap), tiny * tiny)
         high = min(high, (limits.max_finished_stock + tiny) / gain)
-    return low, high
+    return (high, high) if high < low <= high * (1 + ROUNDING / 4) else (low, high)
 
 
 def policy_run_sizes(

@@ -1,6 +1,8 @@
 """A validated, immutable description of one filling line."""
 
 from collections.abc import Mapping
+from itertools import repeat
+from operator import is_not
 from typing import Any
 
 from pydantic import ValidationError
@@ -58,7 +60,9 @@ class Scenario(Parameters):
     @property
     def extended(self) -> bool:
         """Whether the scenario has a discount or a limit, which the paper does not cover."""
-        return self.discount is not None or bool(self.limits.given())
+        return self.discount is not None or any(
+            map(is_not, vars(self.limits).values(), repeat(None))
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that differ from their defaults, shaped like a scenario file."""

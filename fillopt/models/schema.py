@@ -106,3 +106,9 @@ LIMITS = tuple(Limits.model_fields)
 NUMERIC_KEYS = PARAMETERS + LIMITS
 FIELDS = Parameters.model_fields | Limits.model_fields
 SECTIONS: dict[str, type[Section]] = {"units": Units, "limits": Limits, "discount": Discount}
+
+
+def unit_template(key: str) -> str:
+    """A numeric key's unit, such as "items per {time}"."""
+    extra = FIELDS[key].json_schema_extra
+    return str(extra["unit"]) if isinstance(extra, dict) else ""

@@ -172,6 +172,28 @@ def grounds(solution: Solution) -> list[str]:
     return lines
 
 
+def bracket_sentences(solution: Solution) -> list[str]:
+    """Step 1 of the paper's Section 4."""
+    found = solution.brackets
+    if found is None:
+        return []
+
+    def span(symbol: str, ends: tuple[float | None, ...]) -> str:
+        low, high = ("∞" if end is None else number(end, 3) for end in ends)
+        return f"{low} ≤ {symbol} ≤ {high}"
+
+    targets = " to ".join(dict.fromkeys(number(mean) for mean in found.mean))
+    whose = "can still win" if solution.policy else "hold the best batch plan"
+    lines = [
+        f"At the fill targets that {whose} ({targets}), Result 2 gives "
+        f"{span('n', found.runs_per_order)} and Result 4 gives {span('m', found.orders_per_run)}."
+    ]
+    if found.solved == found.candidates:
+        return [*lines, "Ipopt solved every policy in those brackets:"]
+    many = "no end of" if found.candidates is None else f"{found.candidates:,}"
+    return [*lines, f"That is {many} policies, so the bound ruled out all but {found.solved}:"]
+
+
 def policy_grid(solution: Solution) -> Grid:
     """Every subproblem given to Ipopt, cheapest first."""
     tiered = len(tiers(solution.scenario)) > 1

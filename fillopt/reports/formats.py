@@ -4,9 +4,24 @@ import re
 from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
-from fillopt.models.schema import FIELDS, Units
+from fillopt.models.schema import FIELDS, Units, unit_template
 
 _SMALLER = {"year": (365, "days"), "week": (7, "days"), "day": (24, "hours"), "hour": (60, "min")}
+_WORDS = {
+    "mean": "fill target",
+    "sigma": "standard deviation of a fill",
+    "conforming_rate": "share of good fills",
+    "cost_per_item": "cost per good item",
+}
+_RESULT_UNITS = {
+    "{material}": "mean order_quantity",
+    "items": "run_size peak_stock",
+    "items per {time}": "yield_rate",
+    "{time}": "cycle_time order_interval",
+    "{currency}": "cost_per_item",
+    "{currency} per {material}": "unit_price",
+    "": "conforming_rate utilization price_tier runs_per_order orders_per_run",
+}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -44,6 +59,12 @@ def _rounded(value: float, digits: int, rounding: str) -> Decimal:
 def _text(value: Decimal) -> str:
     value = value.normalize()
     return f"{value:,f}" if not value or -6 <= value.adjusted() < 15 else f"{value:e}"
+
+
+def in_words(key: str) -> str:
+    """A key or a result's name, as an axis or a caption says it."""
+    plain = key.replace("_", " ").replace("min ", "minimum ").replace("max ", "maximum ")
+    return _WORDS.get(key, f"{plain[5:]} cost" if key.startswith("cost_") else plain)
 
 
 def counted(count: int, noun: str) -> str:
@@ -88,12 +109,15 @@ class Labels:
         return f"{text} {unit}{plural}"
 
     def unit_of(self, key: str) -> str:
-        """The unit of a scenario's key, or "" if the scenario does not name it."""
-        extra = FIELDS[key].json_schema_extra
-        template = str(extra["unit"]) if isinstance(extra, dict) else ""
+        """The unit of a key or a result, or "" if the scenario does not name it."""
+        results = (unit for unit, keys in _RESULT_UNITS.items() if key in keys.split())
+        template = unit_template(key) if key in FIELDS else next(results, "{currency} per {time}")
         names = {"material": self.material, "time": self.time, "currency": self.currency}
         known = all(text for name, text in names.items() if f"{{{name}}}" in template)
         return template.format(**names) if known else ""
+
+    def axis_for(self, key: str) -> str:
+        return self.axis(in_words(key), self.unit_of(key))
 
     @staticmethod
     def axis(name: str, unit: str) -> str:

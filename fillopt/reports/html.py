@@ -58,7 +58,7 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
         costs=advice.solution_costs(solution),
         limits=advice.limit_sentences(solution),
         plots=plots,
-        grounds=advice.grounds(solution),
+        grounds=advice.grounds(solution) + advice.bracket_sentences(solution),
         policy_key=advice.POLICY_KEY,
         policies=advice.policy_grid(solution),
         comparison=advice.comparison_grid(comparison),

@@ -3,20 +3,24 @@
 import math
 import random
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
-from scipy.special import ndtr
-
 from fillopt.models.scenario import Scenario
+from fillopt.models.special import normal_cdf
+
+_TIED_SHARE = 0.1  # of the scenarios with limits
 
 
 def random_scenarios(count: int, seed: int, extended_share: float = 0.0) -> Iterator[Scenario]:
     """``count`` scenarios, of which about ``extended_share`` have limits or a discount."""
-    rng = random.Random(seed)
+    rng, tie_rng = random.Random(seed), random.Random(f"ties {seed}")
     for _ in range(count):
         keys = base_keys(rng)
         if rng.random() < extended_share:
             keys |= _extensions(rng, keys)
+            if tie_rng.random() < _TIED_SHARE:
+                keys |= _tie(tie_rng, keys)
         yield Scenario(**keys)
 
 
@@ -64,7 +68,7 @@ def _extensions(rng: random.Random, keys: dict[str, Any]) -> dict[str, Any]:
     offered = {
         "min_mean": limit + sigma * rng.choice([rng.uniform(0, 4), rng.uniform(4, 30)]),
         "max_mean": limit + sigma * rng.uniform(0, 5),
-        "min_conforming_rate": float(ndtr(rng.uniform(0, 4.5))),
+        "min_conforming_rate": normal_cdf(rng.uniform(0, 4.5)),
         "min_run_size": run * _spread(rng, 0.2, 20),
         "max_run_size": run * _spread(rng, 0.1, 1000),
         "min_order_quantity": order * _spread(rng, 0.2, 10),
@@ -89,3 +93,31 @@ def _extensions(rng: random.Random, keys: dict[str, Any]) -> dict[str, Any]:
         ),
     }
     return {"limits": limits, "discount": discount}
+
+
+def _tie(rng: random.Random, keys: dict[str, Any]) -> dict[str, Any]:
+    """Round numbers, with limits that meet exactly as typed though their floats may not."""
+
+    def typed(value: float) -> Decimal:
+        return Decimal(f"{value:.2g}")
+
+    rate, load = typed(keys["production_rate"]), Decimal(rng.randint(1, 9)) / 10
+    demand, limit = rate * load, keys["lower_limit"]
+    item = keys["fixed_unit_cost"] + keys["material_price"] * limit
+    run = typed(math.sqrt(2 * float(demand) * keys["setup_cost"] / (keys["holding_rate"] * item)))
+    pause = typed(float(run / demand) / 30)
+    ties: list[dict[str, Any]] = [
+        {"max_utilization": load},
+        {"max_utilization": load, "setup_time": pause, "max_run_size": run},
+        {"max_utilization": load + pause * demand / run, "setup_time": pause, "max_run_size": run},
+        {"max_finished_stock": pause * demand, "setup_time": pause},
+        {"max_finished_stock": run * (1 - load), "min_run_size": run},
+        {"min_conforming_rate": load},
+        {"max_utilization": min(2 * load, Decimal(1)), "max_mean": limit, "setup_time": pause},
+    ]
+    return {
+        "demand_rate": float(demand),
+        "production_rate": float(rate),
+        "sigma": rng.choice([0.0, keys["sigma"], keys["sigma"]]),
+        "limits": {key: float(value) for key, value in rng.choice(ties).items()},
+    }

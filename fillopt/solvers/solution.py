@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import math
 from dataclasses import dataclass, field
 
 from fillopt.models.plan import Plan, Policy, Record
@@ -34,6 +35,29 @@ class Subproblem(Record):
 
 
 @dataclass(frozen=True)
+class Brackets(Record):
+    """Results 2 and 4 over the fill targets that could still win. None stands for no end."""
+
+    mean: tuple[float, float]
+    runs_per_order: tuple[float | None, ...]
+    orders_per_run: tuple[float | None, ...]
+    candidates: int | None
+    solved: int  # fewer than ``candidates`` only when there are over 200
+
+    @classmethod
+    def of(
+        cls,
+        means: tuple[float, float],
+        n: tuple[float, float],
+        m: tuple[float, float],
+        candidates: float,
+        solved: int,
+    ) -> "Brackets":
+        runs, orders = (tuple(x if x < math.inf else None for x in ends) for ends in (n, m))
+        return cls(means, runs, orders, int(candidates) if candidates < math.inf else None, solved)
+
+
+@dataclass(frozen=True)
 class CrossCheck(Record):
     """The closed-form route's verdict. Its figures are None if it found no feasible plan."""
 
@@ -60,6 +84,7 @@ class Solution(Plan):
         best_batch: when continuous production wins, the cheapest local minimum with λ > D.
         cross_check: for "minlp": ``agrees``, ``analytic_cost`` and ``relative_difference``.
         subproblems: for "minlp": each policy tried, with its cost and Ipopt's status.
+        brackets: for "minlp" on the paper's model: what Results 2 and 4 allowed.
         binding: names of the limits that the plan sits on.
         shadow_prices: for each of those, the saving per unit time for each unit it is eased.
         variables: for :func:`solve_model`: the values of your own variables, by name.
@@ -73,6 +98,7 @@ class Solution(Plan):
     best_batch: Plan | None = None
     cross_check: CrossCheck | None = None
     subproblems: list[Subproblem] = field(default_factory=list)
+    brackets: Brackets | None = None
     binding: list[str] = field(default_factory=list)
     shadow_prices: dict[str, float] = field(default_factory=dict)
     variables: dict[str, float] = field(default_factory=dict)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fillopt.solvers.minlp.ipopt.base import Backend
 
 METHODS = ("minlp", "analytic", "paper")
+_NOISE = 1e-8  # of the cost
 IpoptChoice = str | os.PathLike[str] | None
 
 
@@ -84,18 +85,18 @@ def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
 
 
 def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
-    from fillopt.solvers.minlp.enumeration import enumeration
+    from fillopt.solvers.minlp.optimum import solve_minlp
+    from fillopt.solvers.minlp.policy_solver import policy_solver
 
     def multiplier(plan: Plan, key: str, eased: Scenario) -> float | None:
-        with enumeration(eased, backend) as search:
-            return search.multiplier(plan, key)
+        with policy_solver(eased, backend) as solver:
+            return solver.multiplier(plan, key)
 
-    with enumeration(scenario, backend) as search:
-        proof = search.optimum()
-        plan = _found(scenario, proof, search.tried)
-        best_batch = None if plan.policy else search.best_batch()
-    check = CrossCheck.of(plan.total_cost, solve_analytic(scenario, search.bounds).plan)
-    notes = failure_warning(search.tried)
+    with policy_solver(scenario, backend) as solver:
+        proof, best_batch, brackets = solve_minlp(solver)
+    plan = _found(scenario, proof, solver.tried)
+    check = CrossCheck.of(plan.total_cost, solve_analytic(scenario).plan)
+    notes = failure_warning(solver.tried)
     bound: float | None = proof.lower_bound
     if not check.agrees:
         notes.append(f"The closed-form route disagrees: it found a cost of {check.analytic_cost}.")
@@ -110,7 +111,8 @@ def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
         method="minlp",
         best_batch=best_batch,
         cross_check=check,
-        subproblems=search.tried,
+        subproblems=solver.tried,
+        brackets=brackets,
         shadow_prices={
             key: shadow_price(scenario, plan, key, partial(multiplier, plan, key))
             for key in binding_limits(scenario, vars(plan))
@@ -150,6 +152,9 @@ def solution_from(
     """A plan with its status, binding limits and warnings."""
     warnings = plan_warnings(scenario, plan)
     closed = False
+    if lower_bound is not None and lower_bound > plan.total_cost + _NOISE * abs(plan.total_cost):
+        warnings.append("The lower bound came out above this plan's cost, and was thrown out.")
+        lower_bound = None
     if lower_bound is not None:
         lower_bound = min(lower_bound, plan.total_cost)
         closed = plan.total_cost - lower_bound <= PROVEN * abs(plan.total_cost)

@@ -1,5 +1,6 @@
 """Solve scenarios by all three methods and tally how they compare."""
 
+import random
 import statistics
 from collections import Counter
 from collections.abc import Iterable
@@ -9,13 +10,12 @@ from typing import Any
 from fillopt.models.errors import InfeasibleError, SolverError
 from fillopt.models.plan import Record
 from fillopt.models.scenario import Scenario
-from fillopt.solvers.analytic.closed_form import bracket_policies
-from fillopt.solvers.analytic.curve import free_policy
 from fillopt.solvers.analytic.optimum import solve_analytic
-from fillopt.solvers.evaluate import evaluate
 from fillopt.solvers.solution import AGREEMENT, Solution
 from fillopt.solvers.solve import IpoptChoice, solve
+from fillopt.studies import checks
 
+_PROVER_EVERY = 10  # scenarios; and every one that is called infeasible
 PAPER_MISS = 1e-6  # a smaller excess is golden section's own tolerance
 
 
@@ -36,65 +36,95 @@ class Validation(Record):
     paper_misses: int
     paper_median_miss: float | None
     paper_worst_miss: float | None
+    intervals_checked: int
+    arrays_checked: int
+    prover_checked: int
+    prover_closed: int
     disagreements: list[dict[str, Any]] = field(default_factory=list)
 
 
 def cross_validate(scenarios: Iterable[Scenario], ipopt: IpoptChoice = None) -> Validation:
-    """Compare ``minlp`` with ``analytic`` on each scenario, and ``paper`` where it applies."""
-    outcomes: Counter[str] = Counter()
-    differences, gaps, brackets, excesses = [0.0], [0.0], [], []
-    disagreements = []
-    extended = unsolved = 0
+    """Compare the routes on each scenario, and test the Results and bounds that they rest on."""
+    tally = _Tally(ipopt)
     for scenario in scenarios:
-        extended += scenario.extended
-        outcome, solution, problem = _both_routes(scenario, ipopt)
-        outcomes[outcome] += 1
+        tally.add(scenario)
+    return tally.result()
+
+
+class _Tally:
+    def __init__(self, ipopt: IpoptChoice) -> None:
+        self._ipopt, self._rng = ipopt, random.Random(0)
+        self._outcomes, self._counts = Counter[str](), Counter[str]()
+        self._differences, self._gaps, self._excesses = [0.0], [0.0], list[float]()
+        self._plain: list[Solution] = []
+        self._disagreements: list[dict[str, Any]] = []
+
+    def _note(self, scenario: Scenario, problem: str | None) -> None:
         if problem:
-            disagreements.append({"problem": problem, "scenario": scenario.to_dict()})
-        if solution is None:
-            continue
-        if solution.cross_check and solution.cross_check.relative_difference is not None:
-            differences.append(solution.cross_check.relative_difference)
-        gaps.append(1 - (solution.lower_bound or 0.0) / solution.total_cost)
-        if scenario.extended:
-            continue
+            self._disagreements.append({"problem": problem, "scenario": scenario.to_dict()})
+
+    def add(self, scenario: Scenario) -> None:
+        outcome, solution, problem = _both_routes(scenario, self._ipopt)
+        problems: list[str | None] = [problem]
+        turn = self._outcomes.total() % _PROVER_EVERY == 0
+        self._outcomes[outcome] += 1
+        self._counts["extended"] += scenario.extended
+        if outcome == "infeasible" or (turn and solution):
+            closed, problem_found = checks.prover_problem(scenario, solution)
+            self._counts.update(prover=1, closed=closed)
+            problems.append(problem_found)
+        if solution:
+            if solution.cross_check and solution.cross_check.relative_difference is not None:
+                self._differences.append(solution.cross_check.relative_difference)
+            self._gaps.append(1 - (solution.lower_bound or 0.0) / solution.total_cost)
+            intervals = checks.intervals_near(solution, self._rng)
+            self._counts["intervals"] += len(intervals)
+            problems += [checks.bound_problem(scenario, *interval) for interval in intervals]
+            if not scenario.extended:
+                problems += self._papers_model(solution, [low for low, _ in intervals])
+            if checks.fits_arrays(scenario):
+                self._plain.append(solution)
+        self._note(scenario, next(filter(None, problems), None))
+
+    def _papers_model(self, solution: Solution, means: list[float]) -> list[str | None]:
+        scenario = solution.scenario
+        problems = [checks.bracket_problem(scenario, mean) for mean in means]
         if solution.policy is not None:
-            brackets.append(_brackets_hold(solution))
+            problems.append(checks.bracket_problem(scenario, solution.mean))
+            self._counts.update(brackets=1, held=not any(problems))
         try:
-            excesses.append(solve(scenario, "paper").total_cost / solution.total_cost - 1)
+            self._excesses.append(solve(scenario, "paper").total_cost / solution.total_cost - 1)
         except SolverError:
-            unsolved += 1
-            continue
-        if excesses[-1] < -AGREEMENT:
-            problem = "method paper found a plan below the optimum"
-            disagreements.append({"problem": problem, "scenario": scenario.to_dict()})
-    misses = [excess for excess in excesses if excess > PAPER_MISS]
-    return Validation(
-        agrees=not disagreements,
-        scenarios=outcomes.total(),
-        extended=extended,
-        outcomes=dict(sorted(outcomes.items())),
-        worst_difference=max(differences),
-        worst_gap=max(gaps),
-        brackets_checked=len(brackets),
-        brackets_held=sum(brackets),
-        paper_compared=len(excesses),
-        paper_unsolved=unsolved,
-        paper_misses=len(misses),
-        paper_median_miss=statistics.median(misses) if misses else None,
-        paper_worst_miss=max(misses, default=None),
-        disagreements=disagreements,
-    )
+            self._counts["unsolved"] += 1
+        else:
+            if self._excesses[-1] < -AGREEMENT:
+                problems.append("method paper found a plan below the optimum")
+        return problems
 
-
-def _brackets_hold(solution: Solution) -> bool:
-    """Whether, at the optimal μ, a policy within Results 2 and 4 is as cheap as the optimum."""
-    scenario, mean = solution.scenario, solution.mean
-    for around in (solution.policy, free_policy(scenario, mean)):
-        for n, m in bracket_policies(scenario, mean, around, reach=0) if around else ():
-            if evaluate(scenario, mean, None, n, m).total_cost <= solution.total_cost * (1 + 1e-12):
-                return True
-    return False
+    def result(self) -> Validation:
+        for solution, problem in checks.array_problems(self._plain):
+            self._note(solution.scenario, problem)
+        counts, misses = self._counts, [x for x in self._excesses if x > PAPER_MISS]
+        return Validation(
+            agrees=not self._disagreements,
+            scenarios=self._outcomes.total(),
+            extended=counts["extended"],
+            outcomes=dict(sorted(self._outcomes.items())),
+            worst_difference=max(self._differences),
+            worst_gap=max(self._gaps),
+            brackets_checked=counts["brackets"],
+            brackets_held=counts["held"],
+            paper_compared=len(self._excesses),
+            paper_unsolved=counts["unsolved"],
+            paper_misses=len(misses),
+            paper_median_miss=statistics.median(misses) if misses else None,
+            paper_worst_miss=max(misses, default=None),
+            intervals_checked=counts["intervals"],
+            arrays_checked=len(self._plain),
+            prover_checked=counts["prover"],
+            prover_closed=counts["closed"],
+            disagreements=self._disagreements,
+        )
 
 
 def _both_routes(scenario: Scenario, ipopt: IpoptChoice) -> tuple[str, Solution | None, str]:
@@ -104,7 +134,7 @@ def _both_routes(scenario: Scenario, ipopt: IpoptChoice) -> tuple[str, Solution 
     except InfeasibleError:
         feasible = solve_analytic(scenario).plan is not None
         return "infeasible", None, "only analytic found a feasible plan" if feasible else ""
-    except SolverError as error:
+    except (SolverError, ArithmeticError) as error:
         return "error", None, f"minlp failed: {error}"
     policy, check = solution.policy, solution.cross_check
     if policy is None:

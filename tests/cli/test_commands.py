@@ -110,7 +110,7 @@ def test_validate(run):
 
 
 def test_a_disagreement_fails_and_can_be_run_again(run, monkeypatch):
-    def wrong(scenario, known):
+    def wrong(scenario):
         return Proof(fillopt.evaluate(scenario, scenario.lower_limit + 8 * scenario.sigma), 0.0)
 
     with monkeypatch.context() as patch:

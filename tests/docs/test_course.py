@@ -45,6 +45,10 @@ def test_a_class_runs_and_prints_the_known_figures(name, figures, tmp_path):
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 3
     assert re.findall(r"Exercise (.*): not answered", printed(outputs)) == exercises(name)
     assert 3 <= len(exercises(name)) <= 5
+    cells = nbformat.read(FOLDER / name, as_version=4).cells
+    saved = [output for cell in cells for output in cell.get("outputs", [])]
+    assert [figure for figure in figures if figure not in printed(saved)] == []
+    assert [output.output_type for output in saved] == [output.output_type for output in outputs]
 
 
 @pytest.mark.parametrize("name", NAMES)

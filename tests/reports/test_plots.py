@@ -91,5 +91,5 @@ def test_sensitivity_plots(example):
     with pytest.raises(fillopt.ScenarioError, match="over 2 keys"):
         fillopt.plot_policy_map(one)
     ax = fillopt.plot_tornado(example)
-    row = [label.get_text() for label in ax.get_yticklabels()].index("demand_rate")
+    row = [label.get_text() for label in ax.get_yticklabels()].index("demand rate")
     assert ax.containers[0][row].get_width() == pytest.approx(3112.4227257 - 3399.4947361)

@@ -6,6 +6,7 @@ from scipy.stats import norm
 import fillopt
 from fillopt.models.plan import Policy
 from fillopt.models.tiers import tiers
+from fillopt.scenarios.random_scenarios import random_scenarios
 from fillopt.solvers.minlp.settle import settle_batch
 
 BINDING = [
@@ -152,3 +153,24 @@ def test_six_sigma_conforming_rates(example, scrap):
     solution = fillopt.solve(line)
     assert (solution.status, solution.binding) == ("optimal", ["min_conforming_rate"])
     assert solution.mean == pytest.approx(1.6 + 0.3 * norm.isf(1 - (1 - scrap)), rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["minlp", "analytic"])
+@pytest.mark.parametrize("more", [{}, {"setup_time": 0.01, "max_run_size": 5e4}])
+@pytest.mark.parametrize("percent", [10, 30, 60, 70, 80, 90])
+def test_a_utilization_of_exactly_the_load(example, percent, more, method):
+    line = example.replace(D=75 * percent, max_utilization=percent / 100, **more)
+    with pytest.raises(fillopt.InfeasibleError, match="max_utilization"):
+        fillopt.solve(line, method)
+    if not more:  # with no scrap it fits exactly
+        exact = line.replace(sigma=0)
+        free = fillopt.solve(exact.replace(limits=None), method)
+        assert fillopt.solve(exact, method).total_cost == pytest.approx(free.total_cost, rel=1e-12)
+
+
+def test_a_limit_worth_little_still_binds():
+    scenario = list(random_scenarios(150, 7, 0.8))[102]
+    solution, expected = fillopt.solve(scenario), fillopt.solve(scenario, "analytic")
+    assert solution.order_quantity == scenario.limits.max_order_quantity
+    assert solution.shadow_prices == pytest.approx(expected.shadow_prices, rel=1e-2)
+    assert "max_order_quantity" in solution.shadow_prices

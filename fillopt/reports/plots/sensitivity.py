@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS, Units
-from fillopt.reports.formats import Labels, number
+from fillopt.reports.formats import Labels, in_words, number
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
 from fillopt.solvers.conflicts import check_capacity
 from fillopt.solvers.solve import analytic_solution, solve
@@ -68,22 +68,8 @@ def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None 
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.2 * (top - bottom))
     plain_ticks(ax.xaxis, ax.yaxis)
-    unit = {"mean": units.material, "order_quantity": units.material, "run_size": "items"}.get(
-        column, ""
-    )
-    unit = (
-        units.currency
-        if column == "cost_per_item"
-        else units.cost_unit
-        if "cost" in column
-        else unit
-    )
-    return finish(
-        ax,
-        f"The best plan as {key} varies",
-        units.axis(key, units.unit_of(key)),
-        units.axis(column, unit),
-    )
+    title = f"The best plan as the {in_words(key)} varies"
+    return finish(ax, title, units.axis_for(key), units.axis_for(column))
 
 
 def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -138,7 +124,7 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         handles=handles[::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
     )
     plain_ticks(ax.xaxis, ax.yaxis)
-    x_label, y_label = (units.axis(key, units.unit_of(key)) for key in (across, up))
+    x_label, y_label = map(units.axis_for, (across, up))
     return finish(ax, "The best ordering policy", x_label, y_label)
 
 
@@ -214,7 +200,7 @@ def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None
                     fontsize=8,
                     ha="left" if side else "right",
                 )
-    ax.set_yticks(range(len(keys)), keys)
+    ax.set_yticks(range(len(keys)), [in_words(key) for key in keys])
     ax.axvline(0, color="black", linewidth=0.8)
     ax.legend(loc="lower right", frameon=False, fontsize=9)
     plain_ticks(ax.xaxis)

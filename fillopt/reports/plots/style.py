@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -17,6 +18,8 @@ COLOURS = (BLUE, RED, "#009E73", ORANGE, "#CC79A7", SKY, "#F0E442")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)))
 SIZE = (6.8, 4.4)
 _LONGEST_TITLE = 70
+# Journals refuse Matplotlib's usual Type 3 fonts. SVG gets each glyph as an outline.
+_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "path"}
 
 
 def new_axes(rows: int = 1, columns: int = 1) -> Any:
@@ -57,7 +60,7 @@ def render(
 ) -> None:
     """Draw on fresh axes and save them, with no window and no pyplot state."""
     figure = Figure(figsize=SIZE, layout="constrained")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), rc_context(_FONTS):
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         draw(figure.subplots(grid[0], grid[1]))
         figure.savefig(

@@ -21,6 +21,12 @@ def print_validation(tally: Validation) -> None:
         f"Worst relative difference in cost: {tally.worst_difference:.1e}.",
         f"Widest gap to the lower bound: {tally.worst_gap:.1e}.",
     ]
+    lines += [
+        f"Bounds tested against priced plans on {counted(tally.intervals_checked, 'interval')}; "
+        f"array path on {counted(tally.arrays_checked, 'scenario')}.",
+        f"General prover: {tally.prover_checked:,} checked, of which it closed "
+        f"{tally.prover_closed:,}.",
+    ]
     if tally.brackets_checked:
         lines.append(
             f"Results 2 and 4 held at {tally.brackets_held:,} of {tally.brackets_checked:,} "

@@ -29,6 +29,7 @@ def print_solution(solution: Solution) -> None:
     show(advice.solution_costs(solution))
     if solution.subproblems:
         gap()
+        say(advice.bracket_sentences(solution))
         show(advice.policy_grid(solution))
         say([advice.POLICY_KEY])
     gap()

@@ -103,6 +103,7 @@ class Call(Node):
         super().__init__(args)
         self.name = name
         self.nonnegative = FUNCTIONS[name].values[0] >= 0
+        self.positive = name in ("exp", "normal_cdf")
 
 
 _nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()

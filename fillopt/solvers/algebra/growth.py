@@ -1,6 +1,7 @@
 """How an expression behaves as one variable grows without end."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from fillopt.solvers.algebra.functions import FUNCTIONS, limit_at
@@ -79,6 +80,8 @@ def _of_call(node: Call, variable: Variable) -> Growth:
         return Growth(_SLOW, order)
     if name in ("ceil", "floor") and order > 0:
         return args[0]
+    if name in ("ceil", "floor", "step") and order < 0:
+        return growth(call(name, 0.0), variable)
     sign = sign_of(coefficient)
     if len(args) > 1 or not sign or (order > 0 and not FUNCTIONS[name].direction):
         raise NoLimitError
@@ -92,15 +95,20 @@ def _of_call(node: Call, variable: Variable) -> Growth:
     return Growth(0.0, value)
 
 
-def factored(expr: Expr, variable: Variable) -> Growth:
-    """The exact form rest·x^order, for x > 0, in which no term of ``rest`` is a rising power."""
+def factored(expr: Expr, variable: Variable, pick: Callable[..., float] = max) -> Growth:
+    """The exact form rest·x^order, for x > 0, in which no term of ``rest`` is a rising power.
+
+    With ``pick`` = min, no term is a falling power, which suits x near 0.
+    """
     if isinstance(expr, Sum) and variable in expr.variables:
-        terms = [(weight, factored(term, variable)) for weight, term in expr.terms() if term != 0]
-        order = max(term.order for _, term in terms)
+        terms = [
+            (weight, factored(term, variable, pick)) for weight, term in expr.terms() if term != 0
+        ]
+        order = pick(term.order for _, term in terms)
         parts = ((w, multiply([(1, t.coefficient), (t.order - order, variable)])) for w, t in terms)
         return Growth(order, add(parts))
     if isinstance(expr, Product) and variable in expr.variables:
-        factors = [(power, factored(arg, variable)) for power, arg in expr.factors()]
+        factors = [(power, factored(arg, variable, pick)) for power, arg in expr.factors()]
         order = math.fsum(power * factor.order for power, factor in factors)
         return Growth(order, multiply((power, factor.coefficient) for power, factor in factors))
     return Growth(1.0, 1.0) if expr is variable else Growth(0.0, expr)

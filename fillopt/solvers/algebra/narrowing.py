@@ -17,7 +17,7 @@ from fillopt.solvers.algebra.graph import (
     normalised,
     terms_of,
 )
-from fillopt.solvers.algebra.intervals import INF, Ranges, domain_of, forward, raised, times
+from fillopt.solvers.algebra.intervals import INF, NOISE, Ranges, domain_of, forward, raised, times
 from fillopt.solvers.algebra.problem import Box, Problem
 
 _ROUNDS = 12
@@ -73,11 +73,7 @@ def _ties(products: list[Product]) -> Iterator[tuple[Node, Node, Node]]:
 
 def _never_divides_by_zero(ratio: Node) -> bool:
     factors = ratio.factors() if isinstance(ratio, Product) else []
-    return all(power > 0 or arg.positive or _is_a_share(arg) for power, arg in factors)
-
-
-def _is_a_share(node: Node) -> bool:
-    return isinstance(node, Call) and node.name == "normal_cdf"
+    return all(power > 0 or arg.positive for power, arg in factors)
 
 
 class _Narrowing:
@@ -86,6 +82,7 @@ class _Narrowing:
         self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
         self.ranges: Ranges = dict(box.items())
         self._natural: Ranges = {}
+        self._capped = [row.body for row in problem.rows if isinstance(row.body, Sum)]
         self._progress = False
 
     def require(self, expr: Expr, allowed: Range) -> None:
@@ -109,11 +106,29 @@ class _Narrowing:
                 self._meet(
                     second, _quotient(self.ranges[first], self.ranges[ratio], ratio.positive)
                 )
+                self._meet(
+                    ratio, _quotient(self.ranges[first], self.ranges[second], second.positive)
+                )
             for node in reversed(nodes):
                 self._down(node)
             if not self._progress:
                 break
         self._up(nodes)
+        if any(map(self._only_approaches_zero, self._capped)):
+            raise _EmptyError
+
+    def _only_approaches_zero(self, row: Sum) -> bool:
+        """Two limits that are equal as typed can meet only where a run is endless or Φ is 1."""
+        if abs(self._natural[row][0]) > 10 * NOISE * abs(row.constant):
+            return False
+        for weight, term in zip(row.weights, row.args, strict=True):
+            if weight > 0 and term.positive and self.ranges[term][0] == 0:
+                return True
+            (power, base), *others = term.factors() if isinstance(term, Product) else [(1.0, term)]
+            is_phi = isinstance(base, Call) and base.name == "normal_cdf" and not others
+            if is_phi and weight * power < 0 and self.ranges[base.args[0]][1] == INF:
+                return True
+        return False
 
     def _up(self, nodes: list[Node]) -> None:
         for node in nodes:

@@ -1,9 +1,4 @@
-"""Many base-model scenarios at once: the same closed forms on arrays, with a proof for each row.
-
-The cost at z is H/p, where H = D·pv + R and R is a square root from Result 1 or 3. Between two
-points H stays above a straight line and p below its two tangents, which bounds the cost from the
-values at the ends alone. docs/solvers.md has the argument.
-"""
+"""Many scenarios of the paper's model at once, on arrays, with a proof for each row."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -11,16 +6,22 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fillopt.models.fill import Floats, Line, net_item_cost, spare_share, surplus
+from fillopt.models.fill import Floats, Line, spare_share, surplus
 from fillopt.models.pricing import batch_costs, continuous_costs
 from fillopt.models.schema import PARAMETERS
-from fillopt.solvers.analytic.closed_form import best_integer, best_run_size, thetas
+from fillopt.solvers.analytic.closed_form import best_run_size
+from fillopt.solvers.analytic.curve_bound import (
+    TOP,
+    Z,
+    best_policy,
+    bound_between,
+    cost_at,
+    point_at,
+)
 from fillopt.solvers.proof.branch_and_bound import GAP
 
 _BLOCK = 3000  # rows searched together, few enough to stay in the processor's cache
-_TOP = 9.0  # above this z, p is 1 to every digit and the cost only rises
 _LEVELS = 60
-_Z, _SCRAP, _SLOPE, _ITEM, _ROOT, _WHOLE = range(6)  # what is kept for each point
 
 
 def solve_arrays(parameters: dict[str, Floats]) -> dict[str, Floats]:
@@ -48,41 +49,12 @@ def _lowest_z(line: Line[Floats]) -> Floats:
     return np.asarray(-ndtri(np.minimum(spare_share(line), 0.5)))
 
 
-def _policy(line: Line[Floats], mean: Floats, scrap: Floats) -> tuple[Floats, Floats]:
-    for_m, for_n = thetas(line, mean, scrap, line.material_price)
-    return best_integer(for_n), best_integer(for_m)
+def _points(line: Line[Floats], z: Floats, scrap: Floats, policy: Any = None) -> Any:
+    return np.array(point_at(line, z, scrap, policy))
 
 
-def _points(line: Line[Floats], z: Floats, scrap: Floats, policy: Any = None) -> Floats:
-    """At each z: z, 1 − p, dp/dz, pv, R and H, for the best policy unless one is given."""
-    mean = line.lower_limit + line.sigma * z
-    n, m = policy or _policy(line, mean, scrap)
-    q = best_run_size(line, mean, scrap, n, m, line.material_price)
-    point = np.empty((6, len(z)))
-    point[_Z], point[_SCRAP] = z, scrap
-    point[_SLOPE] = np.exp(-0.5 * z * z) * (2 * np.pi) ** -0.5
-    point[_ITEM] = net_item_cost(line, mean, scrap, line.material_price)
-    point[_ROOT] = 2 * line.demand_rate * (line.setup_cost + line.order_cost * m / n) / q
-    point[_WHOLE] = line.demand_rate * point[_ITEM] + point[_ROOT]
-    return point
-
-
-def _cost(point: Floats) -> Floats:
-    return np.asarray(point[_WHOLE] / (1 - point[_SCRAP]))
-
-
-def _bound(left: Floats, right: Floats, spare: Floats, offset: Floats) -> Floats:
-    """A lower bound on the cost between two points. ``offset`` is L/σ."""
-    width, gain = right[_Z] - left[_Z], left[_SCRAP] - right[_SCRAP]
-    growth = np.maximum(1 - left[_ITEM] / right[_ITEM], width / (offset + right[_Z]))
-    shortfall = growth * gain / (spare - right[_SCRAP])
-    end = right[_WHOLE] - right[_ROOT] * (1 - np.sqrt(1 - shortfall))
-    crossing = (gain - right[_SLOPE] * width) / (left[_SLOPE] - right[_SLOPE])
-    crossing = np.fmin(np.fmax(crossing, 0), width)
-    whole = left[_WHOLE] + (end - left[_WHOLE]) * crossing / width
-    inside = whole / (1 - left[_SCRAP] + left[_SLOPE] * crossing)
-    # The left end is a point already priced, so it cannot beat the best one.
-    return np.asarray(np.minimum(inside, end / (1 - right[_SCRAP])))
+def _bound(left: Any, right: Any, spare: Floats, offset: Floats) -> Floats:
+    return bound_between(left, right, spare, offset, np.fmin, np.fmax)
 
 
 def _search(table: Floats) -> tuple[Floats, Floats]:
@@ -90,15 +62,15 @@ def _search(table: Floats) -> tuple[Floats, Floats]:
     line = _line(table)
     spare, offset, lowest = spare_share(line), line.lower_limit / line.sigma, _lowest_z(line)
     left = _points(line, lowest, np.minimum(spare, 0.5))
-    top = np.full_like(lowest, _TOP)
+    top = np.full_like(lowest, TOP)
     right = _points(line, top, ndtr(-top))
-    best = np.minimum(_cost(left), _cost(right))
-    best_z = np.where(_cost(left) <= best, lowest, top)
+    best = np.minimum(cost_at(left), cost_at(right))
+    best_z = np.where(cost_at(left) <= best, lowest, top)
     rows = np.arange(len(best))
     for _ in range(_LEVELS):
-        z = (left[_Z] + right[_Z]) / 2
+        z = (left[Z] + right[Z]) / 2
         middle = _points(_line(table.take(rows, axis=1)), z, ndtr(-z))
-        cost = _cost(middle)
+        cost = cost_at(middle)
         np.minimum.at(best, rows, cost)
         target = best[rows]
         wins = np.flatnonzero(cost == target)
@@ -119,16 +91,16 @@ def _search(table: Floats) -> tuple[Floats, Floats]:
 
 def _polish(line: Line[Floats], z: Floats, lowest: Floats) -> Floats:
     """Newton steps on the winning policy's smooth curve, kept only where they lower the cost."""
-    policy = _policy(line, line.lower_limit + line.sigma * z, ndtr(-z))
+    policy = best_policy(line, line.lower_limit + line.sigma * z, ndtr(-z))
 
     def cost(at: Floats) -> Floats:
-        return _cost(_points(line, at, ndtr(-at), policy))
+        return np.asarray(cost_at(point_at(line, at, ndtr(-at), policy)))
 
     here, inside = cost(z), z > lowest
     for reach in (1e-3, 2e-4):
         step = np.minimum(reach, (z - lowest) / 2)
         below, above = cost(z - step), cost(z + step)
-        moved = np.clip(z - step * (above - below) / (2 * (above + below - 2 * here)), lowest, _TOP)
+        moved = np.clip(z - step * (above - below) / (2 * (above + below - 2 * here)), lowest, TOP)
         there = cost(moved)
         better = inside & (there <= here)
         z, here = np.where(better, moved, z), np.where(better, there, here)
@@ -144,7 +116,7 @@ def _priced(line: Line[Floats], z: Floats, bound: Floats) -> dict[str, Floats]:
     scrap = np.where(
         exact, 0.0, np.where(endless, spare, ndtr((line.lower_limit - mean) / line.sigma))
     )
-    n, m = _policy(line, mean, scrap)
+    n, m = best_policy(line, mean, scrap)
     q = best_run_size(line, mean, scrap, n, m, price)
     order = n * q * mean / m  # as m grows without end, this is the continuous order
     in_batches = batch_costs(line, mean, scrap, q, n, m, price)

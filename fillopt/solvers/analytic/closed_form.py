@@ -9,7 +9,6 @@ import math
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.fill import Line, Number, net_item_cost, scrap_rate, spare_share, surplus
 from fillopt.models.limits import ROUNDING
-from fillopt.models.plan import Policy
 from fillopt.models.scenario import Scenario
 
 
@@ -66,19 +65,6 @@ def ordering_case(scenario: Scenario, mean: float, run_size: float) -> str | Non
     if ratio > mean * p * run_size**2 / scenario.demand_rate:
         return "A"
     return "B" if ratio < mean * run_size**2 / (4 * scenario.production_rate) else None
-
-
-def bracket_policies(scenario: Scenario, mean: float, around: Policy, reach: int) -> list[Policy]:
-    """The policies that Results 2 and 4 allow at μ, at most ``reach`` places from ``around``."""
-    n_low, n_high = bounds_on_n(scenario, mean)
-    m_low, m_high = bounds_on_m(scenario, mean)
-    near = (Policy.from_rank(around.rank + step) for step in range(-reach, reach + 1))
-    return [
-        policy
-        for policy in near
-        if (policy.m == 1 and n_low <= policy.n <= max(n_high, 1))
-        or (policy.n == 1 and m_low <= policy.m <= max(m_high, 1))
-    ]
 
 
 def best_run_size(

@@ -5,17 +5,19 @@ from functools import partial
 from fillopt.models.limits import batch_mean_range, open_tiers
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import Tier, tier_of
+from fillopt.models.tiers import Tier, tier_of, tiers
 from fillopt.solvers.analytic.curve import (
     Point,
     best_continuous,
     best_point,
+    free_policy,
     policy_point,
     tier_point,
 )
+from fillopt.solvers.analytic.curve_bound import lowest_point
 from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.proof.branch_and_bound import (
-    KnownBounds,
+    GAP,
     Lead,
     Proof,
     beyond_ridge,
@@ -26,15 +28,32 @@ from fillopt.solvers.proof.branch_and_bound import (
 _SCAN = 12
 
 
-def solve_analytic(scenario: Scenario, known: KnownBounds | None = None) -> Proof:
+def solve_analytic(scenario: Scenario) -> Proof:
     """The best plan, continuous or batch, with its lower bound."""
     means = batch_mean_range(scenario)
     best = best_continuous(scenario)
     if means is None:
         return branch_and_bound(scenario, None, lambda _: None, best)
+    if scenario.sigma and not scenario.extended and (proof := _papers_model(scenario, means, best)):
+        return proof
     best = cheaper(best, _scan(scenario, means))
-    best, bound = branch_and_bound(scenario, means, partial(_follow, scenario, means), best, known)
+    best, bound = branch_and_bound(scenario, means, partial(_follow, scenario, means), best)
     return Proof(best and _break_ties(scenario, best, means), bound)
+
+
+def _papers_model(
+    scenario: Scenario, means: tuple[float, float], best: Plan | None
+) -> Proof | None:
+    """By this route's own bound, or None where rounding keeps that from closing."""
+    try:
+        z, bound = lowest_point(scenario)
+    except ZeroDivisionError:
+        return None
+    if best is None or best.total_cost * (1 - GAP) > bound:
+        mean = max(scenario.lower_limit + scenario.sigma * z, means[0])
+        point = _near(scenario, free_policy(scenario, mean), tiers(scenario)[0], mean, means)
+        best = cheaper(best, _break_ties(scenario, point.priced(scenario), means))
+    return Proof(best, bound) if best and best.total_cost * (1 - 10 * GAP) <= bound else None
 
 
 def best_batch_analytic(scenario: Scenario) -> Plan | None:
@@ -49,7 +68,9 @@ def solve_near(scenario: Scenario, plan: Plan) -> float:
     means = batch_mean_range(scenario)
     if plan.policy is None or means is None:
         return (best_continuous(scenario) or plan).total_cost
-    return _near(scenario, plan.policy, tier_of(scenario, plan.order_quantity), plan, means).cost
+    return _near(
+        scenario, plan.policy, tier_of(scenario, plan.order_quantity), plan.mean, means
+    ).cost
 
 
 def _break_ties(scenario: Scenario, plan: Plan, means: tuple[float, float]) -> Plan:
@@ -59,15 +80,16 @@ def _break_ties(scenario: Scenario, plan: Plan, means: tuple[float, float]) -> P
     if point is None or point.policy == plan.policy:
         return plan
     return (
-        cheaper(plan, _checked(scenario, _near(scenario, point.policy, tier, plan, means))) or plan
+        cheaper(plan, _checked(scenario, _near(scenario, point.policy, tier, plan.mean, means)))
+        or plan
     )
 
 
 def _near(
-    scenario: Scenario, policy: Policy, tier: Tier, plan: Plan, means: tuple[float, float]
+    scenario: Scenario, policy: Policy, tier: Tier, mean: float, means: tuple[float, float]
 ) -> Point:
-    reach = 1e-4 * (scenario.sigma or plan.mean)
-    mean = min(max(plan.mean, means[0]), means[1])
+    reach = 1e-4 * (scenario.sigma or mean)
+    mean = min(max(mean, means[0]), means[1])
     near = max(means[0], mean - reach), min(means[1], mean + reach)
     return _polish(scenario, policy, tier, near, means)
 

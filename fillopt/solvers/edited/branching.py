@@ -9,7 +9,7 @@ from fillopt.models.plan import Policy
 from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, value_of
 from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Box, Point
-from fillopt.solvers.edited.local import Attempt, LocalSolver
+from fillopt.solvers.edited.local import LARGEST_COUNT, Attempt, LocalSolver
 from fillopt.solvers.edited.polish import cost_at, polished
 from fillopt.solvers.edited.regions import Region
 from fillopt.solvers.minlp.ipopt.base import Backend
@@ -20,6 +20,7 @@ _QUICK_STARTS, _ALL_STARTS = (1.2,), (1.2, 0.0, 0.4, 3.0)  # in z, above the low
 _MOST_SOLVES = 400  # in one tree
 _MOST_SWITCHES = 6  # two-valued variables, whose combinations a thorough search tries one by one
 _WHOLE = 1e-7
+_LONG_RUN = 1e5  # orders
 
 
 class Found(NamedTuple):
@@ -79,7 +80,7 @@ class PlanFinder:
         for part in (box | whole, box):
             if narrowed := self._narrowed(region, part):
                 self._branch(region, narrowed, point, self._relax(region, narrowed, point))
-        if point.keys() >= box.keys():
+        if point.keys() >= box.keys() and point.get(region.count, 1.0) <= LARGEST_COUNT:
             self._offer(region, point | {v: x for v, (x, _) in whole.items()}, "from the prover")
 
     def _roots(self, region: Region, box: Box, thorough: bool) -> Iterator[Box]:
@@ -105,14 +106,22 @@ class PlanFinder:
         self.statuses.append(attempt.status)
         return attempt
 
-    def _can_win(self, cost: float) -> bool:
-        return self.best is None or cost < self.cost - CHOICE * abs(self.cost)
+    @property
+    def runs_almost_without_end(self) -> bool:
+        return (
+            self.best is not None and self.best.point.get(self.best.region.count, 1.0) > _LONG_RUN
+        )
+
+    def _can_win(self, region: Region, cost: float) -> bool:
+        """A run of millions of orders is continuous production in disguise, and loses a tie."""
+        margin = -10 * CHOICE if region.continuous and self.runs_almost_without_end else CHOICE
+        return self.best is None or cost < self.cost - margin * abs(self.cost)
 
     def _branch(self, region: Region, root: Box, start: Point, first: Attempt) -> None:
         """Depth first: fix a variable at its nearest whole number, then try below and above."""
         stack = self._children(region, _Branch(root, start, -math.inf), first)
         for _ in range(_MOST_SOLVES if first.point else _MOST_SOLVES // 20):
-            while stack and not self._can_win(stack[-1].floor):
+            while stack and not self._can_win(region, stack[-1].floor):
                 stack.pop()
             if not stack:
                 return
@@ -129,7 +138,7 @@ class PlanFinder:
             if attempt.point:
                 self._offer(region, attempt.point, attempt.status)
             return []
-        if not self._can_win(floor):
+        if not self._can_win(region, floor):
             return []
         point = {v: min(max(point.get(v, 1.0), low), high) for v, (low, high) in box.items()}
         nearest = {variable: float(round(point[variable])) for variable in unsettled}
@@ -157,7 +166,7 @@ class PlanFinder:
             status += ", but its answer breaks a constraint"
         figures = (None, None) if exact is None else (outputs["mean"], found.cost)
         self.tried.append(Subproblem(regime, n, m, region.tier, status, *figures))
-        if exact is not None and self._can_win(found.cost):
+        if exact is not None and self._can_win(region, found.cost):
             self.best = found
 
 

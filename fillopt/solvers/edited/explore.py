@@ -16,7 +16,7 @@ class Exploration:
     """The search of some regions. It is also what the prover reports its finds to."""
 
     def __init__(self, regions: list[Region], backend: Backend, scale: float) -> None:
-        self.regions, self._scale = regions, scale
+        self.regions, self._backend, self._scale = regions, backend, scale
         self.finder = PlanFinder(backend)
 
     @property
@@ -51,10 +51,22 @@ class Exploration:
             return Verdict(-math.inf, "the bound came out above a feasible plan and was thrown out")
         return verdict
 
+    def with_rows(self, names: set[str]) -> "Exploration":
+        """A new search, with only these of the named rows."""
+
+        def kept(problem: Problem) -> Problem:
+            return replace(problem, rows=tuple(r for r in problem.rows if r.name in {"", *names}))
+
+        regions = [replace(region, problem=kept(region.problem)) for region in self.regions]
+        return Exploration(regions, self._backend, self._scale)
+
     def _search(self, thorough: bool, any_plan: bool) -> None:
         for region in self.regions:
             if not (any_plan and self.best):
                 self.finder.search(region, thorough=thorough)
+        if self.finder.runs_almost_without_end and not thorough:
+            for region in (region for region in self.regions if region.continuous):
+                self.finder.search(region, thorough=True)
 
     def _prove(self, seconds: float, any_plan: bool) -> Verdict:
         problems = [region.problem for region in self.regions]
@@ -64,17 +76,3 @@ class Exploration:
         if obstacle:
             return Verdict(-math.inf, obstacle)
         return Prover(problems, self, self._scale, any_plan).run(seconds)
-
-
-def with_rows(regions: list[Region], names: set[str]) -> list[Region]:
-    """The regions with only these of the named rows."""
-    return [
-        replace(
-            region,
-            problem=Problem(
-                region.problem.objective,
-                tuple(row for row in region.problem.rows if not row.name or row.name in names),
-            ),
-        )
-        for region in regions
-    ]

@@ -9,9 +9,8 @@ from itertools import combinations
 import pyomo.environ as pyo
 
 from fillopt.models.errors import FilloptError, InfeasibleError, SolverError
-from fillopt.solvers.edited.explore import Exploration, with_rows
+from fillopt.solvers.edited.explore import Exploration
 from fillopt.solvers.edited.reading import Reading
-from fillopt.solvers.edited.regions import Region
 from fillopt.solvers.proof.general import Verdict
 
 _MOST_NAMED_APART = 12  # beyond this many, the rows of one component stand or fall together
@@ -22,7 +21,6 @@ def no_plan(
     reading: Reading,
     search: Exploration,
     verdict: Verdict,
-    explore: Callable[[list[Region]], Exploration],
     seconds: float,
 ) -> FilloptError:
     groups = _groups(reading)
@@ -31,7 +29,7 @@ def no_plan(
     deadline = time.monotonic() + seconds
 
     def conflicts(chosen: tuple[str, ...]) -> bool:
-        trial = explore(with_rows(search.regions, {row for name in chosen for row in groups[name]}))
+        trial = search.with_rows({row for name in chosen for row in groups[name]})
         left = max(deadline - time.monotonic(), 0.0)
         return trial.run(min(left, seconds / 10), any_plan=True).bound == math.inf
 

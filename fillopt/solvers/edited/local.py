@@ -16,7 +16,7 @@ from fillopt.solvers.minlp.ipopt.base import ROW_SLACK, Backend, Program, set_ra
 _OBJECTIVE_SIZE = 100.0
 _PINNED = 1e-9  # a range this thin is a point
 _REACH = 1e20  # of a logarithmic variable; only keeps a lost iterate finite
-_LARGEST_COUNT = 1e9  # beyond this, rounding in λ − D shows in the cost
+LARGEST_COUNT = 1e9  # beyond this, rounding in λ − D shows in the cost
 _EQUALITY_SLACK = 1e-9
 
 
@@ -121,7 +121,7 @@ class LocalSolver:
 def _searched(ends: tuple[float, float], variable: Node) -> tuple[float, float]:
     low, high = ends
     if getattr(variable, "logarithmic", False):
-        cap = _LARGEST_COUNT if getattr(variable, "integer", False) else _REACH
+        cap = LARGEST_COUNT if getattr(variable, "integer", False) else _REACH
         low, high = max(low, 1 / _REACH), min(high, cap)
     floor = 0.0 if variable.positive else 1e-3
     if 0 <= high - low <= _PINNED * max(abs(low), floor) < math.inf and high - low < 1:

@@ -13,6 +13,7 @@ MET = 2e-12  # a row may be broken by this share of its size
 TIGHT = 1e-9
 _REACHES = (1e-4, 1e-7, 1e-10)  # how near a row must be to count as binding
 _INSIDE_A_JUMP = 1e-13
+_STEEPEST = 1e5
 _STEP = 1e-7
 _NEWTON_STEPS = 6
 _SAME_COST = 1e-14
@@ -43,6 +44,10 @@ def polished(problem: Problem, point: Point) -> Point | None:
     """The cheapest feasible point close to this one, edges first in a tie. Integers stay put."""
     sizes, best, least = row_sizes(problem, point), None, math.inf
     equality = np.array([row.equality for row in problem.rows])
+    # A long run makes a row on the stock very steep in z, which must not loosen it.
+    ceilings = [
+        _STEEPEST * abs(getattr(row.body, "constant", 0.0)) or math.inf for row in problem.rows
+    ]
     near, tried = excesses(problem, point) / sizes, []
     for reach in _REACHES:
         snapped = {v: end for v in point for end in v.bounds if _is_near(v, point[v], end, reach)}
@@ -52,7 +57,7 @@ def polished(problem: Problem, point: Point) -> Point | None:
         tried.append(choice)
         free = [v for v in problem.variables if not v.integer and v not in snapped]
         moved = _projected(problem, point | snapped, free, held, sizes)
-        excess, cost = excesses(problem, moved) / sizes, cost_at(problem, moved)
+        excess, cost = excesses(problem, moved) / np.fmin(sizes, ceilings), cost_at(problem, moved)
         feasible = (np.where(equality, abs(excess), excess) <= MET).all()
         if feasible and cost < least - _SAME_COST * abs(cost):
             best, least = moved, cost

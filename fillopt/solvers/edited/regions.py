@@ -18,15 +18,14 @@ from fillopt.solvers.algebra.graph import (
     call,
     collected,
     normalised,
-    variables_of,
 )
-from fillopt.solvers.algebra.growth import NoLimitError, growth, is_above_zero
+from fillopt.solvers.algebra.growth import NoLimitError
 from fillopt.solvers.algebra.jumps import Smoothing
 from fillopt.solvers.algebra.problem import Point, Problem, Row
+from fillopt.solvers.edited.endless import in_the_limit
 from fillopt.solvers.edited.reading import Reading
 from fillopt.solvers.edited.sizes import typical_values
 
-ORDERS_IN_AN_ENDLESS_RUN = 10**7  # fewer leaves setup cost; more magnifies rounding in λ − D
 _ENDLESS_FIELDS = ("run_size", "cycle_time", "runs_per_order", "orders_per_run")
 _POSITIVE = (0.0, math.inf)
 
@@ -85,15 +84,10 @@ class _RegionMaker:
             count = Variable("count", (1.0, math.inf), True, logarithmic=True)
             with suppress(NoLimitError, ArithmeticError, ValueError):
                 problem, outputs = self._placed(1.0, count, balanced)
-                problem, outputs = _with_growing_variables(problem, outputs, count)
-                objective = growth(problem.objective, count).limit
-                rows = tuple(_row_in_the_limit(row, count) for row in problem.rows)
-                limits = {
-                    key: _output_in_the_limit(value, count, isinstance(key, Variable))
-                    for key, value in outputs.items()
-                    if key not in _ENDLESS_FIELDS
-                }
-                yield self._region(Problem(objective, rows), limits, count, continuous=True)
+                outputs = {key: x for key, x in outputs.items() if key not in _ENDLESS_FIELDS}
+                own = list(self._scaled.values())
+                problem, outputs = in_the_limit(problem, outputs, count, own, balanced)
+                yield self._region(problem, outputs, count, continuous=True)
 
     def _placed(
         self, n: Expr, m: Expr, balanced: bool = False
@@ -148,37 +142,3 @@ class _RegionMaker:
         return Region(
             self._tier, continuous, problem, outputs, self._z, self._order, count, self._start
         )
-
-
-def _with_growing_variables(
-    problem: Problem, outputs: dict[str | Variable, Expr], m: Variable
-) -> tuple[Problem, dict[str | Variable, Expr]]:
-    """Let a variable with no cap, such as a count of pallets, grow with the run if it must."""
-    growing: dict[Variable, Expr] = {}
-    for row in problem.rows:
-        order, leading = growth(row.body, m)
-        if order > 0 and (is_above_zero(leading) or row.equality):
-            for variable in variables_of(row.body) - variables_of(leading) - {m}:
-                if variable.bounds[1] == math.inf and variable.name != "z":
-                    growing.setdefault(variable, m * Variable(variable.name, _POSITIVE))
-    grow = Substitution(growing)
-    return problem.mapped(grow), {key: grow(value) for key, value in outputs.items()}
-
-
-def _row_in_the_limit(row: Row, m: Variable) -> Row:
-    """Its leading term decides. A row that fades to nothing is met."""
-    order, leading = growth(row.body, m)
-    if order < 0:
-        return row._replace(body=0.0)
-    if is_above_zero(leading) or (row.equality and is_above_zero(-leading)):
-        return row._replace(body=1.0)
-    if is_above_zero(-leading):
-        return row._replace(body=-1.0)
-    return row._replace(body=leading, side=0 if order else row.side)
-
-
-def _output_in_the_limit(value: Expr, m: Variable, may_grow: bool) -> Expr:
-    found = growth(value, m)
-    if may_grow and found.order > 0:
-        return Substitution({m: float(ORDERS_IN_AN_ENDLESS_RUN)})(value)
-    return found.limit

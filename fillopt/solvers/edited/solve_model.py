@@ -1,7 +1,6 @@
 """``solve_model``: solve a model that the user has edited."""
 
 import math
-from functools import partial
 from numbers import Real
 
 import pyomo.environ as pyo
@@ -63,13 +62,16 @@ def solve_model(
         return solve_as_written(reading, backend, float(seconds))
 
 
+def exploration(reading: Reading, backend: Backend) -> Exploration:
+    return Exploration(regions_of(reading), backend, typical_sizes(reading.scenario)[2])
+
+
 def solve_as_written(reading: Reading, backend: Backend, seconds: float) -> Solution:
     """The general route, which uses none of the closed forms."""
     rates = (reading.parameters[key] for key in ("demand_rate", "production_rate"))
     if all(isinstance(rate, float) for rate in rates) and not reading.is_changed("conforming_rate"):
         check_capacity(reading.scenario)
-    explore = partial(Exploration, backend=backend, scale=typical_sizes(reading.scenario)[2])
-    search = explore(regions_of(reading))
+    search = exploration(reading, backend)
     try:
         verdict = search.run(seconds)
     except KeyboardInterrupt:
@@ -77,7 +79,7 @@ def solve_as_written(reading: Reading, backend: Backend, seconds: float) -> Solu
             write_back(reading, *solution_of(reading, search, Verdict(-math.inf), backend=None))
         raise
     if search.best is None:
-        raise no_plan(reading, search, verdict, explore, seconds)
+        raise no_plan(reading, search, verdict, seconds)
     solution, duals = solution_of(reading, search, verdict, backend)
     write_back(reading, solution, duals)
     return solution

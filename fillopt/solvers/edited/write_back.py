@@ -1,10 +1,12 @@
 """Leave a solution in the user's model."""
 
+from typing import Any
+
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_components
 
+from fillopt.solvers.edited.endless import ORDERS_IN_AN_ENDLESS_RUN
 from fillopt.solvers.edited.reading import Reading
-from fillopt.solvers.edited.regions import ORDERS_IN_AN_ENDLESS_RUN
 from fillopt.solvers.solution import Solution
 
 
@@ -28,12 +30,23 @@ def write_back(reading: Reading, solution: Solution, duals: dict[str, float]) ->
         if not var.fixed:
             var.set_value(value, skip_validation=True)
     _update_replaced(reading)
+    if solution.policy is None and not model.mean.fixed:
+        _lift_to_demand(model, solution.scenario.sigma)
     suffix = model.component("dual")
     if getattr(suffix, "ctype", None) is pyo.Suffix and suffix.import_enabled():
         suffix.clear()
         for name, constraint in reading.constraints.items():
             if name and (name in duals or name not in solution.binding):
                 suffix[constraint] = duals.get(name, 0.0)
+
+
+def _lift_to_demand(model: Any, sigma: float) -> None:
+    """So long a run would turn the last digit of Φ into a stock below zero."""
+    mean = model.mean.value
+    for power in range(-15, -10):
+        if pyo.value(model.yield_rate - model.demand_rate) >= 0:
+            return
+        model.mean.set_value(mean + sigma * 10.0**power, skip_validation=True)
 
 
 def _update_replaced(reading: Reading) -> None:

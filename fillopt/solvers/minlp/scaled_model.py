@@ -17,6 +17,7 @@ Range = tuple[float, float]
 
 _ENDLESS = math.log(1e20)  # log m in continuous production
 _ORDER_REACH = 30.0  # in log Q; only keeps a lost iterate finite
+_MET = 1e-12  # rows are ratios to 1
 _OBJECTIVE_SIZE = 100.0
 # Rows that an endless run meets or breaks whatever Q is.
 _ON_THE_RUN = (
@@ -84,6 +85,12 @@ class ScaledModel:
             multipliers={name: size * unit for name, size in multipliers},
         )
 
+    def breaks_a_settled_row(self, setup: Setup) -> bool:
+        """Whether the starting point breaks a row that Ipopt could not move."""
+        self._place(setup)
+        self._switch_rows(setup.continuous)
+        return any(not row.active and row.body() > _MET for row in self.program.rows)
+
     def _place(self, setup: Setup) -> None:
         """Set the units, the starting point, the bounds and the tier."""
         inner = self._inner
@@ -106,4 +113,5 @@ class ScaledModel:
         for row, name, held in zip(program.rows, program.names, self._row_variables, strict=True):
             settled = continuous and name.removeprefix("limits[").removesuffix("]") in _ON_THE_RUN
             movable = not settled and not all(var.fixed for var in held)
-            (row.activate if movable else row.deactivate)()
+            if movable != row.active:
+                (row.activate if movable else row.deactivate)()

@@ -1,11 +1,22 @@
 """Move Ipopt's answer onto the limits and breaks that it only approaches, and price it exactly."""
 
+import math
+
 from fillopt.models.fill import scrap_rate
-from fillopt.models.limits import ROUNDING, order_range, policy_run_sizes, run_size_range
+from fillopt.models.limits import (
+    ROUNDING,
+    order_range,
+    policy_run_sizes,
+    run_size_range,
+    target_range,
+)
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing import price_batch, price_continuous
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier
+
+# A limit that is worth little lets Ipopt stop well short of it. Exact prices decide if it binds.
+_REACH = 1e-4
 
 
 def settle_batch(
@@ -15,9 +26,8 @@ def settle_batch(
     policy: Policy,
     mean: float,
     order: float,
-    reach: float = 1e-5,
 ) -> Plan | None:
-    """The cheapest feasible plan within a relative ``reach`` of (μ, Q), edges first in a tie."""
+    """The cheapest feasible plan close to (μ, Q), edges first in a tie."""
 
     def run_sizes(at: float) -> tuple[float, float]:
         return policy_run_sizes(scenario, at, scrap_rate(scenario, at), *policy, tier)
@@ -29,8 +39,14 @@ def settle_batch(
         caps = scenario.limits.min_run_size, scenario.limits.max_run_size
         return low <= high, low == shortest, high == longest, shortest in caps, longest in caps
 
-    mean = min(max(mean, means[0]), means[1])
-    near = reach * min(mean, max(10 * scenario.sigma, mean - scenario.lower_limit) or mean)
+    scale = min(mean, max(10 * scenario.sigma, mean - scenario.lower_limit) or mean)
+    near, inside = _REACH * scale, min(max(mean, means[0]), means[1])
+    if abs(inside - mean) > near + 4 * math.ulp(
+        mean
+    ):  # the model's rows allow what the range does not
+        means = min(mean, means[0]), max(mean, means[1])
+    else:
+        mean = inside
     targets = [edge for edge in means if abs(edge - mean) <= near]
     ends = max(mean - near, means[0]), min(mean + near, means[1])
     for end in ends if scenario.extended else ():
@@ -46,19 +62,19 @@ def settle_batch(
         if low > high * (1 + ROUNDING):
             continue
         q = min(max(order * policy.m / (policy.n * target), low), high)
-        for size in [*(edge for edge in (low, high) if abs(edge - q) <= reach * q), q]:
+        for size in [*(edge for edge in (low, high) if abs(edge - q) <= _REACH * q), q]:
             best = _preferred(best, price_batch(scenario, target, size, policy))
     return best
 
 
-def settle_continuous(
-    scenario: Scenario, tier: Tier, mean: float, order: float, reach: float = 1e-5
-) -> Plan | None:
+def settle_continuous(scenario: Scenario, tier: Tier, mean: float, order: float) -> Plan | None:
     """The same for continuous production, where only Q is free."""
+    lowest, highest = target_range(scenario)  # it may pass one of them by rounding
+    mean = min(max(mean, lowest), highest)
     low, high = order_range(scenario, tier)
     order = min(max(order, low), high)
     best = None
-    for size in [*(edge for edge in (low, high) if abs(edge - order) <= reach * order), order]:
+    for size in [*(edge for edge in (low, high) if abs(edge - order) <= _REACH * order), order]:
         best = _preferred(best, price_continuous(scenario, mean, size))
     return best
 

@@ -15,7 +15,7 @@ from fillopt.models.limits import ROUNDING, open_tiers, order_range, run_size_ra
 from fillopt.models.plan import Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier
-from fillopt.solvers.proof.lots import best_size, least_tied_cost
+from fillopt.solvers.proof.lots import best_size, least_free_cost, least_tied_cost
 
 Ends = tuple[float, float]  # values at the low and the high end of an interval of μ
 _ONE = (1.0, 1.0)
@@ -77,7 +77,7 @@ def _reciprocal(f: float, slope: float, means: Ends) -> Ends:
 
 def tail_bound(scenario: Scenario, tier: Tier, low: float) -> float:
     """D(b + αcμ) at μ = ``low``: no plan with a higher target pays less for production alone."""
-    return float(scenario.demand_rate * net_item_cost(scenario, low, 0.0, tier.price))
+    return scenario.demand_rate * net_item_cost(scenario, low, 0.0, tier.price)
 
 
 def interval_bound(
@@ -87,12 +87,10 @@ def interval_bound(
 
     The interval must meet demand throughout. Work stops once the bound reaches ``enough``.
     """
-    middle = (low + high) / 2
-    scraps = scrap_rate(scenario, low), scrap_rate(scenario, high)
-    interval = _Interval(
-        (low, high), scraps, scrap_rate(scenario, middle), density(scenario, middle)
-    )
+    interval = _interval(scenario, low, high)
     lines = _lines_under(scenario, tier, interval)
+    if not scenario.extended:
+        return _above_the_tail(_free_bound(scenario, lines, low < high), scenario, tier, low)
     best = None
     for frame in _frames(scenario, tier, interval):  # each is valid, so the highest counts
         least = _least_at_end(scenario, tier, lines, frame, 0)
@@ -102,8 +100,48 @@ def interval_bound(
         if best.cost >= enough:
             break
     assert best is not None
+    return _above_the_tail(best, scenario, tier, low)
+
+
+def _above_the_tail(best: Relaxed, scenario: Scenario, tier: Tier, low: float) -> Relaxed:
     floor = tail_bound(scenario, tier, low)
     return best if best.cost >= floor else best._replace(cost=floor)
+
+
+def order_for(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> float:
+    """A policy's best Q at one μ, with no limits: somewhere for Ipopt to start."""
+    lines, (n, m) = _lines_under(scenario, tier, _interval(scenario, mean, mean)), policy
+    per_lot = (scenario.setup_cost * n / m + scenario.order_cost) * lines.usage[0]
+    busy = scenario.demand_rate / scenario.production_rate * lines.inverse_p[0]
+    per_unit = (lines.stock_value[0] * m + tier.price * (n - 1 + busy)) / n
+    return math.sqrt(2 * scenario.demand_rate * per_lot / (scenario.holding_rate * per_unit))
+
+
+def _interval(scenario: Scenario, low: float, high: float) -> _Interval:
+    middle, first = (low + high) / 2, scrap_rate(scenario, low)
+    if low == high:
+        return _Interval((low, high), (first, first), first, 0.0)
+    scraps = first, scrap_rate(scenario, high)
+    return _Interval((low, high), scraps, scrap_rate(scenario, middle), density(scenario, middle))
+
+
+def _free_bound(scenario: Scenario, lines: _Lines, both_ends: bool) -> Relaxed:
+    """``_least_at_end`` for the paper's model, which has no limits and no surcharge."""
+    demand, half_rate = scenario.demand_rate, scenario.holding_rate / 2
+    waiting = half_rate * scenario.material_price
+    busy = demand / scenario.production_rate
+    least, rank, order = math.inf, 0, 0.0
+    for end in range(1 + both_ends):
+        usage, production = demand * lines.usage[end], demand * lines.item_cost[end]
+        setups, orders = scenario.setup_cost * usage, scenario.order_cost * usage
+        finished, raw = half_rate * lines.stock_value[end], waiting * busy * lines.inverse_p[end]
+        cost, m, size = least_free_cost(setups, finished, orders, raw)
+        if production + cost < least:
+            least, rank, order = production + cost, m - 1, size
+        cost, n, size = least_free_cost(orders, waiting, setups, finished + raw - waiting)
+        if n > 1 and production + cost < least:
+            least, rank, order = production + cost, 1 - n, n * size
+    return Relaxed(least, Policy.from_rank(rank), order)
 
 
 def _lines_under(scenario: Scenario, tier: Tier, interval: _Interval) -> _Lines:

@@ -20,7 +20,6 @@ _TIGHT = 1e-5
 _MAX_BOXES = 50_000
 _MAX_ATTEMPTS = 4
 _BOXES_BEFORE_WIDENING = 2000
-KnownBounds = dict[tuple[int, float, float], Relaxed]  # by tier number and interval
 
 
 class Lead(NamedTuple):
@@ -56,19 +55,41 @@ def branch_and_bound(
     means: tuple[float, float] | None,
     follow: Callable[[Lead], Plan | None],
     best: Plan | None = None,
-    known: KnownBounds | None = None,
 ) -> Proof:
     """Search the batch plans with μ in ``means``, lowest bound first.
 
     Args:
         follow: finds a feasible plan from a lead. It plays no part in the bound.
         best: a plan to beat.
-        known: bounds from an earlier search of this scenario. New ones are added to it.
     """
-    search = IntervalSearch(scenario, follow, best, known)
+    search = IntervalSearch(scenario, follow, best)
     if means:
         search.run(means)
     return Proof(search.best, search.lower_bound)
+
+
+class Narrowed(NamedTuple):
+    """The intervals of μ that can still win, the best μ seen, and a bound on every batch plan."""
+
+    intervals: list[tuple[float, float]]
+    mean: float
+    policy: Policy  # the bound's own at that μ
+    lower_bound: float
+
+
+def narrow_means(scenario: Scenario, means: tuple[float, float], to_beat: Plan | None) -> Narrowed:
+    """The same search with no plans: the exact bound at single targets is what it must beat."""
+    search = IntervalSearch(scenario, None, to_beat)
+    search.run(means)
+    mean, centre = search.best_probe or (means[0], Relaxed(math.inf, Policy(1, 1), 0.0))
+    if to_beat and centre.cost >= to_beat.total_cost * (1 - _ROUNDING_MARGIN):
+        return Narrowed([], mean, centre.policy, search.lower_bound)
+    intervals: list[tuple[float, float]] = []
+    for low, high in sorted([(mean, mean), *search.open_intervals()]):
+        if intervals and low <= intervals[-1][1]:
+            low, high = intervals[-1][0], max(high, intervals.pop()[1])
+        intervals.append((low, high))
+    return Narrowed(intervals, mean, centre.policy, search.lower_bound)
 
 
 class Box(NamedTuple):
@@ -92,13 +113,12 @@ class IntervalSearch:
     def __init__(
         self,
         scenario: Scenario,
-        follow: Callable[[Lead], Plan | None],
+        follow: Callable[[Lead], Plan | None] | None,
         best: Plan | None,
-        known: KnownBounds | None = None,
     ) -> None:
         self.best = best
+        self.best_probe: tuple[float, Relaxed] | None = None
         self._scenario, self._follow = scenario, follow
-        self._known = {} if known is None else known
         self._queue: list[Box] = []
         self._ages = count()
         self._target = self._best_cost  # some plan is known to cost this little
@@ -114,6 +134,10 @@ class IntervalSearch:
     def lower_bound(self) -> float:
         waiting = self._queue[0].bound if self._queue else math.inf
         return min(self._unsplit, waiting, self._best_cost) * (1 - _ROUNDING_MARGIN)
+
+    def open_intervals(self) -> list[tuple[float, float]]:
+        """Those whose bound is still below the target, by less than the gap."""
+        return [(box.low, box.high) for box in self._queue if box.bound < self._target]
 
     def run(self, means: tuple[float, float]) -> None:
         """Split the box with the lowest bound, until none can beat the target."""
@@ -135,10 +159,7 @@ class IntervalSearch:
                 self._add(box.tier, cut, box.high, box.bound)
 
     def _bound(self, tier: Tier, low: float, high: float) -> Relaxed:
-        key = tier.number, low, high
-        if key not in self._known:
-            self._known[key] = interval_bound(self._scenario, tier, low, high, self._target)
-        return self._known[key]
+        return interval_bound(self._scenario, tier, low, high, self._target)
 
     def _add(self, tier: Tier, low: float, high: float, inherited: float) -> None:
         relaxed = None if high == math.inf else self._bound(tier, low, high)
@@ -155,13 +176,14 @@ class IntervalSearch:
             if box.is_sliver or not self._attempts[box.tier.number, box.relaxed.policy]:
                 self._attempt(box, box.relaxed)
         elif box.is_sliver or centre.cost - box.bound <= _TIGHT * box.bound:
-            self._target = min(self._target, centre.cost)
+            if centre.cost < self._target:
+                self._target, self.best_probe = centre.cost, (mean, centre)
             if centre.cost < self._best_cost * (1 - self._gap / 2):
                 self._attempt(box, centre)
 
     def _attempt(self, box: Box, hint: Relaxed) -> None:
         key = box.tier.number, hint.policy
-        if self._attempts[key] < _MAX_ATTEMPTS:
+        if self._follow and self._attempts[key] < _MAX_ATTEMPTS:
             self._attempts[key] += 1
             lead = Lead(box.tier, hint.policy, box.low, box.high, hint.order)
             self.best = cheaper(self.best, self._follow(lead))

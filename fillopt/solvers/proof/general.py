@@ -7,10 +7,11 @@ import heapq
 import math
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
 from typing import NamedTuple, Protocol
 
+from fillopt.files.interrupts import watched_for_interrupts
 from fillopt.solvers.algebra.graph import Node, Substitution, Variable
 from fillopt.solvers.algebra.intervals import Ranges, range_of
 from fillopt.solvers.algebra.narrowing import box_of, narrow
@@ -82,11 +83,16 @@ class Prover:
         self._obstacle: str | None = None
 
     def run(self, seconds: float) -> Verdict:
+        with watched_for_interrupts() as check_interrupt:
+            return self._run(seconds, check_interrupt)
+
+    def _run(self, seconds: float, check_interrupt: Callable[[], None]) -> Verdict:
         start = shown = time.monotonic()
         self._deadline = start + seconds
         for number, problem in enumerate(self._problems):
             self._add(_Cell(-math.inf, 0, number, problem.box()))
         while self._queue and not (self._any_plan and self._finder.cost < math.inf):
+            check_interrupt()
             now = time.monotonic()
             if now > self._deadline:
                 return Verdict(self.bound, f"the time limit of {seconds:g} s was reached")

@@ -63,6 +63,24 @@ def least_tied_cost(large: Lot, small: Lot, per_multiple: float, per_fraction: f
     return min(best, _at_multiple(large, small, above)) if above > below else best
 
 
+def least_free_cost(
+    a_large: float, b_large: float, a_small: float, b_small: float
+) -> tuple[float, int, float]:
+    """The fields of ``least_tied_cost`` when neither lot has a limit, in a tenth of the time."""
+    if a_large * b_small > _ENDLESS**2 * a_small * b_large:  # integers this dense: drop the tie
+        cost = 2 * (math.sqrt(a_small * b_small) + math.sqrt(a_large * b_large))
+        return cost, int(_ENDLESS), math.sqrt(a_small / b_small)
+    k = 1
+    if b_small > 0:
+        squared_ratio = a_large * b_small / (a_small * b_large)
+        k = int(math.sqrt(squared_ratio)) or 1
+        k += k * (k + 1) < squared_ratio
+    per_lot, per_unit = a_small + a_large / k, b_small + b_large * k
+    if per_unit <= 0:  # so wide an interval that its lines have fallen to 0
+        return 0.0, k, math.inf
+    return 2 * math.sqrt(per_lot * per_unit), k, math.sqrt(per_lot / per_unit)
+
+
 def _at_multiple(large: Lot, small: Lot, k: int) -> Tie:
     a_large, b_large, large_low, large_high = large
     a_small, b_small, small_low, small_high = small

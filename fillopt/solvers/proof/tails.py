@@ -20,6 +20,7 @@ from fillopt.solvers.algebra.graph import (
     add,
     call,
     multiply,
+    terms_of,
     variables_of,
 )
 from fillopt.solvers.algebra.growth import factored
@@ -44,12 +45,26 @@ def with_scaled_rows(problem: Problem, endless: tuple[Variable, ...], cutoff: fl
     The variables must be positive. These forms stay finite where the rows give ∞ − ∞.
     """
     rows = [*problem.rows]
-    capped = [Row("", problem.objective - cutoff)] if cutoff < math.inf else []
+    capped = [Row("", _without_logs(problem.objective) - cutoff)] if cutoff < math.inf else []
     for row, variable in product([*problem.rows, *capped], endless):
         with suppress(ArithmeticError, ValueError):
             order, rest = factored(row.body, variable)
             rows += [Row("", rest, row.equality)] if order > 0 else []
+            if not row.name and variable.logarithmic and not variable.integer:
+                order, rest = factored(row.body, variable, min)
+                rows += [Row("", rest, row.equality)] if order < 0 else []
     return Problem(problem.objective, tuple(rows))
+
+
+def _without_logs(cost: Expr) -> Expr:
+    """No more than the cost, by 4 − 4x^(−¼) ≤ log x ≤ 4x^¼ − 4, since powers can be divided out."""
+
+    def under(weight: float, term: Expr) -> Expr:
+        if not (isinstance(term, Call) and term.name == "log"):
+            return weight * term
+        return 4 * abs(weight) * (1 - multiply([(-0.25 if weight > 0 else 0.25, term.args[0])]))
+
+    return add((1.0, under(weight, term)) for weight, term in terms_of(cost))
 
 
 def without(problem: Problem, endless: list[Variable], ranges: Ranges) -> Problem | None:

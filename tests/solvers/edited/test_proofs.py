@@ -244,3 +244,51 @@ def test_a_long_proof_shows_progress_and_stops_on_ctrl_c():
 def test_an_unedited_solve_does_not_load_the_prover():
     code = "import fillopt, sys; fillopt.solve(fillopt.example()); print('maingopy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def shared_store(m):
+    m.rule = pyo.Constraint(expr=m.order_quantity + (1 - m.y) * m.run_size <= 1e4)
+    m.extra_cost.expr += 5 * m.y
+
+
+def long_runs_need_a_licence(m):
+    m.rule = pyo.Constraint(expr=m.y * m.run_size >= 5e4)
+    m.extra_cost.expr += 10 * m.y
+
+
+def slack_that_grows(m):
+    m.rule = pyo.Constraint(expr=m.order_quantity + m.run_size <= 1e4 + m.x)
+    m.most = pyo.Constraint(expr=m.x <= m.run_size)
+
+
+def cap_in_fading_terms(m):
+    m.rule = pyo.Constraint(expr=m.setup_rate <= 5e4 * m.setup_rate / m.run_size)
+
+
+def wear_or_contract(m):
+    m.extra_cost.expr += (1 - m.y) * 0.001 * m.run_size + m.y
+
+
+def capped_fee(m):
+    m.extra_cost.expr += 0.0005 * (m.run_size + 3e4 - abs(m.run_size - 3e4))
+
+
+@pytest.mark.parametrize(
+    ("edit", "limits", "extra"),
+    [
+        (shared_store, {"max_order_quantity": 1e4}, 5),
+        (long_runs_need_a_licence, {}, 10),
+        (slack_that_grows, {"max_order_quantity": 1e4}, 0),
+        (cap_in_fading_terms, {"max_run_size": 5e4}, 0),
+        (wear_or_contract, {}, 1),
+        (capped_fee, {}, 30),
+    ],
+)
+def test_where_the_fastest_terms_cancel_the_next_decide(example, edit, limits, extra):
+    model = fillopt.build_model(example)
+    model.y, model.x = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.NonNegativeReals)
+    edit(model)
+    solution = fillopt.solve_model(model, time_limit=0)
+    expected = fillopt.solve(example.replace(**limits), "analytic")
+    assert solution.regime == expected.regime
+    assert solution.total_cost == pytest.approx(expected.total_cost + extra, rel=1e-9)

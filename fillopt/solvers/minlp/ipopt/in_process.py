@@ -10,7 +10,15 @@ from fillopt.solvers.minlp.ipopt.base import OPTIONS, Outcome, Program
 from fillopt.solvers.minlp.ipopt.translate import Translator
 
 # From a start near the answer these halve the iterations. From a distant one they can stall.
-_CLOSE_START = {"mu_init": 1e-7, "bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
+_CLOSE_START = {"mu_init": 1e-9, "bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
+# With so few variables, the linear solver's preparations cost more than the solve.
+_TINY_SYSTEM = {
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+}
 
 
 class InProcessIpopt:
@@ -61,7 +69,7 @@ def _compile(program: Program) -> tuple[Any, list[Any]]:
         "f": objective,
         "g": casadi.vertcat(*rows),
     }
-    options = OPTIONS | (_CLOSE_START if program.close_starts else {})
+    options = OPTIONS | (_CLOSE_START | _TINY_SYSTEM if program.close_starts else {})
     settings = {
         "ipopt": options | {"option_file_name": ""},  # or ./ipopt.opt would override them all
         "print_time": False,

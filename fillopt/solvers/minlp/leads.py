@@ -1,0 +1,48 @@
+"""Under limits or discounts Results 2 and 4 fail, so the bound names the policies for Ipopt."""
+
+from functools import partial
+
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.tiers import tier_of
+from fillopt.solvers.minlp.policy_solver import PolicySolver
+from fillopt.solvers.minlp.settle import settle_batch
+from fillopt.solvers.proof.bounds import interval_bound
+from fillopt.solvers.proof.branch_and_bound import GAP, Lead, Proof, branch_and_bound, cheaper
+
+_MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
+Range = tuple[float, float]
+
+
+def follow_leads(solver: PolicySolver, means: Range, best: Plan | None) -> Proof:
+    """The cheapest of ``best`` and the batch plans with μ in ``means``."""
+    best, bound = branch_and_bound(solver.scenario, means, partial(_follow, solver, means), best)
+    return Proof(_with_neighbours(solver, means, best), bound)
+
+
+def _follow(solver: PolicySolver, means: Range, lead: Lead) -> Plan | None:
+    """Solve over every μ. If that fails or ends at the other minimum, stay in the interval."""
+    centre = (lead.low + lead.high) / 2
+    promised = interval_bound(solver.scenario, lead.tier, centre, centre).cost
+    best = None
+    for within in (means, (lead.low, lead.high), (centre, centre)):
+        best = cheaper(best, solver.batch(lead.policy, centre, within, lead.tier, lead.order))
+        if best and best.total_cost <= promised * (1 + GAP / 10):
+            break
+    return best
+
+
+def _with_neighbours(solver: PolicySolver, means: Range, best: Plan | None) -> Plan | None:
+    if best is None or best.policy is None:
+        return best
+    scenario, centre = solver.scenario, best
+    tier = tier_of(scenario, best.order_quantity)
+    middle = interval_bound(scenario, tier, best.mean, best.mean).policy
+    done = {(row.policy, row.price_tier) for row in solver.tried}
+    for policy in (Policy.from_rank(middle.rank + step) for step in (0, -1, 1)):
+        if (policy, tier.number) not in done:
+            start = settle_batch(scenario, means, tier, policy, centre.mean, centre.order_quantity)
+            if start:
+                plan = solver.batch(policy, start.mean, means, tier, start.order_quantity)
+                best = cheaper(best, plan)
+    again = best is not centre and len(solver.tried) < _MOST_SOLVES
+    return _with_neighbours(solver, means, best) if again else best

@@ -1,0 +1,150 @@
+"""Solve one policy of one scenario with Ipopt, and confirm the answer by exact pricing."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fillopt.models.fill import continuous_mean
+from fillopt.models.formulation.core import build_model
+from fillopt.models.limits import batch_mean_range, binding_limits, plan_bounds
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.scenario import Scenario
+from fillopt.models.schema import Discount
+from fillopt.models.tiers import Tier, tier_of, tiers
+from fillopt.solvers.minlp.ipopt.base import LOCK, Backend
+from fillopt.solvers.minlp.scaled_model import Answer, Range, ScaledModel, Setup
+from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
+from fillopt.solvers.proof.bounds import order_for, tail_bound
+from fillopt.solvers.solution import Subproblem
+
+_KEPT_MODELS = 128
+_SAME_COST = 1e-6
+# Below this σ/L, or this cap on 1 − p, a row cannot tell one z from the next, so bounds hold it.
+_FAINT, _FAINT_SCRAP = 1e-5, 2e-6
+_models: dict[tuple[object, ...], ScaledModel] = {}
+
+
+@contextmanager
+def policy_solver(scenario: Scenario, backend: Backend) -> Iterator["PolicySolver"]:
+    """Borrow the compiled model that has this scenario's shape."""
+    discounted = len(tiers(scenario)) > 1
+    limits = scenario.limits
+    shape = (scenario.sigma > 0, discounted, *limits.given(), *plan_bounds(scenario))
+    shape += (limits.max_finished_stock == 0,)
+    with LOCK:
+        if shape not in _models:
+            # The chosen tier's numbers are parameters, so two tiers stand for any price list.
+            two = Discount(kind="all-units", breaks=(1,), prices=(scenario.material_price,))
+            like = scenario.model_copy(update={"discount": two if discounted else None})
+            _models[shape] = ScaledModel(build_model(like))
+            _models[shape].program.close_starts = True
+            if len(_models) > _KEPT_MODELS:
+                del _models[next(iter(_models))]
+        _models[shape].load(scenario)
+        yield PolicySolver(scenario, _models[shape], backend)
+
+
+def _objective_noise(scenario: Scenario, plan: Plan) -> float:
+    """How far the model's cost may be off: a long run multiplies the rounding in λ − D."""
+    return 1e-12 * (plan.run_size or 0) * scenario.holding_rate * abs(plan.cost_per_item)
+
+
+class PolicySolver:
+    """``tried`` records every call to Ipopt, the failures too."""
+
+    def __init__(self, scenario: Scenario, scaled: ScaledModel, backend: Backend) -> None:
+        self.scenario, self._scaled, self._backend = scenario, scaled, backend
+        self.means = batch_mean_range(scenario)
+        self.tried: list[Subproblem] = []
+        self._list_price = tiers(scenario)[0]
+        self._lowest_z = self._z(continuous_mean(scenario) or scenario.lower_limit)
+        self._faint = 0 < scenario.sigma < _FAINT * scenario.lower_limit
+        self._faint |= 1 - (scenario.limits.min_conforming_rate or 0) < _FAINT_SCRAP
+
+    def batch(
+        self,
+        policy: Policy,
+        mean: float,
+        within: Range,
+        tier: Tier | None = None,
+        order: float | None = None,
+    ) -> Plan | None:
+        """The local minimum that Ipopt reaches from μ = ``mean``, keeping μ ``within`` a range."""
+        assert self.means is not None
+        tier = tier or self._list_price
+        order = order or order_for(self.scenario, tier, mean, policy)
+        answer = self._scaled.solve(self._setup(tier, policy, mean, order, within), self._backend)
+        plan = None
+        if answer.success:
+            plan = settle_batch(self.scenario, self.means, tier, policy, answer.mean, answer.order)
+        return self._record(policy, tier, answer, plan)
+
+    def allows_continuous(self, mean: float) -> bool:
+        """Whether the model's rows on μ and on the run hold for a line that never stops."""
+        if not self.scenario.limits.given():
+            return True
+        setup = self._setup(self._list_price, None, mean, mean, (mean, mean))
+        return not self._scaled.breaks_a_settled_row(setup)
+
+    def continuous(self, mean: float, tier: Tier, order: float) -> Plan | None:
+        answer = self._scaled.solve(
+            self._setup(tier, None, mean, order, (mean, mean)), self._backend
+        )
+        plan = (
+            settle_continuous(self.scenario, tier, mean, answer.order) if answer.success else None
+        )
+        return self._record(None, tier, answer, plan)
+
+    def multiplier(self, plan: Plan, limit: str) -> float | None:
+        """Ipopt's multiplier on a limit's row, solving from ``plan``, in money per unit time."""
+        tier, means = tier_of(self.scenario, plan.order_quantity), self.means
+        if plan.policy is None:
+            setup = self._setup(tier, None, plan.mean, plan.order_quantity, (plan.mean,) * 2)
+        elif means and not self._faint:
+            setup = self._setup(tier, plan.policy, plan.mean, plan.order_quantity, means)
+        else:
+            return None
+        answer = self._scaled.solve(setup, self._backend)
+        if not abs(answer.cost - plan.total_cost) <= 100 * _SAME_COST * plan.total_cost:
+            return None  # it failed, or went to another minimum
+        if plan.policy and means:
+            end = settle_batch(self.scenario, means, tier, plan.policy, answer.mean, answer.order)
+            if end and limit not in binding_limits(self.scenario, vars(end)):
+                return 0.0  # what Ipopt reports for a slack row is only its barrier term
+        return answer.multipliers[f"limits[{limit}]"]
+
+    def _z(self, mean: float) -> float:
+        scenario = self.scenario
+        return (mean - scenario.lower_limit) / (scenario.sigma or scenario.lower_limit)
+
+    def _setup(
+        self, tier: Tier, policy: Policy | None, mean: float, order: float, within: Range
+    ) -> Setup:
+        scenario, (low, high) = self.scenario, map(self._z, within)
+        if self.means and policy and not self._faint and low < high:
+            # At the ends of the allowed range, the model's own rows are left to stop Ipopt.
+            low = self._lowest_z if within[0] == self.means[0] else low
+            high = math.inf if within[1] == self.means[1] else high
+        cost = tail_bound(scenario, tier, mean) + scenario.holding_rate * tier.price * order
+        orders = scenario.demand_rate * mean / order
+        cost += scenario.order_cost * orders
+        if policy is None:
+            return Setup(tier, self._z(mean), (low, high), order, cost, continuous=True)
+        n, m = policy
+        cost += scenario.setup_cost * orders * n / m
+        return Setup(tier, self._z(mean), (low, high), order, cost, (n, n), (m, m))
+
+    def _record(
+        self, policy: Policy | None, tier: Tier, answer: Answer, plan: Plan | None
+    ) -> Plan | None:
+        """Log a solve. Its plan counts only if exact pricing confirms the model's objective."""
+        status = answer.status
+        if answer.success and plan is None:
+            status += ", but its answer breaks a limit"
+        elif plan and plan.price_tier == tier.number:
+            noise = _objective_noise(self.scenario, plan)
+            if not abs(answer.cost - plan.total_cost) <= _SAME_COST * plan.total_cost + noise:
+                status += f", but its objective {answer.cost:.10g} is not its plan's cost"
+                plan = None
+        self.tried.append(Subproblem.of(policy, tier.number, status, plan))
+        return plan

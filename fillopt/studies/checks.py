@@ -1,0 +1,163 @@
+"""Tests of what the two routes rest on. Each returns a sentence on what is wrong, or None."""
+
+import math
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from fillopt.models.fill import net_item_cost, scrap_rate, spare_share
+from fillopt.models.limits import batch_mean_range, open_tiers
+from fillopt.models.plan import Policy
+from fillopt.models.scenario import Scenario
+from fillopt.models.schema import PARAMETERS
+from fillopt.models.tiers import tiers
+from fillopt.solvers.analytic import closed_form, curve_bound
+from fillopt.solvers.analytic.curve import free_policy, policy_point, tier_point
+from fillopt.solvers.minlp.enumeration import holds_at
+from fillopt.solvers.proof import bounds
+from fillopt.solvers.solution import AGREEMENT, Solution
+from fillopt.solvers.solve import backend_for
+
+_NOISE = 1e-10  # of a cost
+_POINTS = 5  # priced in each interval
+_PROVER_SECONDS = 5
+
+
+def intervals_near(solution: Solution, rng: random.Random) -> list[tuple[float, float]]:
+    """Intervals of μ of several widths: two around the optimum, and two anywhere."""
+    scenario = solution.scenario
+    means, spread = batch_mean_range(scenario), scenario.sigma or 0.01 * solution.mean
+    found = []
+    for centred in (True, True, False, False) if means else ():
+        assert means is not None
+        width = spread * 10 ** rng.uniform(-3, 0.5)
+        start = solution.mean - width / 2 if centred else means[0] + 4 * spread * rng.random()
+        low = min(max(start, means[0] + 1e-4 * spread), means[1])
+        found.append((low, min(low + width, means[1])))
+    return found
+
+
+def bound_problem(scenario: Scenario, low: float, high: float) -> str | None:
+    """The bounds must stay under the plans priced in an interval, and meet them at a point."""
+    where = f"on {low:.12g} ≤ μ ≤ {high:.12g}"
+    means = [min(low + (high - low) * k / (_POINTS - 1), high) for k in range(_POINTS)]
+    for tier in open_tiers(scenario):
+        floor, costs = bounds.interval_bound(scenario, tier, low, high).cost, []
+        for point in (tier_point(scenario, mean, tier) for mean in means):
+            if not point.violation:
+                costs.append(point.cost)
+                exact = bounds.interval_bound(scenario, tier, point.mean, point.mean).cost
+                if not math.isclose(exact, point.cost, rel_tol=10 * _NOISE):
+                    return f"the bound at μ = {point.mean:.12g} is not the best plan's cost there"
+        if floor > min(costs, default=math.inf) * (1 + _NOISE):
+            return f"the bound is above a plan {where}"
+    if low < high and not _products_stay_under(scenario, low, high):
+        return f"a line is not under its product {where}"
+    if low < high and scenario.sigma and not scenario.extended:
+        return _curve_bound_problem(scenario, means, costs)
+    return None
+
+
+def _products_stay_under(scenario: Scenario, low: float, high: float) -> bool:
+    """Other slack can hide a line that is too high from the test against plans."""
+    rising = (low, high), (1 - scrap_rate(scenario, low), 1 - scrap_rate(scenario, high))
+    lines = [*rising, *(ends[::-1] for ends in rising)]
+    return all(
+        sum(bounds.times(f, g)) / 2 <= sum(f) * sum(g) / 4 * (1 + 1e-14)
+        for f in lines
+        for g in lines
+    )
+
+
+def _curve_bound_problem(scenario: Scenario, means: list[float], costs: list[float]) -> str | None:
+    ends = [
+        curve_bound.point_at(
+            scenario, (mean - scenario.lower_limit) / scenario.sigma, scrap_rate(scenario, mean)
+        )
+        for mean in (means[0], means[-1])
+    ]
+    spare, offset = spare_share(scenario), scenario.lower_limit / scenario.sigma
+    if ends[0][curve_bound.SLOPE] == ends[1][curve_bound.SLOPE]:
+        return None
+    floor = curve_bound.bound_between(ends[0], ends[1], spare, offset, min, max)
+    if min(floor, costs[0]) > min(costs) * (1 + _NOISE) or floor > costs[-1] * (1 + _NOISE):
+        return f"the array bound is above a plan on {means[0]:.12g} ≤ μ ≤ {means[-1]:.12g}"
+    return None
+
+
+def bracket_problem(scenario: Scenario, mean: float) -> str | None:
+    """Walk the policies by their cost alone. θ must pick the best, and the Results must hold it."""
+
+    def cost(rank: int) -> float:
+        return policy_point(scenario, mean, Policy.from_rank(rank), tiers(scenario)[0]).cost
+
+    best, step = 0, 1
+    while step:
+        trial = min(best - step, best + step, key=cost)
+        best, step = (trial, 2 * step) if cost(trial) < cost(best) else (best, step // 2)
+    by_theta = free_policy(scenario, mean).rank
+    if cost(by_theta) > cost(best) * (1 + 1e-12):
+        return f"θ does not give the best policy at μ = {mean:.12g}"
+    if not any(holds_at(scenario, mean, Policy.from_rank(rank)) for rank in (best, by_theta)):
+        return f"Results 2 and 4 leave out the best policy at μ = {mean:.12g}"
+    computed = (*closed_form.bounds_on_n(scenario, mean), *closed_form.bounds_on_m(scenario, mean))
+    if not np.allclose(computed, _as_printed(scenario, mean), rtol=1e-4, atol=1e-4):
+        return f"Results 2 and 4 differ from the paper's formulas at μ = {mean:.12g}"
+    return None
+
+
+def _as_printed(scenario: Scenario, mean: float) -> list[float]:
+    """n_L, n_U, m_L and m_U. A bracket that is too wide would pass every other test."""
+    setup, order, price = scenario.setup_cost, scenario.order_cost, scenario.material_price
+    scrap = scrap_rate(scenario, mean)
+    good = scenario.production_rate * (1 - scrap)
+    spare = scenario.production_rate * (spare_share(scenario) - scrap)
+    if spare <= 0:
+        return [*closed_form.bounds_on_n(scenario, mean), *closed_form.bounds_on_m(scenario, mean)]
+    content = net_item_cost(scenario, mean, scrap, price) / price  # αμ + b/c
+    for_n = [order * ((content - mean) * spare / (mean * good) + side) / setup for side in (-1, 1)]
+    usage = mean * scenario.demand_rate
+    for_m = [usage * (setup + side * order) / (order * content * spare) for side in (-1, 1)]
+    return [
+        max((math.sqrt(1 + 4 * x) + side) / 2, 0.0) if 1 + 4 * x > 0 else 0.0
+        for x, side in zip(for_n + for_m, (-1, 1, -1, 1), strict=True)
+    ]
+
+
+def fits_arrays(scenario: Scenario) -> bool:
+    return not scenario.extended and spare_share(scenario) > 0
+
+
+def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
+    """Solve them all again together, as ``batch`` and ``sweep`` would."""
+    if not solutions:
+        return
+    from fillopt.solvers.analytic.arrays import solve_arrays
+
+    rows = [solution.scenario.numbers() for solution in solutions]
+    found = solve_arrays({key: np.array([row[key] for row in rows]) for key in PARAMETERS})
+    for solution, cost, bound in zip(
+        solutions, found["total_cost"], found["lower_bound"], strict=True
+    ):
+        proven = bound >= cost * (1 - 1e-8)  # the others go to the single-scenario solver
+        if proven and not math.isclose(cost, solution.total_cost, rel_tol=3e-9):
+            yield solution, f"the array path costs {cost}, minlp {solution.total_cost}"
+
+
+def prover_problem(scenario: Scenario, solution: Solution | None) -> tuple[bool, str | None]:
+    """Whether the general prover settled the scenario, and what it found wrong."""
+    from fillopt.models.formulation.core import build_model
+    from fillopt.solvers.edited.reading import Reading
+    from fillopt.solvers.edited.solve_model import exploration
+
+    search = exploration(Reading(build_model(scenario)), backend_for(None))
+    bound = search.run(_PROVER_SECONDS).bound
+    if solution is None:
+        found = search.best is not None
+        return bound == math.inf, "only the general prover found a feasible plan" if found else None
+    slack = AGREEMENT * solution.total_cost
+    problem = None
+    if search.cost < solution.total_cost - slack or bound > solution.total_cost + slack:
+        problem = f"the general prover found {search.cost} with a bound of {bound}"
+    return bound >= solution.total_cost - 10 * slack, problem
