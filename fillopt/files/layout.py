@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fillopt.files.delimited import Row
-from fillopt.files.numbers import readings
+from fillopt.models.numbers import readings
 
 MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 _SPOILT_NUMBER = re.compile(r"\d[.,]\d|^#|^-?inf(inity)?$")

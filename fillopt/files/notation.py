@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fillopt.files.layout import is_blank
-from fillopt.files.numbers import parse_number
+from fillopt.models.numbers import parse_number
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from pathlib import Path
 from fillopt.files.delimited import Row, delimited_rows
 from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.files.layout import Layout, header_by_keys, header_by_numbers, width
-from fillopt.files.numbers import AmbiguousNumberError, marks_shown, parse_number
 from fillopt.files.workbook import workbook_sheets
 from fillopt.models.errors import ScenarioError
+from fillopt.models.numbers import AmbiguousNumberError, marks_shown, parse_number
 
 MAX_FILE = 2_000_000_000  # bytes
 MAX_COLUMNS = 1000

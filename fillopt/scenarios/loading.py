@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from fillopt.files.encoding import check_file, detect_encoding
-from fillopt.files.numbers import parse_number
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import unknown_key
+from fillopt.models.numbers import parse_number
 from fillopt.models.scenario import Scenario, locate, with_changes
 from fillopt.models.schema import NUMERIC_KEYS
 

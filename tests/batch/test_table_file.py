@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from fillopt.files import workbook
-from fillopt.files.numbers import readings
+from fillopt.models.numbers import readings
 
 HEADER = ["code", "demand_rate", "sigma", "setup_cost", "holding_rate"]
 CLEAN = [["007", "5000", "0.7", "500", "0.08"], ["Crème", "4500", "0.7", "500", "0.08"]]
