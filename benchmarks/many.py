@@ -1,13 +1,14 @@
 """Many scenarios: the vectorised path, large files and two processes."""
 
 import random
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from peers import published_script
-from timing import FILLOPT, process, report, seconds
+from timing import FILLOPT, in_turn, process, report, seconds
 
 import fillopt
 from fillopt.scenarios.random_scenarios import base_keys
@@ -39,6 +40,28 @@ def vectorised():
         at_most=0,
         note=note,
     )
+
+
+def labelled():
+    """Real rows have a floor on μ, and should cost little more than plain ones."""
+    rng = np.random.default_rng(1)
+    base = fillopt.load(Path(__file__).parent.parent / "examples" / "jam_line.toml")
+    base = base.replace(limits=None, label=None)
+    quantity = rng.choice([125.0, 250.0, 340.0, 500.0, 750.0, 1000.0], ROWS)
+    plain = pd.DataFrame(
+        {"D": rng.uniform(1e6, 2e7, ROWS), "L": quantity * rng.uniform(0.9, 0.98, ROWS)}
+    )
+    plain["sigma"] = quantity * rng.uniform(0.002, 0.02, ROWS)
+    frames = {
+        "a label": plain.assign(label_quantity=quantity, label_rules="EU"),
+        "`min_mean` and `max_mean`": plain.assign(min_mean=quantity, max_mean=1.02 * quantity),
+    }
+    for name, frame in frames.items():
+        assert set(fillopt.solve_many(frame, base=base).status) == {"optimal"}
+        calls = [partial(fillopt.solve_many, rows, base=base) for rows in (frame, plain)]
+        limited, free = in_turn(calls, 3)
+        note = f"{1e6 * limited / ROWS:.1f} against {1e6 * free / ROWS:.1f} µs a row"
+        report(f"`solve_many` with {name} ÷ plain", limited / free, at_most=2, note=note)
 
 
 def agreement():

@@ -15,6 +15,7 @@ ALL = (
     single.commands,
     edited.edits,
     many.vectorised,
+    many.labelled,
     many.agreement,
     many.files,
 )

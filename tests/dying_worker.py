@@ -7,8 +7,8 @@ from fillopt.batch.solve_job import solve_job
 
 
 def die_once(job):
-    if not job.base["mark"].exists():
-        job.base["mark"].touch()
+    if not job.base.values["mark"].exists():
+        job.base.values["mark"].touch()
         os.kill(os.getpid(), signal.SIGKILL)
     return solve_job(job)
 

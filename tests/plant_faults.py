@@ -60,8 +60,8 @@ FAULTS = {
     ),
     "the range of μ too narrow": (
         LIMITS,
-        "return max(by_rate, limits.min_mean or 0.0),",
-        "return max(by_rate, (limits.min_mean or 0.0) + 0.01 * scenario.sigma),",
+        "return max(by_rate, mean_floor(scenario)),",
+        "return max(by_rate, mean_floor(scenario) + 0.01 * scenario.sigma),",
     ),
     "setups taking too long": (
         LIMITS,

@@ -1,7 +1,7 @@
 """``solve_many``: a DataFrame of scenarios in, a DataFrame of solutions out."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,17 @@ from fillopt.batch.jobs import Job, Results, empty_results
 from fillopt.batch.pools import Pool, opened_pool
 from fillopt.models.errors import ScenarioError
 from fillopt.models.scenario import Scenario
-from fillopt.scenarios.columns import COUNT_RESULTS, DISCOUNT_KEYS, RESULTS, flat_keys, read_header
-from fillopt.solvers.solve import check_method
+from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.scenarios.base import read_base
+from fillopt.scenarios.columns import COUNT_RESULTS, Columns, read_header
+from fillopt.solvers.solve import ROW_BY_ROW, check_method, chosen_method
 
 Progress = Callable[[int], None]  # called with the number of rows just finished
 
 
 def solve_many(
     frame: pd.DataFrame,
-    method: str = "analytic",
+    method: str = ROW_BY_ROW,
     *,
     base: Scenario | Mapping[str, Any] | None = None,
     jobs: int = 1,
@@ -31,9 +33,11 @@ def solve_many(
     A bad or infeasible row gets its ``status`` and a ``message``; the others are still solved.
 
     Args:
-        frame: columns named by the keys of :class:`Scenario` or their symbols, the limits, and
+        frame: columns named by the keys of :class:`Scenario` or their symbols, the limits,
+            ``label_quantity``, ``label_rules`` and so on, and
             ``discount_kind``, ``discount_breaks`` and ``discount_prices``. Others pass through.
-        method: as for :func:`solve`. With "analytic", base-model rows are solved on arrays.
+        method: as for :func:`solve`. By default each row takes "analytic" if that covers it, and
+            otherwise "minlp".
         base: supplies the keys that the frame lacks.
         jobs: the number of local processes.
         scheduler: the address of a Dask scheduler, to use instead.
@@ -45,32 +49,43 @@ def solve_many(
     check_method(method)
     if not isinstance(frame, pd.DataFrame):
         raise ScenarioError(f"solve_many needs a pandas DataFrame, not {type(frame).__name__}.")
-    defaults = flat_keys(base)
-    columns = read_header(list(frame.columns), defaults)
-    for warning in columns.warnings:
+    job, columns = frame_job(frame, base, chosen_method(method))
+    converted = [
+        f'column "{job.headers[key]}" is converted to the base\'s units.' for key in job.units
+    ]
+    for warning in (*columns.warnings, *converted):
         warnings.warn(warning, stacklevel=2)
+    with opened_pool(jobs, scheduler) as pool:
+        results = as_frame(run_job(job, pool), job.results)
+    given = frame.set_axis(columns.names, axis=1).reset_index(drop=True)
+    return pd.concat([given, results], axis=1).set_axis(frame.index, axis=0)
+
+
+def frame_job(
+    frame: pd.DataFrame, base: Scenario | Mapping[str, Any] | None, method: str | None
+) -> tuple[Job, Columns]:
+    defaults = read_base(base)
+    columns = read_header(list(frame.columns), defaults)
     job = Job(
         labels=frame.index.to_numpy(),  # type: ignore[arg-type]
         cells={key: _cells(frame.iloc[:, place], key) for key, place in columns.places.items()},
         headers={key: str(frame.columns[place]) for key, place in columns.places.items()},
         base=defaults,
         method=method,
+        units=columns.units,
     )
-    with opened_pool(jobs, scheduler) as pool:
-        results = as_frame(run_job(job, pool))
-    given = frame.set_axis(columns.names, axis=1).reset_index(drop=True)
-    return pd.concat([given, results], axis=1).set_axis(frame.index, axis=0)
+    return job, columns
 
 
 def _cells(column: "pd.Series[Any]", key: str) -> Any:
-    if column.dtype.kind in "fiu" and key not in DISCOUNT_KEYS:
+    if column.dtype.kind in "fiu" and key in NUMERIC_KEYS:
         return column.to_numpy(float, na_value=np.nan)
     return column.astype(object).where(column.notna(), None).tolist()
 
 
 def run_job(job: Job, pool: Pool | None = None, progress: Progress | None = None) -> Results:
     """Solve a job of any size, a piece at a time."""
-    parts = [empty_results(0)]
+    parts = [empty_results(0, job.results)]
     pieces = ((job.part(start, stop), stop - start) for start, stop in job.pieces())
     for count, results in Dispatch(pieces, pool):
         parts.append(results)
@@ -79,9 +94,9 @@ def run_job(job: Job, pool: Pool | None = None, progress: Progress | None = None
     return joined(parts)
 
 
-def as_frame(results: Results) -> pd.DataFrame:
+def as_frame(results: Results, keys: Sequence[str]) -> pd.DataFrame:
     """Results as a frame, with whole numbers as nullable integers."""
-    columns: dict[str, Any] = {key: results[key] for key in RESULTS}
+    columns: dict[str, Any] = {key: results[key] for key in keys}
     for key in COUNT_RESULTS:
         missing = np.isnan(results[key])
         whole = np.where(missing, 0, np.minimum(results[key], 2.0**62)).astype(np.int64)

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
-from fillopt.models.schema import LIMITS
-from fillopt.scenarios.columns import DISCOUNT_KEYS, NUMBER_RESULTS, RESULTS
+from fillopt.models.schema import LIMITS, MORE_PARAMETERS
+from fillopt.scenarios.base import Base
+from fillopt.scenarios.columns import DISCOUNT_KEYS, NUMBER_RESULTS, RESULTS, result_columns
 
 Results = dict[str, NDArray[Any]]  # each of RESULTS and FAILED, and any key column read afresh
 FAILED = "solver failed"  # marks the errors that are not the input's fault
 
+ON_THE_MEAN = ("min_mean", "max_mean", "min_conforming_rate")  # the limits that arrays take
 FAST_ROWS, SLOW_ROWS = 20_000, 20  # in one job, which then takes a fraction of a second
 
 
@@ -27,10 +29,15 @@ class Job:
     labels: Sequence[Any]  # what to call each row in a message; None for nothing
     cells: Mapping[str, Sequence[Any]]
     headers: Mapping[str, str]
-    base: Mapping[str, Any]
-    method: str
+    base: Base
+    method: str | None  # None takes the quickest that covers each row
     notation: Notation = field(default_factory=Notation)
     faults: Mapping[int, str] = field(default_factory=dict)  # rows already known to be bad
+    units: Mapping[str, str] = field(default_factory=dict)  # from the names of the columns
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        return result_columns([*self.cells, *self.base.values])
 
     def part(self, start: int, stop: int) -> "Job":
         return replace(
@@ -44,23 +51,27 @@ class Job:
         """Ranges with few slow rows each, so that work spreads and Ctrl-C loses little."""
         count = len(self.labels)
         slow = np.zeros(count, bool)
-        for key in (*LIMITS, *DISCOUNT_KEYS):
+        for key in {*LIMITS, *MORE_PARAMETERS, *DISCOUNT_KEYS} - {*ON_THE_MEAN}:
             column = self.cells.get(key)
             if isinstance(column, np.ndarray) and column.dtype.kind == "f":
                 slow |= ~np.isnan(column)
             elif column is not None:
                 slow |= [not is_blank(cell) for cell in column]
-            elif key in self.base:
+            elif key in self.base.values:
                 slow[:] = True
-        cuts = np.flatnonzero(slow | (self.method != "analytic"))[SLOW_ROWS::SLOW_ROWS].tolist()
+        cuts = np.flatnonzero(slow | (self.method not in (None, "analytic")))[
+            SLOW_ROWS::SLOW_ROWS
+        ].tolist()
         edges = sorted({*cuts, *range(0, count, FAST_ROWS), count})
         return list(pairwise(edges))
 
 
-def empty_results(count: int) -> Results:
+def empty_results(count: int, keys: Sequence[str] = RESULTS) -> Results:
     results = {
-        key: np.full(count, np.nan) if key in NUMBER_RESULTS else np.full(count, None, object)
-        for key in RESULTS
+        key: np.full(count, np.nan)
+        if key in NUMBER_RESULTS or key not in RESULTS
+        else np.full(count, None, object)
+        for key in keys
     }
     for key in ("message", "binding", "warnings"):
         results[key][:] = ""
@@ -69,8 +80,12 @@ def empty_results(count: int) -> Results:
 
 def lost_results(job: Job, cause: str) -> Results:
     """Results that mark every row of a job as an error."""
-    results = empty_results(len(job.labels))
-    results["status"][:], results["method"][:], results[FAILED][:] = "error", job.method, True
+    results = empty_results(len(job.labels), job.results)
+    results["status"][:], results["method"][:], results[FAILED][:] = (
+        "error",
+        job.method or "analytic",
+        True,
+    )
     results["message"][:] = [located(job, row, cause) for row in range(len(job.labels))]
     return results
 
@@ -79,7 +94,9 @@ def located(job: Job, row: int, text: str, keys: Sequence[str] | None = None) ->
     """A message led by its row, and by the columns of the keys that it names."""
     if job.labels[row] is None:
         return text
-    words = re.findall(r"\w+", text.replace("discount.", "discount_")) if keys is None else keys
+    words = (
+        re.findall(r"\w+", re.sub(r"(discount|label)\.", r"\1_", text)) if keys is None else keys
+    )
     named = [f'"{job.headers[key]}"' for key in dict.fromkeys(words) if key in job.headers]
     columns = f", column{'s' * (len(named) > 1)} {' and '.join(named)}" if named else ""
     return f"row {job.labels[row]}{columns}: {text}"

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import islice
@@ -20,9 +20,19 @@ from fillopt.files.output import unused_name, whole_file
 from fillopt.files.table import Reading, Table, read_table
 from fillopt.files.writers import table_writer
 from fillopt.models.errors import FilloptError, ScenarioError
-from fillopt.scenarios.columns import COUNT_RESULTS, RESULTS, Columns, key_of, read_header, unit_in
+from fillopt.scenarios.base import Base
+from fillopt.scenarios.columns import (
+    COUNT_RESULTS,
+    SETTING_KEYS,
+    TABLE_KEYS,
+    Columns,
+    key_of,
+    read_header,
+    result_columns,
+)
 
 _MESSAGES_KEPT = 10
+_SHOWN = set(TABLE_KEYS) - set(SETTING_KEYS)
 _CELLS_IN_A_BLOCK = 1_000_000
 Block = list[Sequence[Any]]  # the input's columns, for the rows of one job
 
@@ -35,7 +45,8 @@ class Summary:
     warnings: list[str]
     from_base: list[str]  # keys
     copied: list[str]  # columns that are not keys
-    with_units: list[str]  # key columns whose names carry a unit
+    with_units: list[str]  # key columns whose names carry a unit that was not converted
+    converted: list[str]
     statuses: Counter[str] = field(default_factory=Counter)
     rows_warned: int = 0
     solver_failures: int = 0
@@ -46,7 +57,7 @@ class Summary:
 class Batch:
     """A table of scenarios whose header and number format have been checked."""
 
-    def __init__(self, path: Path, base: Mapping[str, Any], method: str, reading: Reading) -> None:
+    def __init__(self, path: Path, base: Base, method: str | None, reading: Reading) -> None:
         self._path, self._base, self._method = path, base, method
         try:
             self._table: Table = read_table(path, reading, known=key_of)
@@ -59,22 +70,23 @@ class Batch:
         except ScenarioError as error:
             raise error.within(path) from None
         self._empty_rows: list[int] = []
-        self.warnings = self._table.notes + self._columns.warnings
+        self._results = result_columns([*self._columns.places, *base.values])
+        self.warnings = [*self._table.notes, *self._columns.warnings, *base.assumptions]
 
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
         """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
         names, places = self._table.columns, self._columns.places
-        units = {names[place]: unit_in(names[place]) for place in places.values()}
         summary = Summary(
             output,
             list(self.warnings),
-            from_base=[key for key in self._base if key not in places],
+            from_base=[key for key in self._base.values if key not in places and key in _SHOWN],
             copied=[name for place, name in enumerate(names) if place not in places.values()],
-            with_units=[name for name, unit in units.items() if unit and "%" not in unit],
+            with_units=self._columns.unconverted,
+            converted=[names[places[key]] for key in self._columns.units],
         )
-        dispatch = Dispatch(self._jobs(), pool)
+        dispatch = Dispatch(self.jobs(), pool)
         with ExitStack() as saving, whole_file(output) as draft:
-            with table_writer(draft, [*self._columns.names, *RESULTS]) as write:
+            with table_writer(draft, [*self._columns.names, *self._results]) as write:
 
                 def keep(block: Block, results: Results) -> None:
                     write(self._output_columns(block, results))
@@ -95,14 +107,14 @@ class Batch:
                 if summary.output:
                     draft.replace(summary.output)
                 raise StoppedError(summary)
-        if self._empty_rows and self._base:
+        if self._empty_rows and self._base.values:
             rows = ", ".join(map(str, self._empty_rows))
             summary.warnings.append(
                 f"rows with no key filled in are just the base scenario: {rows}."
             )
         return summary
 
-    def _jobs(self) -> Iterator[tuple[Job, Block]]:
+    def jobs(self) -> Iterator[tuple[Job, Block]]:
         names, places = self._table.columns, self._columns.places
         size, rows = len(names), self._table.rows()
         headers = {key: names[place] for key, place in places.items()}
@@ -112,7 +124,16 @@ class Batch:
                 columns = list(zip(*(cells for _, cells in chunk), strict=True))
                 keyed = {key: columns[place] for key, place in places.items()}
                 labels = [number for number, _ in chunk]
-                job = Job(labels, keyed, headers, self._base, self._method, self._notation, faults)
+                job = Job(
+                    labels,
+                    keyed,
+                    headers,
+                    self._base,
+                    self._method,
+                    self._notation,
+                    faults,
+                    self._columns.units,
+                )
                 for start, stop in job.pieces():
                     yield job.part(start, stop), [column[start:stop] for column in columns]
         except ScenarioError as error:
@@ -150,7 +171,7 @@ class Batch:
             key: [None if value != value else int(value) for value in results[key].tolist()]
             for key in COUNT_RESULTS
         }
-        return given + [counts.get(key, results[key]) for key in RESULTS]
+        return given + [counts.get(key, results[key]) for key in self._results]
 
 
 class StoppedError(Exception):

@@ -45,7 +45,8 @@ def validate(
         raise ScenarioError(f'--kind must be base, extended or mixed, not "{kind}".')
     backend_for(ipopt)  # refuse a missing executable once, not for every scenario
     if file:
-        solve(scenario := load(file), "analytic")  # an infeasible file gets its reason
+        # A file that is infeasible, or that the closed forms do not cover, gets its reason.
+        solve(scenario := load(file), "analytic")
         scenarios = iter([scenario])
     else:
         scenarios = random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind])

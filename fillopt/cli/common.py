@@ -26,6 +26,10 @@ Method = Annotated[
         help="minlp (Pyomo and Ipopt), analytic (closed forms) or paper (as published).",
     ),
 ]
+RowMethod = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="As for solve. By default, the quickest for each row."),
+]
 Ipopt = Annotated[
     str | None,
     typer.Option(metavar="PATH", help="An Ipopt executable, or auto to look for one. Not needed."),

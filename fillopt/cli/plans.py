@@ -1,5 +1,6 @@
 """Commands on one scenario: example, solve, evaluate and compare."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,11 +15,16 @@ from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.keys import full_name
 
 
-def example() -> None:
+def example(
+    plant: Annotated[
+        bool, typer.Option("--plant", help="A jam line with units and a label, not the paper's.")
+    ] = False,
+) -> None:
     """Print a commented scenario file to start from."""
     from fillopt.scenarios.loading import example_text
 
-    print(example_text(), end="")
+    text = example_text("plant" if plant else "example")
+    print(text, end="")
 
 
 def solve(
@@ -86,8 +92,13 @@ def solve(
 
 def evaluate(
     file: ScenarioFile,
-    mean: Annotated[float, typer.Option(metavar="X", help="Your fill target.")],
+    mean: Annotated[
+        str, typer.Option(metavar="X", help="Your fill target, with or without a unit.")
+    ],
     run_size: Annotated[float | None, typer.Option(metavar="ITEMS", help="Items per run.")] = None,
+    order_quantity: Annotated[
+        str | None, typer.Option(metavar="Q", help="Material per order, with or without a unit.")
+    ] = None,
     orders_per_run: Annotated[
         int | None, typer.Option(metavar="M", help="Orders in one run.")
     ] = None,
@@ -105,13 +116,18 @@ def evaluate(
     from fillopt.reports.terminal.plans import print_evaluation
     from fillopt.scenarios.loading import load_with, parse_settings
     from fillopt.solvers.explain import plan_warnings
+    from fillopt.solvers.solve import quickest_method
 
     scenario = load_with(file, parse_settings(settings or []))
+    target = _material(scenario, "--mean", mean)
+    order = (
+        None if order_quantity is None else _material(scenario, "--order-quantity", order_quantity)
+    )
     if (run_size, runs_per_order, orders_per_run) == (None, None, None):
-        mean = unrounded_mean(scenario, mean)
-    plan = fillopt.evaluate(scenario, mean, run_size, runs_per_order, orders_per_run)
+        target = unrounded_mean(scenario, target)
+    plan = fillopt.evaluate(scenario, target, run_size, runs_per_order, orders_per_run, order)
     try:
-        best = fillopt.solve(scenario, "analytic")
+        best = fillopt.solve(scenario, quickest_method(scenario))
     except InfeasibleError:
         best = None
     if as_json:
@@ -124,6 +140,19 @@ def evaluate(
         print_json(plan.to_dict() | verdict)
     else:
         print_evaluation(scenario, plan, best)
+
+
+def _material(scenario: "fillopt.Scenario", option: str, text: str) -> float:
+    from fillopt.models.conversion import number_in
+    from fillopt.scenarios.loading import typed_value
+
+    try:
+        with suppress(ValueError):
+            return float(text)
+        value = typed_value(text)
+        return number_in(value, "lower_limit", scenario.basis) if isinstance(value, str) else value
+    except ValueError as error:
+        raise ScenarioError(f"{option} {text}: {error}.") from None
 
 
 def compare(

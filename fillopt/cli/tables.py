@@ -29,7 +29,7 @@ def sweep(
     ] = None,
     plot: Plot = None,
     settings: common.Settings = None,
-    method: common.Method = "analytic",
+    method: common.RowMethod = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve over a range of one or two keys."""
@@ -37,16 +37,19 @@ def sweep(
     from fillopt.files.writers import TABLE_SUFFIXES, table_writer
     from fillopt.reports.terminal import screen, tables
     from fillopt.scenarios.loading import load_with, parse_settings
+    from fillopt.solvers.solve import ROW_BY_ROW
     from fillopt.studies.changes import labels
     from fillopt.studies.ranges import parse_ranges
 
-    ranges = parse_ranges(vary)
     for path, suffixes in ((output, TABLE_SUFFIXES + TYPESET_SUFFIXES), (plot, _PICTURES)):
         if path:
             check_output(path, suffixes, [file])
     scenario = load_with(file, parse_settings(settings or []))
+    ranges = parse_ranges(vary, scenario)
     with screen.progress("Solving", math.prod(map(len, ranges.values()))) as advance:
-        frame = fillopt.sweep(scenario, ranges, method, progress=advance)
+        frame = fillopt.sweep(
+            scenario, ranges, ROW_BY_ROW if method is None else method, progress=advance
+        )
     errors = frame["message"][frame["status"] == "error"].tolist()
     if len(errors) == len(frame):
         raise ScenarioError(f"no point of the sweep could be solved: {errors[0]}")
@@ -90,7 +93,7 @@ def batch(
         Path | None,
         typer.Option(metavar="FILE", help="A scenario that supplies what the table lacks."),
     ] = None,
-    method: common.Method = "analytic",
+    method: common.RowMethod = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
@@ -102,8 +105,9 @@ def batch(
 ) -> None:
     """Solve every row of a spreadsheet.
 
-    Columns are named like a scenario's keys and limits, plus discount_kind, discount_breaks and
-    discount_prices (lists parted by |). Other columns are copied to the output.
+    Columns are named like a scenario's keys and limits, plus label_quantity, label_rules,
+    discount_kind, discount_breaks and discount_prices (lists parted by |). Other columns are
+    copied to the output.
     """
     from fillopt.batch.pools import opened_pool
     from fillopt.batch.table_file import Batch, StoppedError
@@ -112,18 +116,13 @@ def batch(
     from fillopt.files.writers import TABLE_SUFFIXES
     from fillopt.reports.terminal.screen import progress, tell
     from fillopt.reports.terminal.tables import print_batch
-    from fillopt.scenarios.columns import flat_keys
-    from fillopt.scenarios.loading import read_keys
+    from fillopt.scenarios.loading import load_base
     from fillopt.solvers.solve import check_method
 
-    check_method(method)
+    if method is not None:
+        check_method(method)
     check_output(output, TABLE_SUFFIXES, [table, base])
-    keys = read_keys(base) if base else {}
-    try:
-        defaults = flat_keys(keys)
-    except ScenarioError as error:
-        raise error.within(base) from None
-    work = Batch(table, defaults, method, Reading(decimal, encoding, sheet))
+    work = Batch(table, load_base(base), method, Reading(decimal, encoding, sheet))
     for warning in work.warnings:
         tell(f"Warning: {table}: {warning}")
     try:

@@ -14,6 +14,7 @@ from fillopt.files.layout import Layout, header_by_keys, header_by_numbers, widt
 from fillopt.files.workbook import workbook_sheets
 from fillopt.models.errors import ScenarioError
 from fillopt.models.numbers import AmbiguousNumberError, marks_shown, parse_number
+from fillopt.models.quantities import split_quantity
 
 MAX_FILE = 2_000_000_000  # bytes
 MAX_COLUMNS = 1000
@@ -62,7 +63,10 @@ class Table:
                 for text in cell.split("|") if isinstance(cell, str) else ():
                     if "," not in text and ("." not in text or ("." in marks and "." in doubts)):
                         continue
+                    text, unit = split_quantity(text) or (text, "")
                     marks |= marks_shown([text])
+                    if any(map(str.isalpha, unit)) and self._delimiter == ",":
+                        continue  # "1,800 €/t" in a file that parts its cells with commas
                     try:
                         parse_number(text, None)
                     except AmbiguousNumberError as error:

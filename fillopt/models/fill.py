@@ -4,19 +4,19 @@ The formulas take floats or NumPy arrays alike, so one scenario and a million sh
 """
 
 import math
-from statistics import NormalDist
 from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fillopt.models.extensions.base import Fill
 from fillopt.models.scenario import Scenario
+from fillopt.models.special import normal_pdf, normal_quantile
 
 Floats = NDArray[np.float64]
 Number = TypeVar("Number", float, Floats)  # for one scenario, or for many at once
 
 _ROOT_HALF = math.sqrt(0.5)
-_PEAK_DENSITY = 1 / math.sqrt(2 * math.pi)
 
 
 class Line(Protocol[Number]):
@@ -46,8 +46,15 @@ def density(line: Line[float], mean: float) -> float:
     """dp/dμ, the normal density at L."""
     if line.sigma == 0:
         return 0.0
-    z = (mean - line.lower_limit) / line.sigma
-    return _PEAK_DENSITY * math.exp(-0.5 * z * z) / line.sigma
+    return normal_pdf((mean - line.lower_limit) / line.sigma) / line.sigma
+
+
+def fill_over_run(scenario: Scenario, mean: float, run_size: float | None) -> Fill:
+    """What becomes of a fill target during a run."""
+    fill = Fill(mean, scrap_rate(scenario, mean), mean, mean)
+    for extension in scenario.extensions if run_size else ():
+        fill = extension.fill(scenario, fill, (run_size or 0.0) / scenario.production_rate)
+    return fill
 
 
 def spare_share(line: Line[Number]) -> Number:
@@ -69,7 +76,7 @@ def net_item_cost(line: Line[Number], mean: Number, scrap: Number, price: Number
 
 def z_for_scrap(scrap: float) -> float:
     """The lowest z ≥ 0 with at most this scrap rate, which must be above 0."""
-    return -NormalDist().inv_cdf(scrap) if scrap < 0.5 else 0.0
+    return -normal_quantile(scrap) if scrap < 0.5 else 0.0
 
 
 def mean_for_scrap(scenario: Scenario, scrap: float) -> float:

@@ -4,7 +4,14 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fillopt.models.fill import continuous_mean, mean_for_scrap, scrap_rate, spare_share, surplus
+from fillopt.models.fill import (
+    continuous_mean,
+    fill_over_run,
+    mean_for_scrap,
+    scrap_rate,
+    spare_share,
+    surplus,
+)
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier, tiers
 
@@ -28,19 +35,25 @@ QUANTITY = {
 
 
 def plan_bounds(scenario: Scenario) -> dict[str, float]:
-    """Each limit's bound on its quantity.
+    """Each built-in limit's bound on its quantity.
 
     τ and u make one constraint, which goes by ``max_utilization`` unless only τ is given.
     """
-    bounds = scenario.limits.given()
+    bounds = {key: value for key, value in scenario.limits.given().items() if key in QUANTITY}
     if bounds.pop("setup_time", 0) and "max_utilization" not in bounds:
         bounds["setup_time"] = 1.0
     return bounds
 
 
 def _slacks(scenario: Scenario, plan: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    values = {}
+    if extensions := scenario.extensions:
+        fill = fill_over_run(scenario, plan["mean"], plan["run_size"])
+        values = {"min_mean": fill.lowest_mean, "max_mean": fill.highest_mean}
+        for extension in extensions:
+            yield from extension.slacks(scenario, plan, fill)
     for key, bound in plan_bounds(scenario).items():
-        value = plan[QUANTITY[key]]
+        value = values.get(key, plan[QUANTITY[key]])
         # None is the endless run of continuous production.
         slack = math.inf if value is None else (value - bound) / (max(value, bound) or 1.0)
         yield key, slack if key.startswith("min_") else -slack
@@ -55,10 +68,10 @@ def binding_limits(scenario: Scenario, plan: Mapping[str, Any]) -> list[str]:
     """The names of the limits that a plan's fields sit on."""
     found = []
     for key, slack in _slacks(scenario, plan):
-        if plan["regime"] == "continuous" and QUANTITY[key] == "utilization":
+        if plan["regime"] == "continuous" and QUANTITY.get(key) == "utilization":
             continue
         # Near p = 1, a wide change in μ is a tiny change in p.
-        tolerance = ROUNDING if QUANTITY[key] == "conforming_rate" else _BINDING
+        tolerance = ROUNDING if QUANTITY.get(key) == "conforming_rate" else _BINDING
         if slack <= tolerance:
             found.append(key)
     return found
@@ -77,11 +90,17 @@ def open_tiers(scenario: Scenario) -> list[Tier]:
     return [tier for tier, low, high in ranges if low <= high and low < tier.end]
 
 
+def mean_floor(scenario: Scenario) -> float:
+    """``min_mean``, or the label's floor if that is higher."""
+    floors = (extension.mean_floor(scenario) for extension in scenario.extensions)
+    return max([scenario.limits.min_mean or 0.0, *floors])
+
+
 def target_range(scenario: Scenario) -> tuple[float, float]:
     """The μ that L and the limits on μ and p allow, demand apart."""
     limits = scenario.limits
     by_rate = mean_for_scrap(scenario, 1 - (limits.min_conforming_rate or 0.0))
-    return max(by_rate, limits.min_mean or 0.0), limits.max_mean or math.inf
+    return max(by_rate, mean_floor(scenario)), limits.max_mean or math.inf
 
 
 def continuous_allowed(scenario: Scenario) -> float | None:

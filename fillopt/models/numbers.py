@@ -20,9 +20,14 @@ class AmbiguousNumberError(ValueError):
     """The text is one number with a decimal point and another with a decimal comma."""
 
 
+def plain_text(text: str) -> str:
+    """With ordinary spaces, minus signs and digits in place of their look-alikes."""
+    return text.translate(_PLAIN)
+
+
 def readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark, "." and ",", that makes it a number."""
-    text = text.translate(_PLAIN).strip()
+    text = plain_text(text).strip()
     match = _NUMBER.fullmatch(text) if len(text) <= _LONGEST else None
     if match is None or (match[1] and match[2]):
         return {}

@@ -74,8 +74,9 @@ class Plan(Record):
         unit_price: c(Q), the average price paid per unit of material.
         total_cost: money per unit time.
         cost_per_item: total_cost/D.
-        costs: the five terms of total_cost.
+        costs: the terms of total_cost.
         violations: names of the limits that the plan breaks.
+        details: figures from each extension in use, such as ``details["label"]``.
     """
 
     regime: str
@@ -96,6 +97,7 @@ class Plan(Record):
     cost_per_item: float
     costs: dict[str, float]
     violations: list[str] = field(default_factory=list)
+    details: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def policy(self) -> Policy | None:

@@ -1,115 +1,108 @@
 """Price a plan with the exact Φ. Every plan that fillopt reports has been through here."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
-from fillopt.models.fill import Line, Number, net_item_cost, scrap_rate, surplus
+from fillopt.models.extensions.base import Fill, Flow
+from fillopt.models.fill import fill_over_run, net_item_cost, spare_share, surplus
 from fillopt.models.limits import ROUNDING, broken_limits, order_range, stock_gain
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of
 
 
-def batch_costs(
-    line: Line[Number], mean: Number, scrap: Number, q: Number, n: Number, m: Number, price: Number
-) -> dict[str, Number]:
-    """The five terms of equations (1) and (2), per unit time."""
-    p = 1 - scrap
-    v = net_item_cost(line, mean, scrap, price) / p
-    runs = line.demand_rate / (p * q)
-    busy = line.demand_rate / (line.production_rate * p)
-    return {
-        "production": line.demand_rate * v,
-        "setup": line.setup_cost * runs,
-        "finished_holding": line.holding_rate * v * q * surplus(line, scrap) / 2,
-        "ordering": line.order_cost * runs * m / n,
-        "material_holding": line.holding_rate * price * mean * q * (n - 1 + busy / m) / 2,
-    }
-
-
-def continuous_costs(
-    line: Line[Number], mean: Number, order: Number, price: Number
-) -> dict[str, Number]:
-    """The limit of the five terms as q and m grow without end at λ = D."""
-    scrap = 1 - line.demand_rate / line.production_rate
-    return {
-        "production": line.production_rate * net_item_cost(line, mean, scrap, price),
-        "setup": 0.0 * order,
-        "finished_holding": 0.0 * order,
-        "ordering": line.order_cost * line.production_rate * mean / order,
-        "material_holding": line.holding_rate * price * order / 2,
-    }
+def batch_flow(scenario: Scenario, mean: float, run_size: float, policy: Policy) -> Flow:
+    """The stock curves of the paper's Figures 1 and 2, as the extensions then change them."""
+    rate, demand, (n, m) = scenario.production_rate, scenario.demand_rate, policy
+    fill = fill_over_run(scenario, mean, run_size)
+    gain, running = rate * surplus(scenario, fill.scrap), run_size / rate
+    busy, material = demand / (demand + gain), run_size * fill.mean
+    flow = Flow(
+        fill, gain, n, m,
+        run_time=running,
+        idle_time=gain * running / demand,
+        delivery_time=running / m,
+        order=n * material / m,
+        peak_stock=run_size * stock_gain(scenario, fill.scrap),
+        finished_stock=gain * running / 2,
+        material_stock=material * (n - 1 + busy / m) / 2,
+    )  # fmt: skip
+    return _extended(scenario, flow)
 
 
 def price_batch(scenario: Scenario, mean: float, run_size: float, policy: Policy) -> Plan:
     """The plan with these settings, which must meet demand."""
-    order = _onto_edges(scenario, policy.n * run_size * mean / policy.m)
-    scrap = scrap_rate(scenario, mean)
-    price = tier_of(scenario, order).average_price(order)
-    costs = batch_costs(scenario, mean, scrap, run_size, *policy, price)
-    gain = surplus(scenario, scrap)
-    good = scenario.demand_rate + scenario.production_rate * gain
-    cycle = (1 - scrap) * run_size / scenario.demand_rate
-    return _plan(
-        scenario,
-        order,
-        costs,
-        regime="batch",
+    return _priced(scenario, mean, run_size, batch_flow(scenario, mean, run_size, policy))
+
+
+def price_continuous(scenario: Scenario, mean: float, order: float, gain: float = 0.0) -> Plan:
+    """The limit as q and m grow without end. ``gain`` is λ − D, which is 0 unless stock decays."""
+    rate = scenario.production_rate
+    fill = Fill(mean, spare_share(scenario) - gain / rate, mean, mean)
+    flow = Flow(fill, gain, 1, 1, math.inf, 0.0, order / (rate * mean), order, 0.0, 0.0, order / 2)
+    return _priced(scenario, mean, None, _extended(scenario, flow))
+
+
+def with_details(scenario: Scenario, plan: Plan) -> Plan:
+    """The plan with what each extension has to say of it."""
+    if not scenario.extensions:
+        return plan
+    fill = fill_over_run(scenario, plan.mean, plan.run_size)
+    details = {part.name: part.details(scenario, plan, fill) for part in scenario.extensions}
+    return replace(plan, details={name: found for name, found in details.items() if found})
+
+
+def _extended(scenario: Scenario, flow: Flow) -> Flow:
+    for extension in scenario.extensions:
+        flow = extension.flow(scenario, flow)
+    return flow
+
+
+def _priced(scenario: Scenario, mean: float, run_size: float | None, flow: Flow) -> Plan:
+    order = _onto_edges(scenario, flow.order)
+    tier, p, cycle = tier_of(scenario, order), 1 - flow.fill.scrap, flow.cycle_time
+    price, batch = tier.average_price(order), run_size is not None
+    item = net_item_cost(scenario, flow.fill.mean, flow.fill.scrap, price) / p
+    interval = cycle * flow.n / flow.m if batch else flow.delivery_time
+    costs = {
+        "production": scenario.demand_rate * item,
+        "setup": scenario.setup_cost / cycle,
+        "finished_holding": scenario.holding_rate * item * flow.finished_stock,
+        "ordering": scenario.order_cost / interval,
+        "material_holding": scenario.holding_rate * price * flow.material_stock,
+    }
+    for extension in scenario.extensions:
+        costs |= extension.costs(scenario, flow, item, price)
+    total, held = math.fsum(costs.values()), flow.run_time + (scenario.limits.setup_time or 0.0)
+    plan = Plan(
+        regime="batch" if batch else "continuous",
         mean=mean,
-        conforming_rate=1 - scrap,
-        yield_rate=good,
+        conforming_rate=p,
+        yield_rate=scenario.demand_rate + flow.gain,
+        order_quantity=order,
         run_size=run_size,
-        runs_per_order=policy.n,
-        orders_per_run=policy.m,
-        cycle_time=cycle,
-        order_interval=cycle * policy.n / policy.m,
-        peak_stock=run_size * stock_gain(scenario, scrap),
-        utilization=scenario.demand_rate / good + (scenario.limits.setup_time or 0.0) / cycle,
-    )
-
-
-def price_continuous(scenario: Scenario, mean: float, order_quantity: float) -> Plan:
-    """Continuous production at ``mean`` = μ₀."""
-    order = _onto_edges(scenario, order_quantity)
-    price = tier_of(scenario, order).average_price(order)
-    return _plan(
-        scenario,
-        order,
-        continuous_costs(scenario, mean, order, price),
-        regime="continuous",
-        mean=mean,
-        conforming_rate=scenario.demand_rate / scenario.production_rate,
-        yield_rate=scenario.demand_rate,
-        run_size=None,
-        runs_per_order=None,
-        orders_per_run=None,
-        cycle_time=None,
-        order_interval=order / (scenario.production_rate * mean),
-        peak_stock=0.0,
-        utilization=1.0,
-    )
-
-
-def _plan(scenario: Scenario, order: float, costs: dict[str, float], **settings: Any) -> Plan:
-    tier = tier_of(scenario, order)
-    total = math.fsum(costs.values())
-    settings["order_quantity"] = order
-    return Plan(
-        **settings,
+        runs_per_order=flow.n if batch else None,
+        orders_per_run=flow.m if batch else None,
+        cycle_time=cycle if batch else None,
+        order_interval=interval,
+        peak_stock=flow.peak_stock,
+        utilization=held / cycle if batch else 1.0,
         price_tier=tier.number,
-        unit_price=tier.average_price(order),
+        unit_price=price,
         total_cost=total,
         cost_per_item=total / scenario.demand_rate,
         costs=costs,
-        violations=broken_limits(scenario, settings),
     )
+    plan.violations.extend(broken_limits(scenario, vars(plan)))
+    return plan
 
 
 def _onto_edges(scenario: Scenario, order: float) -> float:
     """Undo the rounding in nqμ/m that would leave an order a hair off a break or a limit."""
     if scenario.extended:
-        tier = tier_of(scenario, order)
-        for edge in (tier.end, tier.start, *order_range(scenario)):
+        tier, step = tier_of(scenario, order), scenario.limits.given().get("order_multiple")
+        whole = [step * round(order / step)] if step else []
+        for edge in (tier.end, tier.start, *order_range(scenario), *whole):
             if abs(order - edge) <= ROUNDING * order:
                 return edge
     return order

@@ -10,13 +10,14 @@ from pydantic import BaseModel, ValidationError
 
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import full_name, unknown_key
-from fillopt.models.schema import FIELDS, LIMITS, MAX_TIERS, PARAMETERS, SECTIONS
+from fillopt.models.schema import FIELDS, LIMITS, MAX_TIERS, MORE_PARAMETERS, PARAMETERS, SECTIONS
 
-_TOP_LEVEL = ("name", *PARAMETERS, *SECTIONS)
+_TOP_LEVEL = ("name", *PARAMETERS, *MORE_PARAMETERS, *SECTIONS)
 _RULES = {
     "greater_than": "must be above {gt:g}",
     "greater_than_equal": "must be at least {ge:g}",
     "less_than_equal": "must be at most {le:g}",
+    "less_than": "must be below {lt:g}",
     "literal_error": "must be {expected}",
     "value_error": "{error}",
     "string_type": "must be text",

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fillopt.models.extensions import EXTENSIONS
+from fillopt.models.extensions.multiples import QUANTITIES
 from fillopt.models.plan import Plan, policy_label
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of, tiers
@@ -19,7 +21,7 @@ _TERMS = {
     "ordering": "Ordering",
     "material_holding": "Holding material",
     "extra": "Your own terms",
-}
+} | {term: name for extension in EXTENSIONS for term, name in extension.cost_terms.items()}
 
 
 class Grid(NamedTuple):
@@ -32,30 +34,42 @@ class Grid(NamedTuple):
 
 def instructions(scenario: Scenario, plan: Plan) -> list[str]:
     """What to do: set the filler to this, run this many, order this much this often."""
-    units, shown, policy = Labels(scenario.units), settings(scenario, plan), plan.policy
+    units, shown, policy = (
+        Labels(scenario.units, scenario.calendar),
+        settings(scenario, plan),
+        plan.policy,
+    )
     good = percent(plan.conforming_rate)
     lines = [f"Set the filler to {units.amount(shown.mean)}; {good} of fills will be good."]
-    order = f"Order {units.amount(shown.order)} of material"
+    steps = scenario.limits.given()
+    whole = ""
+    if (step := steps.get("order_multiple")) and "order_multiple" not in plan.violations:
+        whole = f" ({round(plan.order_quantity / step):,} × {units.bulk(step, 9)})"
+    order = f"Order {shown.order}{whole} of material"
     if policy is None or plan.cycle_time is None:
         lines += [
             "Run the line without stopping.",
             f"{order} every {units.duration(plan.order_interval)}.",
         ]
     else:
+        running, whole = (plan.run_size or 0) / scenario.production_rate, ""
+        if (step := steps.get("run_multiple")) and "run_multiple" not in plan.violations:
+            whole = f" ({max(round((plan.run_size or 0) / step), 1):,} × {number(step, 12)})"
         lines.append(
-            f"Fill {shown.run_size} items per run, starting one every "
-            f"{units.duration(plan.cycle_time)}."
+            f"Fill {shown.run_size} items{whole} per run: a run of {units.working_time(running)} "
+            f"every {units.duration(plan.cycle_time)}."
         )
         if policy.m > 1:
-            gap = units.duration((plan.run_size or 0) / (scenario.production_rate * policy.m))
+            gap = units.working_time(running / policy.m)
             lines.append(f"{order} {policy.m:,} times per run, every {gap} while the line runs.")
         else:
             often = "once per run" if policy.n == 1 else f"once every {policy.n:,} runs"
             lines.append(f"{order} {often}, which is every {units.duration(plan.order_interval)}.")
     if len(tiers(scenario)) > 1:
         tier = tier_of(scenario, plan.order_quantity)
-        name = f"from {units.amount(number(tier.start, 12))}" if tier.number else "the list price"
-        price = f"{units.money(plan.unit_price)} per {units.material or 'unit'}"
+        name = f"from {units.bulk(tier.start, 12)}" if tier.number else "the list price"
+        size, unit = units.bulk_unit(plan.order_quantity)
+        price = f"{units.money(plan.unit_price * size)} per {unit or 'unit'}"
         lines.append(
             f"That is price tier {tier.number} ({name}): "
             f"{price}{' on average' * bool(tier.surcharge)}."
@@ -63,8 +77,19 @@ def instructions(scenario: Scenario, plan: Plan) -> list[str]:
     return lines
 
 
+def extension_sentences(scenario: Scenario, plan: Plan) -> list[str]:
+    """What the label, and any other extension, has to say of a plan."""
+    units = Labels(scenario.units, scenario.calendar)
+    return [line for part in scenario.extensions for line in part.sentences(scenario, plan, units)]
+
+
+def notes(scenario: Scenario, warnings: list[str]) -> list[tuple[str, str]]:
+    """Each warning with its heading."""
+    return [("Assumed" if text in scenario.assumptions else "Warning", text) for text in warnings]
+
+
 def cost_sentence(scenario: Scenario, plan: Plan) -> str:
-    units = Labels(scenario.units)
+    units = Labels(scenario.units, scenario.calendar)
     return (
         f"This costs {units.money(plan.total_cost)} {units.per_time}, or "
         f"{units.money(plan.cost_per_item)} per good item."
@@ -73,7 +98,7 @@ def cost_sentence(scenario: Scenario, plan: Plan) -> str:
 
 def extra_cost(scenario: Scenario, plan: Plan, best: Plan) -> str:
     """How much dearer a plan is than the best, as money and as a share."""
-    units, extra = Labels(scenario.units), plan.total_cost - best.total_cost
+    units, extra = Labels(scenario.units, scenario.calendar), plan.total_cost - best.total_cost
     return f"{units.money(extra, 3)} {units.per_time} ({percent(extra / best.total_cost)})"
 
 
@@ -93,7 +118,9 @@ def cost_grid(scenario: Scenario, plans: dict[str, Plan]) -> Grid:
     ]
     rows.append(["Total", *(money(plan.total_cost) for plan in plans.values())])
     return Grid(
-        [f"Cost ({Labels(scenario.units).cost_unit})", *plans], rows, "l" + "r" * len(plans)
+        [f"Cost ({Labels(scenario.units, scenario.calendar).cost_unit})", *plans],
+        rows,
+        "l" + "r" * len(plans),
     )
 
 
@@ -106,7 +133,7 @@ def solution_costs(solution: Solution) -> Grid:
 
 def batch_alternative(solution: Solution) -> tuple[str, list[str]] | None:
     """When continuous production wins: a sentence on the best batch plan, and its instructions."""
-    if solution.regime != "continuous":
+    if solution.regime != "continuous" or solution.scenario.beyond_closed_forms():
         return None
     if solution.best_batch is None:
         return (
@@ -122,22 +149,19 @@ def batch_alternative(solution: Solution) -> tuple[str, list[str]] | None:
 
 def limit_sentences(solution: Solution) -> list[str]:
     """Each binding limit, and what easing it is worth."""
-    units, lines = Labels(solution.scenario.units), []
-    for key in solution.binding:
-        value = getattr(solution.scenario.limits, key, None)
-        worth = solution.shadow_prices.get(key)
-        line = key if value is None else f"{key} = {number(value, 12)} {units.unit_of(key)}".strip()
+    units, lines = Labels(solution.scenario.units, solution.scenario.calendar), []
+    limits = solution.scenario.limits.given()
+    for key in (
+        key for key in solution.binding if not key.startswith("label_") and key not in QUANTITIES
+    ):
+        value, worth = limits.get(key), solution.shadow_prices.get(key)
+        line = key if value is None else f"{key} = {units.value_of(key, value, 12)}"
         if worth and value:
-            # A step small enough for the slope to hold, in round figures.
-            room = {"min_conforming_rate": 1 - value}.get(key, value)
-            room = (
-                min(room, 10 * solution.scenario.sigma or room) if key.endswith("_mean") else room
-            )
-            step = 10.0 ** int(f"{room / 100:e}".partition("e")[2])
+            step = _round_step(solution.scenario, units, key, value)
             verb = "raising" if key.startswith("max_") else "lowering"
             line += (
-                f": {verb} it by {number(step)} saves about {units.money(worth * step, 3)} "
-                f"{units.per_time}"
+                f": {verb} it by {units.value_of(key, step)} saves about "
+                f"{units.money(worth * step, 3)} {units.per_time}"
             )
         elif worth == 0:
             line += ": easing it alone saves nothing"
@@ -145,10 +169,18 @@ def limit_sentences(solution: Solution) -> list[str]:
     return lines
 
 
+def _round_step(scenario: Scenario, units: Labels, key: str, value: float) -> float:
+    """A step small enough for the slope to hold, in round figures."""
+    room = {"min_conforming_rate": 1 - value}.get(key, value)
+    room = min(room, 10 * scenario.sigma or room) if key.endswith("_mean") else room
+    size = units.scale_of(key, value).size
+    return size * 10.0 ** int(f"{room / size / 100:e}".partition("e")[2])
+
+
 def grounds(solution: Solution) -> list[str]:
     """Why the plan can be trusted, or how far."""
     units, bound, check = (
-        Labels(solution.scenario.units),
+        Labels(solution.scenario.units, solution.scenario.calendar),
         solution.lower_bound,
         solution.cross_check,
     )
@@ -222,6 +254,12 @@ def comparison_grid(comparison: Comparison) -> Grid:
         if one is not None
     ]
     return Grid(["Plan", "Fill target", "Policy", "PFPC", "PMC", "PTC"], rows, "lrlrrr")
+
+
+def comparison_says_something(comparison: Comparison) -> bool:
+    """Where a label or a limit sets the fill target, the three plans are one."""
+    rows = comparison_grid(comparison).rows
+    return len({tuple(row[1:]) for row in rows}) > 1 or len(rows) < 3
 
 
 def comparison_sentences(comparison: Comparison) -> list[str]:

@@ -1,12 +1,21 @@
 """Numbers and units as text."""
 
+import math
 import re
 from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import NamedTuple
 
-from fillopt.models.schema import FIELDS, Units, unit_template
+from fillopt.models.schema import FIELDS, Calendar, Units, on_working_clock, unit_template
+from fillopt.models.unit_names import HOURS_IN_A_YEAR, Unit, size_of, unit_named
 
-_SMALLER = {"year": (365, "days"), "week": (7, "days"), "day": (24, "hours"), "hour": (60, "min")}
+# From this many of a unit, an amount is said in the next: its name, and how many make one of it.
+_LARGER = {
+    "mg": (1e5, "g", 1e3), "g": (1e4, "kg", 1e3), "kg": (1e3, "t", 1e3), "ml": (1e4, "l", 1e3),
+    "cl": (1e3, "l", 1e2), "oz": (160, "lb", 16), "fl oz": (1280, "US gal", 128),
+}  # fmt: skip
+# Each unit of time, with the hours below which it is used.
+_CLOCK = (("minute", 1.5), ("hour", 72), ("day", 24 * 100), ("month", 24 * 365), ("year", math.inf))
 _WORDS = {
     "mean": "fill target",
     "sigma": "standard deviation of a fill",
@@ -78,14 +87,32 @@ def percent(share: float) -> str:
     return f"{number(100 * share, digits)}%"
 
 
-class Labels:
-    """A scenario's units, with stand-ins for any that it leaves out."""
+def _with_plural(text: str, unit: str) -> str:
+    countable = unit.endswith(("minute", "hour", "day", "month", "year", "shift", "time unit"))
+    return f"{text} {unit}{'s' * (countable and text != '1')}"
 
-    def __init__(self, units: Units) -> None:
+
+class Scale(NamedTuple):
+    """A unit to show, and its size in the scenario's own."""
+
+    size: float
+    name: str
+
+
+class Labels:
+    """A scenario's units, as the floor would say them, with stand-ins for any left out."""
+
+    def __init__(self, units: Units, calendar: Calendar | None = None) -> None:
         self.material, self.time, self.currency = (
             printable(text).strip() for text in (units.material, units.time, units.currency)
         )
         self.per_time = f"per {self.time or 'unit time'}"
+        self._working_share = (
+            (calendar and calendar.working_hours) or HOURS_IN_A_YEAR
+        ) / HOURS_IN_A_YEAR
+        time, material = unit_named(self.time), unit_named(self.material)
+        self._hours = size_of(time) if time and time.kind == "time" else None
+        self._symbol = material.symbol if material else ""
         self.cost_unit = f"{self.currency} {self.per_time}".strip()
 
     def money(self, value: float, digits: int = 6) -> str:
@@ -99,14 +126,76 @@ class Labels:
     def amount(self, text: str) -> str:
         return f"{text} {self.material}".strip()
 
+    def fill(self, value: float, digits: int = 6) -> str:
+        """An amount in the scenario's own unit, which is the one on the filler's dial."""
+        return self.amount(number(value, digits))
+
+    @staticmethod
+    def share(value: float) -> str:
+        if 0 < value < 1e-3:
+            return (
+                f"1 in {number(float(f'{1 / value:.3g}'))}"
+                if value > 1e-9
+                else "under 1 in a billion"
+            )
+        return "over 99.99%" if 0.9999 < value <= 1 else percent(value)
+
+    def bulk_unit(self, value: float) -> Scale:
+        """The unit in which the floor would say this much material."""
+        scale, symbol = Scale(1.0, self.material), self._symbol
+        while symbol in _LARGER and value >= _LARGER[symbol][0] * scale.size:
+            _, symbol, times = _LARGER[symbol]
+            scale = Scale(scale.size * times, symbol)
+        return scale
+
+    def bulk(self, value: float, digits: int = 6) -> str:
+        size, name = self.bulk_unit(value)
+        return f"{number(value / size, digits)} {name}".strip()
+
+    def time_unit(self, value: float) -> Scale:
+        """The unit in which the floor would say this long a time."""
+        if self._hours is None:
+            return Scale(1.0, self.time or "time unit")
+        name = next(name for name, below in _CLOCK if value * self._hours < below)
+        return Scale(size_of(Unit("time", name, name)) / self._hours, name)
+
     def duration(self, value: float) -> str:
-        """A length of time, and beside a small fraction of a familiar unit, the next unit down."""
-        text, unit = number(value, 4), self.time or "time unit"
-        plural = "s" if unit in (*_SMALLER, "time unit", "month", "shift") and text != "1" else ""
-        if unit in _SMALLER and value < 0.5:
-            count, smaller = _SMALLER[unit]
-            return f"{text} {unit}{plural} ({number(value * count, 3)} {smaller})"
-        return f"{text} {unit}{plural}"
+        size, name = self.time_unit(value)
+        return _with_plural(
+            number(value / size, 4 if self._hours is None else 3 if name == "year" else 2), name
+        )
+
+    def working_time(self, value: float) -> str:
+        """Calendar time as the hours that the line works in it."""
+        if self._hours is None or self._working_share == 1:
+            return self.duration(value)
+        hours = value * self._hours * self._working_share
+        if hours < _CLOCK[0][1]:
+            return _with_plural(number(60 * hours, 2), "minute")
+        return _with_plural(number(hours, 2), "hour" if hours < 24 else "working hour")
+
+    def value_of(self, key: str, value: float, digits: int = 6) -> str:
+        """A key's value with its unit."""
+        template = unit_template(key)
+        if template == "{time}" and self._hours:
+            return (self.working_time if on_working_clock(key) else self.duration)(value)
+        if template == "{material}" and "order" in key:
+            return self.bulk(value, digits)
+        return f"{number(value, digits)} {self.unit_of(key)}".strip()
+
+    def scale_of(self, key: str, largest: float) -> Scale:
+        """The unit for an axis that shows a key or a result up to this value."""
+        unit = self.unit_of(key)
+        if unit and unit == self.time and self._hours:
+            if key in FIELDS and on_working_clock(key):
+                return Scale(1 / (self._hours * self._working_share), "hours")
+            size, name = self.time_unit(largest)
+            return Scale(size, f"{name}s")
+        return (
+            self.bulk_unit(largest)
+            if unit == self.material and "order" in key
+            else Scale(1.0, unit)
+        )
 
     def unit_of(self, key: str) -> str:
         """The unit of a key or a result, or "" if the scenario does not name it."""
@@ -115,9 +204,6 @@ class Labels:
         names = {"material": self.material, "time": self.time, "currency": self.currency}
         known = all(text for name, text in names.items() if f"{{{name}}}" in template)
         return template.format(**names) if known else ""
-
-    def axis_for(self, key: str) -> str:
-        return self.axis(in_words(key), self.unit_of(key))
 
     @staticmethod
     def axis(name: str, unit: str) -> str:

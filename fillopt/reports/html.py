@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 
 from fillopt import __version__
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import FIELDS, PARAMETERS
+from fillopt.models.scenario import Scenario, flattened
+from fillopt.models.schema import FIELDS, NUMERIC_KEYS
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, printable
 from fillopt.reports.plots.cost_curve import plot_cost_curve
@@ -25,10 +25,10 @@ from fillopt.studies.comparison import compare
 def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None = None) -> str:
     """The page. It has no script and loads nothing, and all of the user's text is escaped."""
     scenario = solution.scenario
-    unnamed = scenario.replace(name="")  # the page's heading has the name already
+    unnamed = scenario.unchecked(name="")  # the page's heading has the name already
     comparison = compare(scenario, solution)
     plots = {
-        "Cost against the fill target, with a curve for each ordering policy": _picture(
+        "Cost against the fill target, with the best plan marked": _picture(
             lambda ax: plot_cost_curve(unnamed, ax)
         ),
         "Finished and raw stock over time": _picture(
@@ -52,7 +52,11 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
         title=printable(scenario.name) or "Filling line plan",
         instructions=advice.instructions(scenario, solution),
         cost=advice.cost_sentence(scenario, solution),
-        warnings=[*map(printable, solution.warnings)],
+        warnings=[
+            (kind, printable(text)) for kind, text in advice.notes(scenario, solution.warnings)
+        ],
+        extensions=advice.extension_sentences(scenario, solution),
+        verdict=advice.grounds(solution)[0],
         sigma_range=sigma_range,
         alternative=advice.batch_alternative(solution),
         costs=advice.solution_costs(solution),
@@ -61,7 +65,8 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
         grounds=advice.grounds(solution) + advice.bracket_sentences(solution),
         policy_key=advice.POLICY_KEY,
         policies=advice.policy_grid(solution),
-        comparison=advice.comparison_grid(comparison),
+        comparison=advice.comparison_says_something(comparison)
+        and advice.comparison_grid(comparison),
         comparison_notes=advice.comparison_sentences(comparison),
         inputs=_inputs(scenario),
         prices=_prices(scenario),
@@ -78,12 +83,24 @@ def _picture(draw: Callable[[Any], object], rows: int = 1) -> str:
 
 
 def _inputs(scenario: Scenario) -> advice.Grid:
-    units = Labels(scenario.units)
-    values = {key: getattr(scenario, key) for key in PARAMETERS} | scenario.limits.given()
+    units = Labels(scenario.units, scenario.calendar)
+    typed, given = flattened(scenario.as_typed()), flattened(scenario.to_dict())
     rows = [
-        [key, f"{number(value, 12)} {units.unit_of(key)}", FIELDS[key].description or ""]
-        for key, value in values.items()
+        [key, printable(shown), FIELDS[key].description or ""]
+        for key in NUMERIC_KEYS
+        if key in given
+        for shown in [
+            typed[key] if isinstance(typed.get(key), str) else units.value_of(key, given[key], 12)
+        ]
     ]
+    if scenario.calendar.working_hours:
+        rows.append(
+            [
+                "working_hours",
+                f"{number(scenario.calendar.working_hours)} h a year",
+                "the line's calendar",
+            ]
+        )
     return advice.Grid(["Key", "Value", "Meaning"], rows, "lll")
 
 
@@ -91,8 +108,10 @@ def _prices(scenario: Scenario) -> advice.Grid | None:
     discount = scenario.discount
     if discount is None:
         return None
+    units = Labels(scenario.units)
+    size, unit = units.bulk_unit(discount.breaks[-1])
     rows = [
-        [number(start, 12), number(price, 12)]
+        [units.bulk(start, 12), f"{units.money(price * size, 12)} per {unit or 'unit'}"]
         for start, price in zip(discount.breaks, discount.prices, strict=True)
     ]
     return advice.Grid(["From an order of", f"Price ({discount.kind})"], rows, "rr")

@@ -62,9 +62,10 @@ def _table(caption: str, columns: dict[Heading, list[str]], text: Iterable[int] 
 
 
 def _caption(scenario: Scenario, what: str) -> str:
-    units = Labels(scenario.units)
+    units = Labels(scenario.units, scenario.calendar)
     material = f" Material is in {units.material}." if units.material else ""
-    return f"{what}{f' ({scenario.name})' if scenario.name else ''}.{material}"
+    name = f" ({scenario.name})" if scenario.name else ""
+    return f"{what}{name}.{material}"
 
 
 def sweep_table(scenario: Scenario, frame: Any) -> Typeset:
@@ -75,10 +76,9 @@ def sweep_table(scenario: Scenario, frame: Any) -> Typeset:
         columns[_heading(key)] = _column(key, values, solved)
     if set(frame["status"]) != {"optimal"}:
         columns[Heading("status")] = frame["status"].tolist()
-    what = (
-        f"The best plan as {' and '.join(map(in_words, varied))} var{'y' if varied[1:] else 'ies'}"
-    )
-    units = f" TC is in {Labels(scenario.units).cost_unit}, and PTC is per good item."
+    verb = "vary" if varied[1:] else "varies"
+    what = f"The best plan as {' and '.join(map(in_words, varied))} {verb}"
+    units = f" TC is in {Labels(scenario.units, scenario.calendar).cost_unit}, and PTC is per good item."
     return _table(_caption(scenario, what) + units, columns)
 
 

@@ -1,21 +1,23 @@
 """A plan's settings rounded for the screen, such that typing them back gives the same plan."""
 
+import math
 from typing import NamedTuple
 
-from fillopt.models.fill import continuous_mean
+from fillopt.models.fill import continuous_mean, fill_over_run
 from fillopt.models.limits import continuous_allowed, order_range, target_range
 from fillopt.models.plan import Plan
 from fillopt.models.pricing import price_batch
+from fillopt.models.quantities import converted
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of
-from fillopt.reports.formats import roundings, setting
+from fillopt.reports.formats import Labels, number, roundings, setting
 
 _SAME_COST = 1e-5
 _CLOSE_TO_CONTINUOUS = 1e-3  # of σ
 
 
 class Settings(NamedTuple):
-    """μ, q and Q as text. q is empty in continuous production."""
+    """μ, q and Q as text. Q has its unit, and q is empty in continuous production."""
 
     mean: str
     run_size: str
@@ -28,6 +30,8 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
 
     def keeps_order(order: float) -> bool:
         same_tier = tier_of(scenario, order).number == plan.price_tier
+        if "order_multiple" in scenario.limits.given():
+            return math.isclose(order, plan.order_quantity, rel_tol=1e-9)
         return same_tier and (least <= order <= most or not least <= plan.order_quantity <= most)
 
     def keeps_plan(mean: float, run_size: float) -> bool:
@@ -37,14 +41,29 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
             close = abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.sigma or mean)
             return close and mean <= target_range(scenario)[1]
         again = price_batch(scenario, mean, run_size, plan.policy)
+        lowest = fill_over_run(scenario, mean, run_size).lowest_mean
+        if lowest < min(mean, continuous_mean(scenario) or scenario.lower_limit):
+            return False
         own_cost = plan.total_cost - plan.costs.get("extra", 0.0)
         return (
             again.price_tier == plan.price_tier
-            and set(again.violations) <= set(plan.violations)
+            and set(again.violations) <= {*plan.violations, "order_multiple"}
             and abs(again.total_cost - own_cost) <= _SAME_COST * own_cost
         )
 
-    order = setting(plan.order_quantity, 5, keeps_order)
+    size, unit = Labels(scenario.units).bulk_unit(plan.order_quantity)
+    figure = setting(
+        plan.order_quantity / size, 5, lambda shown: keeps_order(converted(shown, size))
+    )
+    order = f"{figure} {unit}".strip()
+    if (
+        plan.run_size
+        and {"order_multiple", "run_multiple"} <= (steps := scenario.limits.given()).keys()
+    ):
+        whole = steps["run_multiple"] * max(round(plan.run_size / steps["run_multiple"]), 1)
+        return settings(scenario.unchecked(run_multiple=None), plan)._replace(
+            run_size=number(whole, 12)
+        )
     for more in range(14):
         for mean, mean_text in roundings(plan.mean, 6 + more):
             for size, size_text in roundings(plan.run_size or 0.0, 4 + more):

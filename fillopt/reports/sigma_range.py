@@ -18,7 +18,7 @@ def describe_cases(scenario: Scenario, cases: list[SigmaCase], weighings: int) -
     for case in cases:
         cells = ["infeasible", "", "", "", ""]
         if case.plan:
-            shown = settings(scenario.replace(sigma=case.sigma), case.plan)
+            shown = settings(scenario.unchecked(sigma=case.sigma), case.plan)
             policy, cost = policy_label(case.plan.policy), number(case.plan.total_cost)
             cells = [shown.mean, shown.run_size, policy, shown.order, cost]
         kept = "infeasible" if case.cost_if_unchanged is None else number(case.cost_if_unchanged)

@@ -11,11 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from fillopt.files.encoding import check_file, detect_encoding
+from fillopt.models.conversion import number_in
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import unknown_key
 from fillopt.models.numbers import parse_number
-from fillopt.models.scenario import Scenario, locate, with_changes
+from fillopt.models.quantities import split_quantity
+from fillopt.models.scenario import Scenario, flat_name, locate, with_changes
 from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.scenarios.base import Base, read_base
 
 MAX_SCENARIO_FILE = 1_000_000  # bytes
 
@@ -38,6 +41,15 @@ def load_with(path: Path, changes: dict[str, Any]) -> Scenario:
         raise error.within(
             f"{path} (as changed on the command line)" if changes else path
         ) from None
+
+
+def load_base(path: Path | None) -> Base:
+    """A table's base scenario, which may leave keys to the rows."""
+    keys = read_keys(path) if path else {}
+    try:
+        return read_base(keys)
+    except ScenarioError as error:
+        raise error.within(path) from None
 
 
 def read_keys(path: Path) -> dict[str, Any]:
@@ -76,7 +88,11 @@ def _syntax_problem(text: str, error: str, is_json: bool) -> str:
     line = lines[number - 1]
     if "overwrite" in error:
         problem = f"a key is given twice {error[error.rfind('(') :]}"
-    elif re.search(r"[=:]\s*\d+,\d", line):
+    bare = re.match(r"""\s*"?([\w.]+)"?\s*[=:]\s*([^"'#\[{]*[^"'#\[{,\s])""", line)
+    if bare and (split_quantity(bare[2]) or ("", ""))[1] and "overwrite" not in error:
+        mended = f'"{bare[1]}": "{bare[2]}"' if is_json else f'{bare[1]} = "{bare[2]}"'
+        return f"line {number}: a value with a unit or a % needs quotes: {mended[:80]}"
+    if re.search(r"[=:]\s*\d+,\d", line):
         problem = f"line {number}: write numbers with a decimal point and no commas"
     return f"{problem}: {line.strip()[:80]}" if line.strip() else f"{problem}."
 
@@ -89,7 +105,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE texts as changes to a scenario. An empty value removes a limit or the discount."""
+    """KEY=VALUE texts as changes to a scenario. An empty value removes a limit or a section."""
     changes: dict[str, Any] = {}
     problems = []
     for setting in settings:
@@ -107,14 +123,32 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 def _setting(key: str, text: str) -> Any:
     section, name = locate(key)
+    empty = text.lower() in ("", "none")
+    if name in ("density", "working_hours", "rules", "declared_by"):
+        return None if empty else text
     if section == "units" or name in ("name", "kind"):
         return text
     if section == "discount":
         parts = text.strip("[]").split("|" if "|" in text else ",")
-        return [typed_number(part) for part in parts]
-    if name not in (*NUMERIC_KEYS, "discount", "limits"):
-        raise ValueError(unknown_key(key, NUMERIC_KEYS))
-    return None if text.lower() in ("", "none") else typed_number(text)
+        return [typed_value(part.strip(" \"'")) for part in parts]
+    if flat_name(key) not in (*NUMERIC_KEYS, "discount", "limits", "label", "calendar"):
+        raise ValueError(unknown_key(key, [*NUMERIC_KEYS, "label_rules", "calendar_working_hours"]))
+    return None if empty else typed_value(text)
+
+
+def typed_value(text: str) -> float | str:
+    """A number from the command line, or the text itself if it has a unit."""
+    text = re.sub(r"(?<=\d)_(?=\d)", "", text)
+    _, unit = split_quantity(text) or (text, "")
+    return text.strip() if unit else typed_number(text)
+
+
+def in_units(scenario: Scenario, key: str, value: Any) -> Any:
+    """A value for a key, with any unit converted to the scenario's."""
+    try:
+        return number_in(value, key, scenario.basis) if isinstance(value, str) else value
+    except ValueError as error:
+        raise ScenarioError(f'{key} is "{value[:60]}": {error}.') from None
 
 
 def typed_number(text: str) -> float:
@@ -122,9 +156,9 @@ def typed_number(text: str) -> float:
     return parse_number(text.replace("_", ""), None if "," in text and "." not in text else ".")
 
 
-def example_text() -> str:
-    """The paper's worked example as a commented scenario file."""
-    return (resources.files(__package__) / "data" / "example.toml").read_text("utf-8")
+def example_text(name: str = "example") -> str:
+    """The paper's worked example, or "plant", as a commented scenario file."""
+    return (resources.files(__package__) / "data" / f"{name}.toml").read_text("utf-8")
 
 
 def example() -> Scenario:

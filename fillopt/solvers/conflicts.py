@@ -4,10 +4,12 @@ from itertools import combinations
 
 from fillopt.models.errors import InfeasibleError
 from fillopt.models.fill import continuous_mean, spare_share
-from fillopt.models.limits import batch_mean_range, continuous_allowed
+from fillopt.models.limits import batch_mean_range, continuous_allowed, mean_floor
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Limits
 from fillopt.solvers.analytic.optimum import solve_analytic
+
+_FAR_ABOVE = 5
 
 
 def check_capacity(scenario: Scenario) -> None:
@@ -18,7 +20,13 @@ def check_capacity(scenario: Scenario) -> None:
     demand = f"demand_rate ({scenario.demand_rate:.12g})"
     rate = f"production_rate ({scenario.production_rate:.12g})"
     if spare < 0:
-        raise InfeasibleError(f"{demand} is above {rate}, so no fill target can meet demand.")
+        message = f"{demand} is above {rate}, so no fill target can meet demand."
+        if scenario.demand_rate > _FAR_ABOVE * scenario.production_rate:
+            message += (
+                ' Are they in the same unit of time? Each may have its own unit, as in "9e6 /year" '
+                'and "200 /min".'
+            )
+        raise InfeasibleError(message)
     raise InfeasibleError(
         f"{demand} equals {rate}, and some fills are always scrapped, so no fill target can meet "
         "demand."
@@ -27,7 +35,7 @@ def check_capacity(scenario: Scenario) -> None:
 
 def smallest_conflict(scenario: Scenario) -> InfeasibleError:
     """The error for infeasible limits. It names a smallest set of them that leaves no plan."""
-    given = scenario.limits.given()
+    given = scenario.limits.given() | ({"label": scenario.label.quantity} if scenario.label else {})
     subsets = (keys for size in range(1, len(given)) for keys in combinations(given, size))
     conflict = next(
         (part for keys in subsets if not _feasible(scenario, part := {k: given[k] for k in keys})),
@@ -47,13 +55,18 @@ def smallest_conflict(scenario: Scenario) -> InfeasibleError:
         message += (
             f" Even with no scrap the line must run {1 - spare_share(scenario):.2%} of the time."
         )
+    elif "label" in conflict:
+        legal = mean_floor(scenario.unchecked(min_mean=None))
+        message += f" The label needs a mean of at least {legal:.8g}."
     elif len(named) > 1:
         message += " Ease one of them."
     return InfeasibleError(message, conflict)
 
 
 def _feasible(scenario: Scenario, limits: dict[str, float]) -> bool:
-    trial = scenario.model_copy(update={"limits": Limits(**limits), "discount": None})
+    numbers = {key: value for key, value in limits.items() if key != "label"}
+    label = scenario.label if "label" in limits else None
+    trial = scenario.unchecked(limits=Limits(**numbers), label=label, discount=None)
     if continuous_allowed(trial) is not None:
         return True
     if batch_mean_range(trial) is None:

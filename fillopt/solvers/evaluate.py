@@ -1,17 +1,33 @@
 """``evaluate``: what given settings cost."""
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from numbers import Real
+from typing import NamedTuple
 
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import continuous_mean, surplus
+from fillopt.models.errors import InfeasibleError, ScenarioError
+from fillopt.models.fields import LARGEST, SMALLEST
+from fillopt.models.fill import continuous_mean, fill_over_run, surplus
 from fillopt.models.limits import ROUNDING, open_tiers
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import price_batch, price_continuous
+from fillopt.models.pricing import batch_flow, price_batch, price_continuous, with_details
 from fillopt.models.scenario import Scenario, check_scenario
-from fillopt.models.schema import LARGEST, SMALLEST, Limits
+from fillopt.models.schema import Limits
 from fillopt.solvers.analytic.closed_form import checked_scrap
 from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
+from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.conflicts import check_capacity
+
+_SAME_LOT = 1e-3  # q and Q as printed agree to this
+_ON_THE_MEAN = ("min_mean", "max_mean", "mean_step")
+
+
+class _Settings(NamedTuple):
+    mean: float
+    run_size: float | None
+    policy: Policy | None
+    order: float | None
 
 
 def evaluate(
@@ -20,10 +36,11 @@ def evaluate(
     run_size: float | None = None,
     runs_per_order: int | None = None,
     orders_per_run: int | None = None,
+    order_quantity: float | None = None,
 ) -> Plan:
     """Price settings by equations (1) and (2). Those left out take their best values.
 
-    A plan that breaks limits is priced all the same, and names them in ``violations``.
+    A plan that breaks limits or the label is priced all the same, and names them in ``violations``.
 
     Args:
         scenario: the line.
@@ -31,31 +48,93 @@ def evaluate(
         run_size: q, items filled per run.
         runs_per_order: n.
         orders_per_run: m. At least one of n and m must be 1.
+        order_quantity: Q, material per order. With q, it must give a whole n or m to 0.1%.
 
     Raises:
         ScenarioError: a setting is not valid.
         InfeasibleError: μ is below L, or yields less than demand.
     """
     check_scenario(scenario)
-    policy = _checked_settings(mean, run_size, runs_per_order, orders_per_run)
-    mean = float(mean)
+    given = _checked_settings(mean, run_size, runs_per_order, orders_per_run, order_quantity)
     check_capacity(scenario)
-    scrap = checked_scrap(scenario, mean)
-    if run_size is not None and policy is not None:
-        return price_batch(scenario, mean, float(run_size), policy)
+    checked_scrap(scenario, given.mean)
+    if given.order and (given.run_size or given.policy):
+        given = _tied(scenario, given)
+    if given.run_size:
+        _check_the_whole_run(scenario, given.mean, given.run_size)
+    if given.run_size and given.policy:
+        plan = price_batch(scenario, given.mean, given.run_size, given.policy)
+    elif scenario.beyond_closed_forms():
+        plan = _best_by_ipopt(scenario, given)
+    else:
+        plan = _best_by_closed_forms(scenario, given)
+    return with_details(scenario, plan)
 
+
+def _check_the_whole_run(scenario: Scenario, mean: float, run_size: float) -> None:
+    try:
+        checked_scrap(scenario, fill_over_run(scenario, mean, run_size).lowest_mean)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"by the end of the run, {error}") from None
+
+
+def _tied(scenario: Scenario, given: _Settings) -> _Settings:
+    """Any two of q, Q and the policy settle the third."""
+    mean, run_size, policy, order = given
+    assert order is not None
+
+    def order_of(size: float, rank: int) -> float:
+        try:
+            return batch_flow(scenario, mean, size, Policy.from_rank(rank)).order or math.inf
+        except (ArithmeticError, ValueError):
+            return math.inf
+
+    if policy is None:
+        assert run_size is not None
+        rank, step = 0, 1
+        while step:
+            trial = min(
+                (rank, rank - step, rank + step), key=lambda k: abs(order_of(run_size, k) - order)
+            )
+            rank, step = trial, step // 2 if trial == rank else 2 * step
+        policy = Policy.from_rank(rank)
+    size = order * policy.m / (policy.n * mean)
+    if not math.isclose(order_of(size, policy.rank), order, rel_tol=1e-14):
+        size = golden_section(lambda q: abs(order_of(q, policy.rank) - order), 0.0, 2 * size, 0.0)
+    if not math.isclose(size, run_size or size, rel_tol=_SAME_LOT):
+        raise ScenarioError(
+            f"an order of {order:.8g} does not fit a run of {run_size:.8g}: with n = {policy.n} "
+            f"and m = {policy.m} it needs a run of {size:.8g}. Give the run size or the order, "
+            "not both."
+        )
+    return _Settings(mean, size, policy, order)
+
+
+def _limits_to_try(scenario: Scenario, given: _Settings) -> Iterator[Scenario]:
+    """Keep to the limits if the free settings can; otherwise to those on Q; otherwise to none."""
+    limits = {k: v for k, v in scenario.limits.given().items() if k not in _ON_THE_MEAN}
+    on_orders = {key: value for key, value in limits.items() if "order" in key and not given.order}
+    fixed: dict[str, float | None] = {}
+    if given.run_size:
+        fixed = {"min_run_size": given.run_size, "max_run_size": given.run_size}
+    elif given.order:
+        fixed = {"min_order_quantity": given.order, "max_order_quantity": given.order}
+        fixed |= {"order_multiple": None}
+    if scenario.beyond_closed_forms() and not fixed:  # how long a run is can decide these too
+        yield scenario.unchecked(mean_step=None)
+    for kept in (on_orders if given.run_size else limits, on_orders, {}):
+        yield scenario.unchecked(limits=Limits(**(kept | fixed)), label=None)
+
+
+def _best_by_closed_forms(scenario: Scenario, given: _Settings) -> Plan:
+    mean, run_size, policy, order = given
+    scrap = checked_scrap(scenario, mean)
     no_surplus = surplus(scenario, scrap) <= ROUNDING or mean == continuous_mean(scenario)
     if run_size is None and policy is None and no_surplus:
-        continuous = best_continuous(scenario)
+        continuous = best_continuous(scenario.unchecked(label=None))
         if continuous is not None:
-            return price_continuous(scenario, mean, continuous.order_quantity)
-
-    # Keep to the limits if the free settings can; otherwise to those on Q; otherwise to none.
-    given = scenario.limits.given()
-    fixed = {} if run_size is None else {"min_run_size": run_size, "max_run_size": run_size}
-    on_orders = {key: value for key, value in given.items() if key.endswith("order_quantity")}
-    for limits in (on_orders if fixed else given, on_orders, {}):
-        trial = scenario.model_copy(update={"limits": Limits(**(limits | fixed))})
+            return price_continuous(scenario, mean, order or continuous.order_quantity)
+    for trial in _limits_to_try(scenario, given):
         if policy is None:
             point = best_point(trial, mean)
         else:
@@ -65,26 +144,41 @@ def evaluate(
     return point.priced(scenario)
 
 
-def _checked_settings(mean: object, run_size: object, n: object, m: object) -> Policy | None:
-    problems = []
-    settings = {"mean": mean, "run_size": run_size, "runs_per_order": n, "orders_per_run": m}
-    counts = []
-    for key, value in settings.items():
-        whole = "_per_" in key
+def _best_by_ipopt(scenario: Scenario, given: _Settings) -> Plan:
+    from fillopt.solvers.edited.as_written import solve_at
+
+    for trial in _limits_to_try(scenario, given):
+        with suppress(InfeasibleError):
+            best = solve_at(trial, given.mean, given.policy)
+            if best.policy and best.run_size:
+                return price_batch(
+                    scenario, given.mean, given.run_size or best.run_size, best.policy
+                )
+            gain = best.yield_rate - scenario.demand_rate
+            return price_continuous(scenario, given.mean, best.order_quantity, gain)
+    raise InfeasibleError(f"no run from mean {given.mean:.12g} meets demand to its end.")
+
+
+def _checked_settings(*values: object) -> _Settings:
+    keys = ("mean", "run_size", "runs_per_order", "orders_per_run", "order_quantity")
+    problems, found = [], {}
+    for key, value in zip(keys, values, strict=True):
         if value is None and key != "mean":
-            counts += [1] if whole else []
-        elif isinstance(value, bool) or not isinstance(value, Real):
+            continue
+        if isinstance(value, bool) or not isinstance(value, Real):
             problems.append(f"{key} must be a number, not {value!r}.")
         elif not SMALLEST <= float(value) <= LARGEST:
             problems.append(f"{key} must be a finite number above 0, not {value}.")
-        elif whole and float(value) % 1:
+        elif "_per_" in key and float(value) % 1:
             problems.append(f"{key} must be a whole number, not {value}.")
-        elif whole:
-            counts.append(int(float(value)))
-    if len(counts) == 2 and min(counts) > 1:
+        else:
+            found[key] = float(value)
+    n, m = (int(found.get(key, 0)) for key in ("runs_per_order", "orders_per_run"))
+    if min(n, m) > 1:
         problems.append(
             "runs_per_order and orders_per_run cannot both be above 1. Give one of them."
         )
     if problems:
         raise ScenarioError(*problems)
-    return None if n is None and m is None else Policy(*counts)
+    policy = Policy(n or 1, m or 1) if n or m else None
+    return _Settings(found["mean"], found.get("run_size"), policy, found.get("order_quantity"))

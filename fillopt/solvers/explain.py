@@ -7,6 +7,8 @@ from fillopt.models.fill import negative_share
 from fillopt.models.plan import Plan
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Limits
+from fillopt.models.slips import slip_warnings
+from fillopt.models.tiers import tiers
 from fillopt.solvers.analytic.curve import best_continuous
 from fillopt.solvers.analytic.optimum import solve_near
 
@@ -29,21 +31,25 @@ def negative_fill_warning(share: float) -> str:
 
 def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
     """The warnings that follow from a plan alone."""
-    found = [NO_SLACK] if plan.regime == "continuous" else []
+    found = [NO_SLACK] if plan.regime == "continuous" and not plan.peak_stock else []
     share = negative_share(scenario.sigma, plan.mean)
     if share > NEGATIVE_FILLS:
         found.append(negative_fill_warning(share))
-    if scenario.holding_rate > 1 and scenario.units.time in ("year", "month", "week", "day"):
-        found.append(
-            f"holding_rate is {scenario.holding_rate:.0%} per {scenario.units.time}. It is a "
-            "fraction: 8% is 0.08."
-        )
+    found += scenario.assumptions + scenario_slips(scenario)
+    for extension in scenario.extensions:
+        found += extension.warnings(scenario, plan)
     if plan.unit_price < scenario.material_price / 2:
         found.append(
             "The discount more than halves material_price. Check that its prices are the prices "
             "paid for this material, and not shares off."
         )
     return found
+
+
+def scenario_slips(scenario: Scenario) -> list[str]:
+    numbers, (_, *breaks) = scenario.numbers(), tiers(scenario)
+    numbers |= {"discount_breaks": breaks[0].start} if breaks else {}
+    return slip_warnings(numbers, scenario.basis, scenario.keys_with_units)
 
 
 def ruled_out_warning(scenario: Scenario, plan: Plan) -> list[str]:

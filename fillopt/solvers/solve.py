@@ -5,11 +5,13 @@ import os
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from fillopt.models.errors import ScenarioError, SolverError
+from fillopt.models.errors import InfeasibleError, ScenarioError, SolverError
 from fillopt.models.keys import nearest
 from fillopt.models.limits import binding_limits
 from fillopt.models.plan import Plan, policy_label
+from fillopt.models.pricing import with_details
 from fillopt.models.scenario import Scenario, check_scenario
+from fillopt.models.schema import LIMITS
 from fillopt.solvers.analytic.optimum import best_batch_analytic, solve_analytic
 from fillopt.solvers.analytic.paper import solve_paper
 from fillopt.solvers.conflicts import check_capacity, smallest_conflict
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from fillopt.solvers.minlp.ipopt.base import Backend
 
 METHODS = ("minlp", "analytic", "paper")
+_PROOF_SECONDS = 60.0
 _NOISE = 1e-8  # of the cost
 IpoptChoice = str | os.PathLike[str] | None
 
@@ -42,12 +45,70 @@ def solve(scenario: Scenario, method: str = "minlp", *, ipopt: IpoptChoice = Non
     check_method(method, ipopt)
     check_scenario(scenario)
     check_capacity(scenario)
+    if beyond := scenario.beyond_closed_forms():
+        if method != "minlp":
+            raise ScenarioError(
+                f'method "{method}" does not cover {", ".join(beyond)}. Use method "minlp".'
+            )
+        return _with_what_ifs(general_solution(scenario, ipopt))
     if method == "paper":
         plan = solve_paper(scenario)
         return solution_from(scenario, plan, None, method="paper")
     if method == "analytic":
-        return analytic_solution(scenario)
-    return _minlp_solution(scenario, backend_for(ipopt))
+        return _with_what_ifs(analytic_solution(scenario))
+    return _with_what_ifs(_minlp_solution(scenario, backend_for(ipopt)))
+
+
+def quickest_method(scenario: Scenario) -> str:
+    return "minlp" if scenario.beyond_closed_forms() else "analytic"
+
+
+def quick_solution(scenario: Scenario, proven: bool = True) -> Solution:
+    """The optimum by the quickest route that covers it, with no prices and no what-ifs."""
+    check_capacity(scenario)
+    if scenario.beyond_closed_forms():
+        return general_solution(scenario, None, _PROOF_SECONDS * proven, priced=False)
+    return analytic_solution(scenario, explained=False)
+
+
+def best_plan(scenario: Scenario) -> Plan | None:
+    """The best plan found without waiting for a proof, or None if there is none."""
+    try:
+        solution = quick_solution(scenario, proven=False)
+    except (InfeasibleError, SolverError):
+        return None
+    return Plan(**{key: vars(solution)[key] for key in Plan.__dataclass_fields__})
+
+
+def general_solution(
+    scenario: Scenario, ipopt: IpoptChoice, seconds: float = _PROOF_SECONDS, priced: bool = True
+) -> Solution:
+    """Method ``minlp`` where the closed forms do not reach: Ipopt and the general prover."""
+    from fillopt.solvers.edited.as_written import solve_scenario
+
+    return solve_scenario(scenario, backend_for(ipopt), seconds, priced)
+
+
+def _with_what_ifs(solution: Solution) -> Solution:
+    scenario = solution.scenario
+    for extension in scenario.extensions:
+        for name, changes in extension.what_if(scenario, solution).items():
+            other = best_plan(scenario.unchecked(**changes))
+            solution.details[extension.name][name] = (
+                other and solution.total_cost - other.total_cost
+            )
+    return solution
+
+
+class _Unchosen(str):
+    """A default that is "analytic" wherever that covers a scenario, and otherwise "minlp"."""
+
+
+ROW_BY_ROW = _Unchosen("analytic")
+
+
+def chosen_method(method: str) -> str | None:
+    return None if method is ROW_BY_ROW else method
 
 
 def check_method(method: str, ipopt: IpoptChoice = None) -> None:
@@ -78,7 +139,7 @@ def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
     plan = _found(scenario, proof, [])
     extras: dict[str, Any] = {}
     if explained:
-        binding = binding_limits(scenario, vars(plan))
+        binding = _priced_limits(scenario, plan)
         extras["shadow_prices"] = {key: shadow_price(scenario, plan, key) for key in binding}
         extras["best_batch"] = None if plan.policy else best_batch_analytic(scenario)
     return solution_from(scenario, plan, proof.lower_bound, method="analytic", **extras)
@@ -115,9 +176,14 @@ def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
         brackets=brackets,
         shadow_prices={
             key: shadow_price(scenario, plan, key, partial(multiplier, plan, key))
-            for key in binding_limits(scenario, vars(plan))
+            for key in _priced_limits(scenario, plan)
         },
     )
+
+
+def _priced_limits(scenario: Scenario, plan: Plan) -> list[str]:
+    """The binding limits that are the user's to ease, which the label's rules are not."""
+    return [key for key in binding_limits(scenario, vars(plan)) if key in LIMITS]
 
 
 def failure_warning(tried: list[Subproblem]) -> list[str]:
@@ -150,6 +216,7 @@ def solution_from(
     **fields: Any,
 ) -> Solution:
     """A plan with its status, binding limits and warnings."""
+    plan = with_details(scenario, plan)
     warnings = plan_warnings(scenario, plan)
     closed = False
     if lower_bound is not None and lower_bound > plan.total_cost + _NOISE * abs(plan.total_cost):

@@ -126,7 +126,10 @@ def _as_printed(scenario: Scenario, mean: float) -> list[float]:
 
 
 def fits_arrays(scenario: Scenario) -> bool:
-    return not scenario.extended and spare_share(scenario) > 0
+    on_the_mean = scenario.limits.given().keys() <= {"min_mean", "max_mean"}
+    return (
+        on_the_mean and not (scenario.discount or scenario.extensions) and spare_share(scenario) > 0
+    )
 
 
 def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
@@ -136,7 +139,11 @@ def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
     from fillopt.solvers.analytic.arrays import solve_arrays
 
     rows = [solution.scenario.numbers() for solution in solutions]
-    found = solve_arrays({key: np.array([row[key] for row in rows]) for key in PARAMETERS})
+    lowest = np.array([max(row["lower_limit"], row.get("min_mean", 0.0)) for row in rows])
+    highest = np.array([row.get("max_mean", math.inf) for row in rows])
+    found = solve_arrays(
+        {key: np.array([row[key] for row in rows]) for key in PARAMETERS}, lowest, highest
+    )
     for solution, cost, bound in zip(
         solutions, found["total_cost"], found["lower_bound"], strict=True
     ):
@@ -148,8 +155,8 @@ def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
 def prover_problem(scenario: Scenario, solution: Solution | None) -> tuple[bool, str | None]:
     """Whether the general prover settled the scenario, and what it found wrong."""
     from fillopt.models.formulation.core import build_model
+    from fillopt.solvers.edited.as_written import exploration
     from fillopt.solvers.edited.reading import Reading
-    from fillopt.solvers.edited.solve_model import exploration
 
     search = exploration(Reading(build_model(scenario)), backend_for(None))
     bound = search.run(_PROVER_SECONDS).bound

@@ -1,16 +1,16 @@
 """The comparison of the paper's Section 5: what deciding jointly is worth."""
 
+import math
 from dataclasses import dataclass
 
 from fillopt.models.errors import InfeasibleError
 from fillopt.models.fill import net_item_cost, scrap_rate
-from fillopt.models.limits import target_range
+from fillopt.models.limits import ROUNDING, target_range
 from fillopt.models.plan import Plan, Record
 from fillopt.models.scenario import Scenario, check_scenario
 from fillopt.solvers.analytic.golden import golden_section
-from fillopt.solvers.analytic.optimum import solve_analytic
 from fillopt.solvers.evaluate import evaluate
-from fillopt.solvers.solve import solve
+from fillopt.solvers.solve import best_plan, quick_solution
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def compare(scenario: Scenario, plan: Plan | None = None) -> Comparison:
         PTC₂ is hierarchical and PTC₁ ideal.
     """
     check_scenario(scenario)
-    joint = PerItem.of(scenario, plan or solve(scenario, "analytic"))
+    joint = PerItem.of(scenario, plan or quick_solution(scenario))
     mean = hierarchical_mean(scenario)
     stepwise, problem = None, None
     try:
@@ -70,9 +70,9 @@ def compare(scenario: Scenario, plan: Plan | None = None) -> Comparison:
             problem = f"at mean {mean:.8g} no plan keeps to {' and '.join(found.violations)}."
         else:
             stepwise = PerItem.of(scenario, found)
-    exact = scenario.model_copy(update={"sigma": 0.0})
+    exact = scenario.unchecked(sigma=0.0)
     # With no scrap and no limits, any fill above L is only giveaway.
-    perfect = solve_analytic(exact).plan if exact.extended else evaluate(exact, exact.lower_limit)
+    perfect = best_plan(exact) if exact.extended else evaluate(exact, exact.lower_limit)
     ideal = PerItem.of(scenario, perfect) if perfect else None
     benefit = None
     if stepwise and ideal and joint.ptc > ideal.ptc * (1 + 1e-9):
@@ -97,4 +97,8 @@ def hierarchical_mean(scenario: Scenario) -> float:
     low, high = target_range(scenario)
     high = max(low, min(high, scenario.lower_limit + 9 * scenario.sigma))
     inside = golden_section(good_item_cost, low, high, 1e-9 * scenario.sigma)
-    return min(low, high, inside, key=good_item_cost)
+    best = min(low, high, inside, key=good_item_cost)
+    if step := scenario.limits.given().get("mean_step"):
+        steps = [step * (math.floor(best / step) + k) for k in (0, 1)]
+        return min((mean for mean in steps if mean >= low * (1 - ROUNDING)), key=good_item_cost)
+    return best

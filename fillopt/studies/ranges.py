@@ -1,11 +1,17 @@
 """The ranges of a sweep, as typed on the command line."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import partial
 
 from fillopt.models.errors import ScenarioError
-from fillopt.scenarios.loading import typed_number
+from fillopt.models.keys import unknown_key
+from fillopt.models.quantities import split_quantity
+from fillopt.models.scenario import Scenario, flat_name
+from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.scenarios.loading import in_units, typed_value
 
 MAX_POINTS = 1_000_000
 
@@ -15,8 +21,11 @@ def check_size(points: int) -> None:
         raise ScenarioError(f"the grid has more than the limit of {MAX_POINTS:,} points.")
 
 
-def parse_ranges(texts: Iterable[str]) -> dict[str, list[float]]:
-    """KEY=START:STOP:STEP or KEY=A,B,C, as typed after --vary. STOP is included."""
+def parse_ranges(texts: Iterable[str], scenario: Scenario) -> dict[str, list[float]]:
+    """KEY=START:STOP:STEP or KEY=A,B,C, as typed after --vary. STOP is included.
+
+    A unit after the last number applies to those that have none.
+    """
     ranges: dict[str, list[float]] = {}
     for text in texts:
         key, equals, spec = (part.strip() for part in text.partition("="))
@@ -25,7 +34,7 @@ def parse_ranges(texts: Iterable[str]) -> dict[str, list[float]]:
                 raise ValueError("the range is empty. Write KEY=START:STOP:STEP or KEY=A,B,C")
             if key in ranges:
                 raise ValueError(f"{key} is varied twice")
-            ranges[key] = _values(spec)
+            ranges[key] = _values(spec, partial(_number, scenario, flat_name(key)))
         except ValueError as error:
             raise ScenarioError(f"--vary {text}: {str(error).rstrip('.')}.") from None
     if len(ranges) not in (1, 2):
@@ -33,10 +42,26 @@ def parse_ranges(texts: Iterable[str]) -> dict[str, list[float]]:
     return ranges
 
 
-def _values(spec: str) -> list[float]:
-    if ":" not in spec:
-        return [typed_number(part) for part in spec.split(",")]
-    numbers = [typed_number(part) for part in spec.split(":")]
+def _number(scenario: Scenario, key: str, text: str) -> float:
+    value = typed_value(text)
+    if isinstance(value, str) and key not in NUMERIC_KEYS:
+        raise ValueError(unknown_key(key, NUMERIC_KEYS))
+    return float(in_units(scenario, key, value))
+
+
+def _values(spec: str, number: Callable[[str], float]) -> list[float]:
+    mark = next((mark for mark in ":|" if mark in spec), ",")
+    parts = spec.split(mark)
+    units = [(split_quantity(part) or ("", ""))[1] for part in parts]
+    shared = units[-1] if any(map(str.isalpha, units[-1])) else ""
+    if shared and mark == "," and re.search(r"\d,\d{3}(?!\d)", spec) and not all(units):
+        raise ValueError("a comma here could part thousands. Part the values with | instead")
+    numbers = [
+        number(part if unit else f"{part} {shared}")
+        for part, unit in zip(parts, units, strict=True)
+    ]
+    if mark != ":":
+        return numbers
     if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
         raise ValueError("a range is three finite numbers, START:STOP:STEP")
     start, stop, step = (Decimal(repr(number)) for number in numbers)  # so 0.1 + 0.2 is 0.3

@@ -10,23 +10,24 @@ import numpy as np
 import pandas as pd
 
 from fillopt.batch.dataframe import Progress, as_frame, run_job
-from fillopt.batch.jobs import Job, Results
+from fillopt.batch.jobs import Job
 from fillopt.models.errors import ScenarioError
 from fillopt.models.fill import Floats
 from fillopt.models.keys import unknown_key
-from fillopt.models.scenario import Scenario, check_scenario, locate
+from fillopt.models.scenario import Scenario, check_scenario, flat_name
 from fillopt.models.schema import NUMERIC_KEYS
-from fillopt.scenarios.columns import flat_keys
+from fillopt.scenarios.base import read_base
+from fillopt.scenarios.loading import in_units
 from fillopt.solvers.analytic.paper import refuse_extensions
-from fillopt.solvers.solve import check_method
+from fillopt.solvers.solve import ROW_BY_ROW, check_method, chosen_method
 from fillopt.studies.changes import labels, policy_changes
 from fillopt.studies.ranges import MAX_POINTS, check_size
 
 
 def sweep(
     scenario: Scenario,
-    vary: Mapping[str, Iterable[float]],
-    method: str = "analytic",
+    vary: Mapping[str, Iterable[float | str]],
+    method: str = ROW_BY_ROW,
     *,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
@@ -34,8 +35,8 @@ def sweep(
 
     Args:
         scenario: supplies every key that is not varied.
-        vary: one or two keys, limits included, each with its values in the scenario's units.
-        method: as for :func:`solve`.
+        vary: one or two keys, limits included, each with its values: numbers, or text with a unit.
+        method: as for :func:`solve_many`.
         progress: called with the number of points just finished.
 
     Returns:
@@ -49,7 +50,7 @@ def sweep(
     """
     check_scenario(scenario)
     check_method(method)
-    axes = _axes(vary)
+    axes = _axes(scenario, vary)
     if method == "paper":
         refuse_extensions(scenario, axes)
     grid = dict(
@@ -57,28 +58,35 @@ def sweep(
             axes, (mesh.ravel() for mesh in np.meshgrid(*axes.values(), indexing="ij")), strict=True
         )
     )
-    results = _solve(scenario, grid, method, progress)
-    frame = pd.concat([pd.DataFrame(grid), as_frame(results)], axis=1)
+    job = _job(scenario, grid, method)
+    results = run_job(job, progress=progress)
+    frame = pd.concat([pd.DataFrame(grid), as_frame(results, job.results)], axis=1)
     frame.attrs = {"varied": list(axes), "units": scenario.units.model_dump(), "changes": []}
+    frame.attrs["calendar"] = scenario.calendar.model_dump()
     if len(axes) == 1:
         ((key, values),) = axes.items()
         frame.attrs["changes"] = policy_changes(
-            key, values, labels(results), lambda at: labels(_solve(scenario, {key: at}, method))
+            key,
+            values,
+            labels(results),
+            lambda at: labels(run_job(_job(scenario, {key: at}, method))),
         )
     return frame
 
 
-def _axes(vary: Mapping[str, Iterable[float]]) -> dict[str, Floats]:
+def _axes(scenario: Scenario, vary: Mapping[str, Iterable[float | str]]) -> dict[str, Floats]:
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise ScenarioError('a sweep varies one or two keys, as in {"sigma": [0.5, 0.6, 0.7]}.')
     axes = {}
     for spelling, given in vary.items():
-        key = locate(spelling)[1]
+        key = flat_name(spelling)
         if key not in NUMERIC_KEYS:
             raise ScenarioError(unknown_key(spelling, NUMERIC_KEYS))
         if key in axes:
             raise ScenarioError(f"{key} is varied twice.")
         values = list(islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
+        values = [given] if isinstance(given, str) else values
+        values = [in_units(scenario, key, value) for value in values]
         if not values or not all(isinstance(v, Real) and math.isfinite(v) for v in values):
             raise ScenarioError(f"the values of {key} must be one or more finite numbers.")
         axes[key] = np.array(values, float)
@@ -86,9 +94,7 @@ def _axes(vary: Mapping[str, Iterable[float]]) -> dict[str, Floats]:
     return axes
 
 
-def _solve(
-    scenario: Scenario, grid: dict[str, Floats], method: str, progress: Progress | None = None
-) -> Results:
+def _job(scenario: Scenario, grid: dict[str, Floats], method: str) -> Job:
     count = len(next(iter(grid.values())))
     cells: dict[str, Any] = dict(grid)
-    return run_job(Job([None] * count, cells, {}, flat_keys(scenario), method), progress=progress)
+    return Job([None] * count, cells, {}, read_base(scenario), chosen_method(method))

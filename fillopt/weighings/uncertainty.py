@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from fillopt.models.errors import InfeasibleError
 from fillopt.models.plan import Plan, Record
-from fillopt.solvers.analytic.optimum import solve_analytic
 from fillopt.solvers.evaluate import evaluate
 from fillopt.solvers.solution import Solution
+from fillopt.solvers.solve import best_plan
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def sigma_cases(solution: Solution, interval: tuple[float, float]) -> list[Sigma
             cost = None if kept.violations else kept.total_cost
         except InfeasibleError:
             cost = None
-        cases.append(SigmaCase(sigma, solve_analytic(scenario).plan, cost))
+        cases.append(SigmaCase(sigma, best_plan(scenario), cost))
     return cases
 
 

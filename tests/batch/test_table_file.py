@@ -219,7 +219,7 @@ def test_the_summary_says_what_was_assumed(typed, read_csv):
     done = typed("Std dev,Demand rate (per month),setup_cost (S)\n0.1,,500\n")
     assert "From the base: production_rate, lower_limit, sigma," in done.out
     assert "Copied, and not used: Std dev." in done.out
-    assert "check that these agree: Demand rate (per month)." in done.out
+    assert "Converted to the base's units: Demand rate (per month)." in done.out
     assert "warnings column for 1 row" in done.out
     assert "the base's 5000 was used" in read_csv("out.csv")[0]["warnings"]
 

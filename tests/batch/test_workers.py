@@ -23,6 +23,7 @@ from fillopt.batch import pools
 from fillopt.batch.dispatch import Dispatch, joined
 from fillopt.batch.jobs import Job
 from fillopt.batch.pools import opened_pool
+from fillopt.scenarios.base import Base
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 FRAME = pd.DataFrame({"D": np.linspace(1000, 8000, 70)})
@@ -99,16 +100,16 @@ def test_workers_give_the_same_results(where, example):
     )
 
 
-def statuses(where, work, base=EXAMPLE):
+def statuses(where, work, more=()):
     demands = np.arange(4000.0, 4006.0)
-    job = Job(range(6), {"demand_rate": demands}, {}, base, "paper")
+    job = Job(range(6), {"demand_rate": demands}, {}, Base(EXAMPLE | dict(more), EXAMPLE), "paper")
     pieces = [(job.part(start, start + 2), None) for start in (0, 2, 4)]
     with opened_pool(**where) as pool:
         return joined([results for _, results in Dispatch(pieces, pool, work)])["status"].tolist()
 
 
 def test_a_killed_workers_rows_are_retried(where, tmp_path):
-    assert statuses(where, die_once, EXAMPLE | {"mark": tmp_path / "died"}) == ["feasible"] * 6
+    assert statuses(where, die_once, {"mark": tmp_path / "died"}) == ["feasible"] * 6
     assert (tmp_path / "died").exists()
 
 

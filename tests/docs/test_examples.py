@@ -7,6 +7,7 @@ import pytest
 import reference
 
 import fillopt
+from fillopt.scenarios.loading import example_text
 
 FOLDER = Path(__file__).parents[2] / "examples"
 
@@ -43,3 +44,7 @@ def test_no_other_sigma_is_cheaper_than_the_one_bought():
         for sigma in np.linspace(0.05, 0.7, 66)
     ]
     assert min(costs) * (1 - 1e-4) < script["solution"].total_cost <= min(costs)
+
+
+def test_the_jam_line_is_the_packaged_plant_example():
+    assert (FOLDER / "jam_line.toml").read_text("utf-8") == example_text("plant")

@@ -102,7 +102,8 @@ def test_the_api_page_lists_exactly_the_public_names():
 
 
 def test_every_key_and_command_is_described(example):
-    assert [key for key in NUMERIC_KEYS if f"`{key}`" not in text("model.md")] == []
+    keys = "".join(map(text, PAGES))
+    assert [key for key in NUMERIC_KEYS if f"`{key}`" not in keys] == []
     assert [k for k in fillopt.solve(example).to_dict() if f"`{k}`" not in text("formats.md")] == []
     commands = list(typer.main.get_command(app).commands)
     assert re.findall(r"^## (.*)", text("commands.md"), re.M) == commands

@@ -61,4 +61,7 @@ def test_the_page_in_a_browser(page_path):
                 [],
             )
         assert page.pdf().startswith(b"%PDF")
+        page.set_viewport_size({"width": 720, "height": 800})  # A4 within its margins
+        page.emulate_media(media="print")
+        assert page.evaluate("document.getElementById('sheet').offsetHeight") < 980
         browser.close()

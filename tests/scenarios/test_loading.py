@@ -74,7 +74,7 @@ def test_settings():
     found = parse_settings(["D=4_000", "h1=8%", "max_run_size=", "discount.breaks=1|2", "name=a=b"])
     assert found == {
         "D": 4000,
-        "h1": 0.08,
+        "h1": "8%",
         "max_run_size": None,
         "discount.breaks": [1, 2],
         "name": "a=b",

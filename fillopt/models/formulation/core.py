@@ -12,6 +12,7 @@ from fillopt.models.formulation.functions import tagged
 from fillopt.models.formulation.limits import add_limits
 from fillopt.models.formulation.parameters import add_parameters, checked_bounds, starting_scenario
 from fillopt.models.formulation.phi import mapped, upper_cdf
+from fillopt.models.limits import mean_floor
 from fillopt.models.plan import COST_TERMS
 from fillopt.models.scenario import Scenario, check_scenario
 
@@ -23,6 +24,7 @@ class AsBuilt:
     scenario: Scenario  # with each freed key at its starting value
     components: dict[str, Any]
     definitions: list[tuple[Any, Any]]  # each expression and constraint, with its content
+    row_names: list[str]  # of ``model.limits``
 
 
 def build_model(
@@ -57,8 +59,10 @@ def build_model(
     add_fill(model, varies=scenario.sigma > 0)
     add_cycle(model)
     add_price(model, scenario)
-    add_costs(model)
+    add_costs(model, scenario)
     add_line_capacity(model)
+    for extension in scenario.extensions:
+        extension.formulate(model, scenario)
     add_limits(model, scenario)
     add_solver_aids(model, scenario)
     parts = model.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective))
@@ -69,6 +73,7 @@ def build_model(
             for component in model.component_objects(descend_into=False)
         },
         [(part, part.expr) for part in parts],
+        list(model.limits),
     )
     return model
 
@@ -92,7 +97,7 @@ def add_decisions(model: pyo.ConcreteModel, scenario: Scenario) -> None:
 def outer_bounds(scenario: Scenario) -> tuple[float, tuple[float, float]]:
     """A generous cap on μ and range for q. Global solvers need them; fillopt's own lift them."""
     limits, typical = scenario.limits, typical_sizes(scenario)[1]
-    mean = max(scenario.lower_limit + 9 * scenario.sigma, limits.min_mean or 0.0)
+    mean = max(scenario.lower_limit + 9 * scenario.sigma, mean_floor(scenario))
     caps = (typical, limits.max_run_size, limits.max_finished_stock)
     floors = (typical, limits.min_run_size or 0.0, (limits.setup_time or 0) * scenario.demand_rate)
     return 2 * mean, (1e-4 * min(cap for cap in caps if cap), 1e4 * max(floors))
@@ -110,32 +115,41 @@ def add_fill(model: pyo.ConcreteModel, varies: bool) -> None:
 
 
 def add_cycle(model: pyo.ConcreteModel) -> None:
-    mu, q, n, m = model.mean, model.run_size, model.runs_per_order, model.orders_per_run
+    """``_flow`` names the parts that an extension may rewrite."""
+    q, n, m = model.run_size, model.runs_per_order, model.orders_per_run
     p, demand = model.conforming_rate, model.demand_rate
-    model.order_quantity = pyo.Expression(expr=n * q * mu / m, doc="Q = nqμ/m")
+    flow = model._flow = pyo.Block()
+    for name in ("mean", "lowest_mean", "highest_mean"):
+        flow.add_component(name, pyo.Expression(expr=model.mean, doc="μ over a run"))
+    model.order_quantity = pyo.Expression(expr=n * q * flow.mean / m, doc="Q = nqμ/m")
     model.cycle_time = pyo.Expression(expr=p * q / demand, doc="pq/D")
-    model.setup_rate = pyo.Expression(expr=demand / (p * q), doc="D/(pq), runs per unit time")
+    model.setup_rate = pyo.Expression(expr=1 / model.cycle_time, doc="D/(pq), runs per unit time")
     model.peak_stock = pyo.Expression(
         expr=q * (model.yield_rate - demand) / model.production_rate, doc="q(λ − D)/r"
     )
+    flow.run_time = pyo.Expression(expr=q / model.production_rate)
+    flow.idle_time = pyo.Expression(expr=model.peak_stock / demand)
+    flow.finished_stock = pyo.Expression(expr=model.peak_stock / 2, doc="on average")
+    held = 1 - 1 / n + demand / (model.yield_rate * n * m)
+    flow.material_stock = pyo.Expression(expr=n * q * flow.mean * held / 2, doc="on average")
 
 
-def add_costs(model: pyo.ConcreteModel) -> None:
-    mu, q, n, m = model.mean, model.run_size, model.runs_per_order, model.orders_per_run
+def add_costs(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+    n, m, flow = model.runs_per_order, model.orders_per_run, model._flow
     p, c, h1 = model.conforming_rate, model.unit_price, model.holding_rate
-    demand, busy = model.demand_rate, model.demand_rate / model.yield_rate
-    filled = model.fixed_unit_cost + model.value_added_factor * c * mu
+    filled = model.fixed_unit_cost + model.value_added_factor * c * flow.mean
     model.good_item_cost = v = pyo.Expression(
         expr=(filled - model.salvage_value * (1 - p)) / p, doc="v = (b + αcμ − s(1 − p))/p"
     )
     terms = {
-        "production": demand * v,
+        "production": model.demand_rate * v,
         "setup": model.setup_cost * model.setup_rate,
-        "finished_holding": h1 * v * model.peak_stock / 2,
-        "ordering": demand * model.order_cost * m / (n * p * q),
-        "material_holding": h1 * c * mu * q * n * (1 - 1 / n + busy / (n * m)) / 2,
+        "finished_holding": h1 * v * flow.finished_stock,
+        "ordering": model.order_cost * model.setup_rate * m / n,
+        "material_holding": h1 * c * flow.material_stock,
     }
-    model.costs = pyo.Expression(COST_TERMS, initialize=terms, doc="money per unit time")
+    terms |= {term: 0.0 for extension in scenario.extensions for term in extension.cost_terms}
+    model.costs = pyo.Expression(list(terms), initialize=terms, doc="money per unit time")
     model.extra_cost = pyo.Expression(expr=0.0, doc="the user's own cost terms")
     model.total_cost = pyo.Objective(
         expr=sum(model.costs.values()) + model.extra_cost, doc="equations (1) and (2)"

@@ -10,11 +10,11 @@ from fillopt.models.scenario import Scenario
 
 
 def min_mean(m: Any) -> Any:
-    return m.min_mean / m.mean <= 1
+    return m.min_mean / m._flow.lowest_mean <= 1
 
 
 def max_mean(m: Any) -> Any:
-    return m.mean / m.max_mean <= 1
+    return m._flow.highest_mean / m.max_mean <= 1
 
 
 def min_conforming_rate(m: Any) -> Any:
@@ -44,7 +44,7 @@ def max_finished_stock(m: Any) -> Any:
 
 
 def utilization(m: Any) -> Any:
-    running = m.demand_rate / m.yield_rate
+    running = m._flow.run_time * m.setup_rate
     setting_up = getattr(m, "setup_time", 0) * m.setup_rate
     return (running + setting_up) / getattr(m, "max_utilization", 1) <= 1
 
@@ -63,10 +63,11 @@ RULES: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def limit_row(model: Any, key: str) -> Any:
-    return RULES[key](model)
-
-
 def add_limits(model: pyo.ConcreteModel, scenario: Scenario) -> None:
-    """Add ``model.limits[key]`` for each limit that is set."""
-    model.limits = pyo.Constraint(list(plan_bounds(scenario)), rule=limit_row)
+    """Add ``model.limits[key]`` for each limit that is set, and each row of an extension."""
+    rows = {key: RULES[key](model) for key in plan_bounds(scenario)}
+    for extension in scenario.extensions:
+        rows |= extension.rows(model, scenario)
+    model.limits = pyo.Constraint(list(rows))
+    for key, row in rows.items():
+        model.limits[key] = row

@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import unknown_key
 from fillopt.models.scenario import Scenario, locate
-from fillopt.models.schema import FIELDS, NUMERIC_KEYS
+from fillopt.models.schema import FIELDS, MODEL_KEYS, MORE_PARAMETERS
 
 Bounds = dict[str, tuple[float, float]]
 # The model is written another way when one of these is 0, or has the other sign.
-SHAPING_KEYS = ("sigma", "max_finished_stock")
+SHAPING_KEYS = ("sigma", "max_finished_stock", *MORE_PARAMETERS)
 
 
 def checked_bounds(scenario: Scenario, free: Any, sigma_bounds: Any) -> Bounds:
@@ -25,8 +25,8 @@ def checked_bounds(scenario: Scenario, free: Any, sigma_bounds: Any) -> Bounds:
     found: Bounds = {}
     for label, spelling, ends in given:
         key = locate(str(spelling))[1]
-        if key not in NUMERIC_KEYS:
-            raise ScenarioError(f"free: {unknown_key(str(spelling), NUMERIC_KEYS)}")
+        if key not in MODEL_KEYS or locate(str(spelling))[0] == "label":
+            raise ScenarioError(f"free: {unknown_key(str(spelling), MODEL_KEYS)}")
         if key in found:
             raise ScenarioError(f"{key} is freed twice. Keep one.")
         pair = tuple(ends) if hasattr(ends, "__iter__") else ()
@@ -34,7 +34,11 @@ def checked_bounds(scenario: Scenario, free: Any, sigma_bounds: Any) -> Bounds:
             raise ScenarioError(f"{label} must be two numbers, (lowest, highest), not {ends!r}.")
         low, high = found[key] = float(pair[0]), float(pair[1])
         if not low <= high or (key in SHAPING_KEYS and low <= 0 <= high):
-            rule = "0 < lowest ≤ highest" if key in SHAPING_KEYS else "lowest ≤ highest"
+            rule = (
+                "0 < lowest ≤ highest, or both below 0"
+                if key in SHAPING_KEYS
+                else "lowest ≤ highest"
+            )
             raise ScenarioError(f"{label} must have {rule}, not {ends}.")
         try:
             for end in (low, high):

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from fillopt.models.errors import FilloptError
 from fillopt.models.fill import continuous_mean
 from fillopt.models.limits import batch_mean_range, open_tiers
 from fillopt.models.plan import Plan, Policy, policy_label
@@ -12,7 +13,8 @@ from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import COLOURS, DASHES, finish, new_axes, plain_ticks
 from fillopt.solvers.analytic.curve import Point, best_continuous, best_point, policy_point
 from fillopt.solvers.analytic.optimum import best_batch_analytic
-from fillopt.solvers.solve import solve
+from fillopt.solvers.evaluate import evaluate
+from fillopt.solvers.solve import quick_solution, solve
 
 _POINTS = 240
 _WORTH_SHOWING = 1.05  # a second minimum dearer than this would flatten the rest of the picture
@@ -26,7 +28,9 @@ def plot_cost_curve(scenario: Scenario, ax: Axes | None = None) -> Axes:
     breaks a limit. Returns the axes drawn on.
     """
     ax = ax or new_axes()
-    units, best = Labels(scenario.units), solve(scenario, "analytic")
+    if scenario.beyond_closed_forms():
+        return _by_ipopt(scenario, ax)
+    units, best = Labels(scenario.units, scenario.calendar), solve(scenario, "analytic")
     rival = best.best_batch if best.policy is None else best_continuous(scenario)
     if rival is None and best.policy and best.yield_rate < 1.01 * scenario.demand_rate:
         rival = best_batch_analytic(scenario)
@@ -109,6 +113,46 @@ def plot_cost_curve(scenario: Scenario, ax: Axes | None = None) -> Axes:
     plain_ticks(ax.xaxis, ax.yaxis)
     x, y = units.axis("fill target μ", units.material), units.axis("cost", units.cost_unit)
     return finish(ax, "Cost of each ordering policy", x, y, scenario.name)
+
+
+def _by_ipopt(scenario: Scenario, ax: Axes) -> Axes:
+    """With no closed forms, each point is a solve, so only the best at each target is drawn."""
+    units, best = Labels(scenario.units), quick_solution(scenario)
+    spread = scenario.sigma or 0.05 * best.mean
+    step = spread / 8
+    if dial := scenario.limits.given().get("mean_step"):
+        step = dial * max(round(step / dial), 1)
+    means = best.mean + step * np.arange(-4, 7)
+    costs = [
+        _cost_at(scenario, mean) if mean != best.mean else best.total_cost
+        for mean in means.tolist()
+    ]
+    ax.plot(means, costs, "o-", color=COLOURS[0], markersize=4, label="best at each target")
+    label = f"optimum: {policy_label(best.policy)}, at {number(best.mean, 5)}"
+    ax.plot(best.mean, best.total_cost, "*", color="black", markersize=14, label=label)
+    barred = means[np.isnan(costs)]
+    for place, mean in enumerate(barred):
+        span = mean - step / 2, mean + step / 2
+        ax.axvspan(
+            *span,
+            facecolor="0.95",
+            edgecolor="0.75",
+            hatch="//",
+            linewidth=0,
+            label=None if place else "not allowed",
+        )
+    ax.legend(loc="upper left", bbox_to_anchor=(0, -0.15), ncols=3, frameon=False, fontsize=9)
+    plain_ticks(ax.xaxis, ax.yaxis)
+    x, y = units.axis("fill target μ", units.material), units.axis("cost", units.cost_unit)
+    return finish(ax, "Cost against the fill target", x, y, scenario.name)
+
+
+def _cost_at(scenario: Scenario, mean: float) -> float:
+    try:
+        plan = evaluate(scenario, mean)
+    except FilloptError:
+        return np.nan
+    return np.nan if plan.violations else plan.total_cost
 
 
 def _costs(points: list[Point]) -> list[float]:

@@ -1,6 +1,7 @@
 """How the best plan answers to its parameters: sweeps, a policy map and a tornado chart."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,13 @@ from matplotlib.patches import Patch
 
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.scenario import Scenario
-from fillopt.models.schema import PARAMETERS, Units
+from fillopt.models.schema import LIMITS, Calendar, Units
 from fillopt.reports.formats import Labels, in_words, number
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
-from fillopt.solvers.conflicts import check_capacity
-from fillopt.solvers.solve import analytic_solution, solve
+from fillopt.solvers.solve import quick_solution
 from fillopt.studies.changes import labels
 
+_VISIBLE = 0.005  # a bar shorter than this share of the longest cannot be seen
 _NO_PLAN = ("infeasible", "error")
 _BANDS = (1, 2, 3, 4, 6, 11, 101)  # larger n and m share a colour with their neighbours
 
@@ -28,7 +29,14 @@ def _varied(frame: pd.DataFrame, count: int) -> tuple[list[str], Labels]:
         raise ScenarioError(
             f"this plot needs the result of a sweep over {count} key{'s' * (count > 1)}."
         )
-    return keys, Labels(Units(**frame.attrs["units"]))
+    return keys, Labels(Units(**frame.attrs["units"]), Calendar(**frame.attrs.get("calendar", {})))
+
+
+def _axis(axis: Any, units: Labels, key: str) -> str:
+    """Put the ticks in the floor's unit, and return the axis's label."""
+    size, unit = units.scale_of(key, max(axis.get_data_interval()))
+    plain_ticks(axis, unit=size)
+    return units.axis(in_words(key), unit)
 
 
 def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None = None) -> Axes:
@@ -67,9 +75,8 @@ def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None 
             )
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.2 * (top - bottom))
-    plain_ticks(ax.xaxis, ax.yaxis)
     title = f"The best plan as the {in_words(key)} varies"
-    return finish(ax, title, units.axis_for(key), units.axis_for(column))
+    return finish(ax, title, _axis(ax.xaxis, units, key), _axis(ax.yaxis, units, column))
 
 
 def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -123,8 +130,7 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.legend(
         handles=handles[::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
     )
-    plain_ticks(ax.xaxis, ax.yaxis)
-    x_label, y_label = map(units.axis_for, (across, up))
+    x_label, y_label = _axis(ax.xaxis, units, across), _axis(ax.yaxis, units, up)
     return finish(ax, "The best ordering policy", x_label, y_label)
 
 
@@ -150,12 +156,12 @@ def _band(name: str) -> tuple[float, str]:
 def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None) -> Axes:
     """The change in the optimal cost per unit time when each parameter moves by ±``change``.
 
-    Each bar is a full solve. Returns the axes drawn on.
+    Each bar is a full solve, and those too short to see are left out. Returns the axes drawn on.
     """
     if not 0 < change < 1:
         raise ScenarioError(f"change must be between 0 and 1, not {change}.")
     ax = ax or new_axes()
-    units, base = Labels(scenario.units), solve(scenario, "analytic").total_cost
+    units, base = Labels(scenario.units, scenario.calendar), quick_solution(scenario).total_cost
 
     def effect(key: str, factor: float) -> float | str:
         try:
@@ -163,18 +169,19 @@ def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None
             if key == "material_price" and scenario.discount:  # the whole price list moves
                 changes["discount_prices"] = [price * factor for price in scenario.discount.prices]
             moved = scenario.replace(**changes)
-            check_capacity(moved)
-            return analytic_solution(moved, explained=False).total_cost - base
+            return quick_solution(moved, proven=False).total_cost - base
         except (InfeasibleError, ScenarioError) as error:
             return "infeasible" if isinstance(error, InfeasibleError) else "not valid"
 
     effects = {
         key: (effect(key, 1 - change), effect(key, 1 + change))
-        for key in PARAMETERS
-        if getattr(scenario, key)
+        for key, value in scenario.numbers().items()
+        if value and key not in LIMITS
     }
     sizes = {key: [abs(e) for e in both if not isinstance(e, str)] for key, both in effects.items()}
-    keys = sorted(effects, key=lambda key: max(sizes[key], default=0))
+    largest = max(size for both in sizes.values() for size in [0.0, *both])
+    seen = [key for key, both in sizes.items() if len(both) < 2 or max(both) >= _VISIBLE * largest]
+    keys = sorted(seen, key=lambda key: max(sizes[key], default=0))
     for side, (sign, colour, hatch) in enumerate((("−", BLUE, ""), ("+", ORANGE, "////"))):
         found = [effects[key][side] for key in keys]
         places = np.arange(len(keys)) + (0.2 if side == 0 else -0.2)

@@ -9,7 +9,7 @@ from fillopt.models.replay import replay
 from fillopt.models.scenario import Scenario
 from fillopt.reports.formats import Labels
 from fillopt.reports.plots.style import BLUE, RED, finish, new_axes, plain_ticks
-from fillopt.solvers.solve import solve
+from fillopt.solvers.solve import quick_solution
 
 _MOST_LOTS = 200  # more teeth than this are a solid block
 
@@ -21,9 +21,9 @@ def plot_stock(
 
     ``plan`` is the optimum by default. Takes and returns two axes, for items and for material.
     """
-    plan = plan or solve(scenario, "analytic")
+    plan = plan or quick_solution(scenario)
     top, bottom = axes = new_axes(2) if axes is None else axes
-    units = Labels(scenario.units)
+    units = Labels(scenario.units, scenario.calendar)
     duration = 4 * plan.order_interval
     if plan.cycle_time and plan.policy:
         cycles = 2 * plan.policy.n if plan.policy.n > 1 else 2 if plan.policy.m > 1 else 3
@@ -37,7 +37,10 @@ def plot_stock(
         ax.plot(history.times, stock, color=colour, linewidth=1.6, clip_on=False, zorder=3)
         ax.set_xlim(0, duration)
         ax.set_ylim(0, 1.1 * max(stock) or 1)
-        plain_ticks(ax.xaxis, ax.yaxis)
+    time, bulk = units.scale_of("cycle_time", duration), units.bulk_unit(max(history.raw))
+    plain_ticks(top.xaxis, bottom.xaxis, unit=time.size)
+    plain_ticks(top.yaxis)
+    plain_ticks(bottom.yaxis, unit=bulk.size)
     top.tick_params(labelbottom=False)
     if plan.policy is None:
         top.set_yticks([0])
@@ -45,5 +48,5 @@ def plot_stock(
         top.text(0.5, 0.5, note, ha="center", transform=top.transAxes)
     title = f"Stock over time, {policy_label(plan.policy)} (shaded while the line runs)"
     finish(top, title, "", "finished (items)", scenario.name)
-    finish(bottom, "", units.axis("time", units.time), units.axis("material", units.material))
+    finish(bottom, "", units.axis("time", time.name), units.axis("material", bulk.name))
     return axes

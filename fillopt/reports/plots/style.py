@@ -8,13 +8,13 @@ from typing import IO, Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fillopt.reports.formats import number, printable
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
-BLUE, RED, ORANGE, SKY = "#0072B2", "#D55E00", "#E69F00", "#56B4E9"
-COLOURS = (BLUE, RED, "#009E73", ORANGE, "#CC79A7", SKY, "#F0E442")
+BLUE, RED, GREEN, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9"
+COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", SKY, "#F0E442")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)))
 SIZE = (6.8, 4.4)
 _LONGEST_TITLE = 70
@@ -45,11 +45,20 @@ def finish(ax: Axes, title: str, x: str, y: str, name: str = "") -> Axes:
     return ax
 
 
-def plain_ticks(*axes: Any) -> None:
-    """Whole figures on these x or y axes, with no offset or multiplier in the corner."""
+class _RoundInUnit(MaxNLocator):
+    def __init__(self, unit: float) -> None:
+        super().__init__(nbins=6, steps=[1, 2, 2.5, 5, 10])
+        self._unit = unit
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        return [self._unit * x for x in super().tick_values(vmin / self._unit, vmax / self._unit)]
+
+
+def plain_ticks(*axes: Any, unit: float = 1.0) -> None:
+    """Whole figures on these x or y axes, counted in ``unit``, with no multiplier in the corner."""
     for axis in axes:
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 9)))
-        axis.get_major_locator().set_params(nbins=6)
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value / unit, 9)))
+        axis.set_major_locator(_RoundInUnit(unit))
 
 
 def render(

@@ -53,6 +53,7 @@ def print_batch(summary: Summary) -> None:
     lists = {
         "From the base": summary.from_base,
         "Copied, and not used": summary.copied,
+        "Converted to the base's units": summary.converted,
         "Units are not converted, so check that these agree": summary.with_units,
     }
     say((f"{what}: {', '.join(names)}." for what, names in lists.items() if names), indent=2)

@@ -82,7 +82,9 @@ class _Narrowing:
         self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
         self.ranges: Ranges = dict(box.items())
         self._natural: Ranges = {}
-        self._capped = [row.body for row in problem.rows if isinstance(row.body, Sum)]
+        self._capped = [
+            row.body for row in problem.rows if isinstance(row.body, Sum) and not row.equality
+        ]
         self._progress = False
 
     def require(self, expr: Expr, allowed: Range) -> None:
@@ -126,7 +128,7 @@ class _Narrowing:
                 return True
             (power, base), *others = term.factors() if isinstance(term, Product) else [(1.0, term)]
             is_phi = isinstance(base, Call) and base.name == "normal_cdf" and not others
-            if is_phi and weight * power < 0 and self.ranges[base.args[0]][1] == INF:
+            if is_phi and weight * power < 0 and self.ranges[base][1] == 1:
                 return True
         return False
 

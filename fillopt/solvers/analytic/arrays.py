@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fillopt.models.fill import Floats, Line, spare_share, surplus
-from fillopt.models.pricing import batch_costs, continuous_costs
 from fillopt.models.schema import PARAMETERS
-from fillopt.solvers.analytic.closed_form import best_run_size
+from fillopt.solvers.analytic.closed_form import batch_costs, best_run_size, continuous_costs
 from fillopt.solvers.analytic.curve_bound import (
     TOP,
     Z,
@@ -24,21 +23,39 @@ _BLOCK = 3000  # rows searched together, few enough to stay in the processor's c
 _LEVELS = 60
 
 
-def solve_arrays(parameters: dict[str, Floats]) -> dict[str, Floats]:
-    """The optimal plan of each row, which must be valid and feasible.
+def solve_arrays(
+    parameters: dict[str, Floats], lowest: Floats | None = None, highest: Floats | None = None
+) -> dict[str, Floats]:
+    """The optimal plan of each row, which must be valid, with μ from ``lowest`` to ``highest``.
 
     Returns the numeric fields of a plan, ``cost_<term>`` and ``lower_bound``. The fields that
-    continuous production lacks are NaN, and so is ``lower_bound`` where a search did not finish.
+    continuous production lacks are NaN, and so is ``lower_bound`` where a row was not proven.
     """
     table = np.array([parameters[key] for key in PARAMETERS])
     line = _line(table)
+    lowest = line.lower_limit if lowest is None else lowest
+    highest = np.full_like(lowest, np.inf) if highest is None else highest
     z, bound = np.zeros(table.shape[1]), np.full(table.shape[1], np.inf)
-    varying = np.flatnonzero(line.sigma > 0)
     with np.errstate(all="ignore"):
+        floor, cap = ((edge - line.lower_limit) / line.sigma for edge in (lowest, highest))
+        low = np.fmax(floor, _lowest_z(line))
+        high = np.fmin(cap, np.fmax(low, TOP))
+        varying = np.flatnonzero((line.sigma > 0) & (low <= high))
         for start in range(0, len(varying), _BLOCK):
             rows = varying[start : start + _BLOCK]
-            z[rows], bound[rows] = _search(table[:, rows])
-        return _priced(line, z, bound)
+            z[rows], bound[rows] = _search(table[:, rows], low[rows], high[rows])
+        # Where a limit all but meets μ₀ or another limit, the single-scenario solver decides.
+        near = (
+            abs(edge - _lowest_z(line)) < 1e-9 * (1 + line.lower_limit / line.sigma)
+            for edge in (np.where(floor > 0, floor, np.inf), cap)
+        )
+        bound[(lowest > highest) | ((line.sigma > 0) & ((low > high) | np.logical_or(*near)))] = (
+            np.nan
+        )
+        mean = line.lower_limit + line.sigma * z
+        mean = np.where(z > 0, np.nextafter(mean, np.inf), mean)  # never round below demand
+        mean = np.where((z == floor) | (line.sigma == 0), lowest, np.where(z == cap, highest, mean))
+        return _priced(line, z, np.clip(mean, lowest, highest), bound)
 
 
 def _line(table: Floats) -> Line[Floats]:
@@ -57,12 +74,12 @@ def _bound(left: Any, right: Any, spare: Floats, offset: Floats) -> Floats:
     return bound_between(left, right, spare, offset, np.fmin, np.fmax)
 
 
-def _search(table: Floats) -> tuple[Floats, Floats]:
+def _search(table: Floats, lowest: Floats, top: Floats) -> tuple[Floats, Floats]:
     """Each row's best z and lower bound, by halving every interval that could still win."""
     line = _line(table)
-    spare, offset, lowest = spare_share(line), line.lower_limit / line.sigma, _lowest_z(line)
-    left = _points(line, lowest, np.minimum(spare, 0.5))
-    top = np.full_like(lowest, TOP)
+    spare, offset = spare_share(line), line.lower_limit / line.sigma
+    scrap = np.where(lowest == _lowest_z(line), np.minimum(spare, 0.5), ndtr(-lowest))
+    left = _points(line, lowest, scrap)
     right = _points(line, top, ndtr(-top))
     best = np.minimum(cost_at(left), cost_at(right))
     best_z = np.where(cost_at(left) <= best, lowest, top)
@@ -86,33 +103,31 @@ def _search(table: Floats) -> tuple[Floats, Floats]:
         right = np.concatenate([middle.take(lower, axis=1), right.take(upper, axis=1)], axis=1)
     bound = best * (1 - GAP)
     bound[rows] = np.nan
-    return _polish(line, best_z, lowest), bound
+    return _polish(line, best_z, lowest, top), bound
 
 
-def _polish(line: Line[Floats], z: Floats, lowest: Floats) -> Floats:
+def _polish(line: Line[Floats], z: Floats, lowest: Floats, top: Floats) -> Floats:
     """Newton steps on the winning policy's smooth curve, kept only where they lower the cost."""
     policy = best_policy(line, line.lower_limit + line.sigma * z, ndtr(-z))
 
     def cost(at: Floats) -> Floats:
         return np.asarray(cost_at(point_at(line, at, ndtr(-at), policy)))
 
-    here, inside = cost(z), z > lowest
+    here, inside = cost(z), (z > lowest) & (z < top)
     for reach in (1e-3, 2e-4):
         step = np.minimum(reach, (z - lowest) / 2)
         below, above = cost(z - step), cost(z + step)
-        moved = np.clip(z - step * (above - below) / (2 * (above + below - 2 * here)), lowest, TOP)
+        moved = np.clip(z - step * (above - below) / (2 * (above + below - 2 * here)), lowest, top)
         there = cost(moved)
         better = inside & (there <= here)
         z, here = np.where(better, moved, z), np.where(better, there, here)
     return z
 
 
-def _priced(line: Line[Floats], z: Floats, bound: Floats) -> dict[str, Floats]:
+def _priced(line: Line[Floats], z: Floats, mean: Floats, bound: Floats) -> dict[str, Floats]:
     """Price each plan from its μ as reported, exactly as a single plan is priced."""
     spare, price, exact = spare_share(line), line.material_price, line.sigma == 0
     endless = np.where(exact, spare == 0, (spare <= 0.5) & (z == _lowest_z(line)))
-    mean = line.lower_limit + line.sigma * z
-    mean = np.where(z > 0, np.nextafter(mean, np.inf), mean)  # never round below demand
     scrap = np.where(
         exact, 0.0, np.where(endless, spare, ndtr((line.lower_limit - mean) / line.sigma))
     )

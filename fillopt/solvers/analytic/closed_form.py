@@ -131,3 +131,34 @@ def _bracket(theta: float, slack: float) -> tuple[float, float]:
         (math.sqrt(low) - 1) / 2 if low > 1 else 0.0,
         (math.sqrt(high) + 1) / 2 if high > 0 else 0.0,
     )
+
+
+def batch_costs(
+    line: Line[Number], mean: Number, scrap: Number, q: Number, n: Number, m: Number, price: Number
+) -> dict[str, Number]:
+    """The five terms of equations (1) and (2), per unit time."""
+    p = 1 - scrap
+    v = net_item_cost(line, mean, scrap, price) / p
+    runs = line.demand_rate / (p * q)
+    busy = line.demand_rate / (line.production_rate * p)
+    return {
+        "production": line.demand_rate * v,
+        "setup": line.setup_cost * runs,
+        "finished_holding": line.holding_rate * v * q * surplus(line, scrap) / 2,
+        "ordering": line.order_cost * runs * m / n,
+        "material_holding": line.holding_rate * price * mean * q * (n - 1 + busy / m) / 2,
+    }
+
+
+def continuous_costs(
+    line: Line[Number], mean: Number, order: Number, price: Number
+) -> dict[str, Number]:
+    """The limit of the five terms as q and m grow without end at λ = D."""
+    scrap = 1 - line.demand_rate / line.production_rate
+    return {
+        "production": line.production_rate * net_item_cost(line, mean, scrap, price),
+        "setup": 0.0 * order,
+        "finished_holding": 0.0 * order,
+        "ordering": line.order_cost * line.production_rate * mean / order,
+        "material_holding": line.holding_rate * price * order / 2,
+    }

@@ -14,10 +14,10 @@ from fillopt.models.limits import (
     run_size_range,
 )
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import batch_costs, price_batch, price_continuous
+from fillopt.models.pricing import price_batch, price_continuous
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier
-from fillopt.solvers.analytic.closed_form import best_integer, best_run_size, thetas
+from fillopt.solvers.analytic.closed_form import batch_costs, best_integer, best_run_size, thetas
 
 _LONGEST = 1e15  # at λ = D the best m is endless; this many is continuous to every digit
 

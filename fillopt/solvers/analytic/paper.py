@@ -36,6 +36,7 @@ def refuse_extensions(scenario: Scenario, varied: Iterable[str] = ()) -> None:
     """Refuse a scenario that has, or will be given, a limit or a discount."""
     given = [key for key in LIMITS if key in (*scenario.limits.given(), *varied)]
     given += ["a discount"] if scenario.discount else []
+    given += ["a label"] if scenario.label else []
     if given:
         raise ScenarioError(
             f'method "paper" covers neither limits nor discounts, and this scenario has '

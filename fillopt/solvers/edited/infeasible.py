@@ -34,13 +34,19 @@ def no_plan(
         return trial.run(min(left, seconds / 10), any_plan=True).bound == math.inf
 
     names = _smallest(tuple(groups), conflicts)
-    numbers = reading.scenario.numbers()
+    scenario = reading.scenario
+    numbers = scenario.numbers() | {
+        name: scenario.label.quantity
+        for name in reading.limits
+        if name.startswith("label_") and scenario.label
+    }
     if not names:
         return InfeasibleError("no plan can meet demand within the bounds of the variables.")
     shown = [f"{name} ({numbers[name]:.12g})" if name in numbers else f'"{name}"' for name in names]
     listed = f"{', '.join(shown[:-1])} and {shown[-1]} together" if shown[1:] else shown[0]
+    easable = len(names) > 1 and not any(name.startswith("label_") for name in names)
     return InfeasibleError(
-        f"no plan can meet demand within {listed}.{' Ease one of them.' * bool(shown[1:])}",
+        f"no plan can meet demand within {listed}.{' Ease one of them.' * easable}",
         {name: numbers[name] if name in numbers else _side(reading, name) for name in names},
     )
 

@@ -22,22 +22,18 @@ class Binding(NamedTuple):
     worth: float | None
 
 
-def binding_rows(found: Found, backend: Backend, unpriced: set[str]) -> list[Binding]:
+def binding_rows(found: Found, backend: Backend | None, unpriced: set[str]) -> list[Binding]:
     """Each is eased alone and solved again, with the integer variables held where they are."""
-    problem = found.region.problem
+    problem, binding = found.region.problem, list[Binding]()
     sizes = row_sizes(problem, found.point)
     tight = excesses(problem, found.point) / sizes > -TIGHT
-    places = [
-        place
-        for place, row in enumerate(problem.rows)
-        if row.name and tight[place] and variables_of(row.body)
-    ]
-    return [
-        Binding(row, _worth(found, backend, place, _EASE * float(sizes[place])) if priced else None)
-        for rank, place in enumerate(places)
-        for row in [problem.rows[place]]
-        for priced in [rank < _MOST_PRICED and row.name not in unpriced]
-    ]
+    for place, row in enumerate(problem.rows):
+        if row.name and tight[place] and variables_of(row.body):
+            worth = None
+            if backend and len(binding) < _MOST_PRICED and row.name not in unpriced:
+                worth = _worth(found, backend, place, _EASE * float(sizes[place]))
+            binding.append(Binding(row, worth))
+    return binding
 
 
 def _worth(found: Found, backend: Backend, place: int, step: float) -> float | None:

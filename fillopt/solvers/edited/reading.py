@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from fillopt.models.errors import InfeasibleError, ModelError, ScenarioError
 from fillopt.models.formulation.core import AsBuilt, outer_bounds
-from fillopt.models.limits import plan_bounds
 from fillopt.models.scenario import Scenario
 from fillopt.solvers.algebra.from_pyomo import Translator
 from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
@@ -32,6 +31,7 @@ class Reading:
         parameters, fields: the scenario's keys, and the fields and cost terms of a plan.
         conforming: what ``p`` stands for.
         own: the user's variables and the freed parameters, each with its Pyomo variable.
+        limits: the names of the built rows of ``model.limits`` that stand as built.
         constraints: by the name of their rows.
         replaced: the built components that others have taken the place of, by name.
     """
@@ -78,13 +78,18 @@ class Reading:
         """Whether every plan of the model is a plan of ``scenario``, at the same cost."""
         same_objective = refusals.only_objective(self.model) is self.built.components["total_cost"]
         numbers = not any(isinstance(value, Node) for value in self.parameters.values())
-        return same_objective and numbers and not self.is_changed()
+        return same_objective and numbers and not self.is_changed() and not self._rows_dropped
 
     @property
     def is_unedited(self) -> bool:
         """Whether the model is still exactly that of ``scenario``."""
-        own_rows = {row.name for row in self.problem.rows} - {"", *plan_bounds(self.scenario)}
-        return self.only_adds_rows and not own_rows and len(self.tiers) == max(len(self.picks), 1)
+        own_rows = {row.name for row in self.problem.rows} - {"", *self.limits}
+        return (
+            self.only_adds_rows
+            and not own_rows
+            and not self.own
+            and len(self.tiers) == max(len(self.picks), 1)
+        )
 
     def _read(self, name: str) -> Expr:
         self._translate.where = f'"{name}"'
@@ -144,10 +149,15 @@ class Reading:
 
     def _read_scenario(self) -> Scenario:
         built, model = self.built.scenario, self.model
-        values: dict[str, Any] = {k: v for k, v in self.parameters.items() if isinstance(v, float)}
+        was = built.numbers()
+        values: dict[str, Any] = {
+            key: value
+            for key, value in self.parameters.items()
+            if isinstance(value, float) and value != was[key]
+        }
         if self.picks:
             if (model.tier_start[0](), model.tier_price[0]()) not in (
-                (0, price) for price in (built.material_price, values.get("material_price"))
+                (0, price) for price in (built.material_price, self.parameters["material_price"])
             ):
                 raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
             values["discount_breaks"] = [model.tier_start[j]() for j in model.tiers if j]
@@ -158,11 +168,15 @@ class Reading:
             id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
         }
         rows = dict(self.built.components["limits"].items())
-        dropped = {key for key in plan_bounds(built) if id(rows.get(key)) not in intact}
+        self.limits = [key for key, row in rows.items() if id(row) in intact]
+        dropped = set(self.built.row_names) - set(self.limits)
         if dropped & {"setup_time", "max_utilization"}:
             dropped |= {"setup_time", "max_utilization"}
+        self._rows_dropped = bool(dropped - was.keys())  # the label's, which have no key to remove
         try:
-            scenario = built.replace(**values | dict.fromkeys(dropped & values.keys()))
+            scenario = built.replace(
+                **values | dict.fromkeys(dropped & built.limits.given().keys())
+            )
         except ScenarioError as error:
             raise error.within("the model's parameters") from None
         for key, value in self.parameters.items():
@@ -171,12 +185,11 @@ class Reading:
 
     def _constraint_rows(self) -> Iterator[Row]:
         built = {id(component): name for name, component in self.built.components.items()}
-        limits = plan_bounds(self.scenario)
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             family, name = built.get(id(constraint.parent_component())), constraint.name
             if family in _MET_BY_EVERY_REGION:
                 continue
-            if family == "limits" and constraint.index() in limits:
+            if family == "limits" and constraint.index() in self.limits:
                 name = constraint.index()
             elif family not in (None, "limits"):
                 name = ""

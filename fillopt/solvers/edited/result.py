@@ -2,8 +2,9 @@
 
 import math
 
-from fillopt.models.limits import plan_bounds
+from fillopt.models.errors import SolverError
 from fillopt.models.plan import Plan
+from fillopt.models.pricing import price_batch, price_continuous
 from fillopt.models.scenario import Scenario
 from fillopt.solvers.algebra.graph import Variable
 from fillopt.solvers.analytic.optimum import solve_analytic
@@ -14,7 +15,7 @@ from fillopt.solvers.edited.reading import Reading
 from fillopt.solvers.explain import row_slope
 from fillopt.solvers.minlp.ipopt.base import Backend
 from fillopt.solvers.proof.general import Verdict
-from fillopt.solvers.solution import CrossCheck, Solution
+from fillopt.solvers.solution import AGREEMENT, CrossCheck, Solution
 from fillopt.solvers.solve import solution_from
 
 Outputs = dict[str | Variable, float]
@@ -32,7 +33,12 @@ def solution_of(
         **{key: outputs[key] for key in reading.scenario.numbers()}
     )
     plan = _plan(reading, scenario, found, outputs)
-    binding = binding_rows(found, backend, set()) if backend else []
+    if reading.only_adds_rows and scenario.beyond_closed_forms():
+        plan = _priced_again(scenario, plan)
+    # A built row with no number to ease, such as the law's, gets no price.
+    equalities = {row.name for row in reading.problem.rows if row.equality}
+    unpriced = {key for key in reading.limits if key in equalities or key not in scenario.numbers()}
+    binding = binding_rows(found, backend, unpriced)
     binding = [item for item in binding if not item.row.name.startswith(_ON_COUNTS)]
     check = _cross_check(reading, plan)
     solution = solution_from(
@@ -48,7 +54,7 @@ def solution_of(
         cross_check=check,
         subproblems=search.finder.tried,
         binding=list(dict.fromkeys(item.row.name for item in binding)),
-        shadow_prices=_shadow_prices(scenario, plan, binding),
+        shadow_prices=_shadow_prices(scenario, plan, binding, reading.limits),
         variables={v.name: _inside(v, outputs[v]) for v in reading.free_variables()},
     )
     if solution.status != "optimal":
@@ -114,9 +120,27 @@ def _plan(reading: Reading, scenario: Scenario, found: Found, outputs: Outputs) 
     )
 
 
-def _shadow_prices(scenario: Scenario, plan: Plan, binding: list[Binding]) -> dict[str, float]:
+def _priced_again(scenario: Scenario, plan: Plan) -> Plan:
+    """By each extension's own pricing, which is written apart from its part of the Pyomo model."""
+    if plan.policy and plan.run_size:
+        exact = price_batch(scenario, plan.mean, plan.run_size, plan.policy)
+    else:
+        gain = plan.yield_rate - scenario.demand_rate if plan.peak_stock else 0.0
+        exact = price_continuous(scenario, plan.mean, plan.order_quantity, gain)
+    if exact.price_tier != plan.price_tier:  # the order is on a break, and the tier is held
+        return plan
+    if exact.violations or not math.isclose(exact.total_cost, plan.total_cost, rel_tol=AGREEMENT):
+        raise SolverError(
+            f"the model's plan costs {plan.total_cost:.10g}, but exact pricing gives "
+            f"{exact.total_cost:.10g} and finds it breaks {exact.violations or 'nothing'}."
+        )
+    return exact
+
+
+def _shadow_prices(
+    scenario: Scenario, plan: Plan, binding: list[Binding], limits: list[str]
+) -> dict[str, float]:
     """A built-in limit's price is per unit of the limit, and not of its row."""
-    limits = plan_bounds(scenario)
     return {
         row.name: worth * (row_slope(scenario, plan, row.name) if row.name in limits else 1.0)
         for row, worth in binding
@@ -126,7 +150,7 @@ def _shadow_prices(scenario: Scenario, plan: Plan, binding: list[Binding]) -> di
 
 def _cross_check(reading: Reading, plan: Plan) -> CrossCheck | None:
     """Where the user's rows turn out to cost nothing, the closed forms must find the same."""
-    if not reading.only_adds_rows:
+    if not reading.only_adds_rows or reading.scenario.beyond_closed_forms():
         return None
     check = CrossCheck.of(plan.total_cost, solve_analytic(reading.scenario).plan)
     return check if check.agrees else None

@@ -6,16 +6,12 @@ from numbers import Real
 import pyomo.environ as pyo
 
 from fillopt.models.errors import ScenarioError
-from fillopt.models.formulation.core import AsBuilt, typical_sizes
-from fillopt.solvers.conflicts import check_capacity
-from fillopt.solvers.edited.explore import Exploration
-from fillopt.solvers.edited.infeasible import no_plan
+from fillopt.models.formulation.core import AsBuilt
+from fillopt.solvers.edited.as_written import solve_as_written
 from fillopt.solvers.edited.reading import Reading
-from fillopt.solvers.edited.regions import regions_of
-from fillopt.solvers.edited.result import limit_duals, solution_of
+from fillopt.solvers.edited.result import limit_duals
 from fillopt.solvers.edited.write_back import write_back
-from fillopt.solvers.minlp.ipopt.base import LOCK, Backend
-from fillopt.solvers.proof.general import Verdict
+from fillopt.solvers.minlp.ipopt.base import LOCK
 from fillopt.solvers.solution import Solution
 from fillopt.solvers.solve import IpoptChoice, backend_for, solve
 
@@ -55,31 +51,8 @@ def solve_model(
     backend = backend_for(ipopt)
     with LOCK:
         reading = Reading(model)
-        if reading.is_unedited:
+        if reading.is_unedited and not reading.scenario.beyond_closed_forms():
             solution = solve(reading.scenario, ipopt=ipopt)
             write_back(reading, solution, limit_duals(solution))
             return solution
         return solve_as_written(reading, backend, float(seconds))
-
-
-def exploration(reading: Reading, backend: Backend) -> Exploration:
-    return Exploration(regions_of(reading), backend, typical_sizes(reading.scenario)[2])
-
-
-def solve_as_written(reading: Reading, backend: Backend, seconds: float) -> Solution:
-    """The general route, which uses none of the closed forms."""
-    rates = (reading.parameters[key] for key in ("demand_rate", "production_rate"))
-    if all(isinstance(rate, float) for rate in rates) and not reading.is_changed("conforming_rate"):
-        check_capacity(reading.scenario)
-    search = exploration(reading, backend)
-    try:
-        verdict = search.run(seconds)
-    except KeyboardInterrupt:
-        if search.best:
-            write_back(reading, *solution_of(reading, search, Verdict(-math.inf), backend=None))
-        raise
-    if search.best is None:
-        raise no_plan(reading, search, verdict, seconds)
-    solution, duals = solution_of(reading, search, verdict, backend)
-    write_back(reading, solution, duals)
-    return solution

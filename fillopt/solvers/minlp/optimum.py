@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from fillopt.models.fill import continuous_mean
+from fillopt.models.limits import mean_floor
 from fillopt.models.plan import Plan
 from fillopt.solvers.minlp.enumeration import enumerate_policies
 from fillopt.solvers.minlp.leads import follow_leads
@@ -39,7 +40,7 @@ def _best_continuous(solver: PolicySolver) -> Proof:
     scenario, best, floor = solver.scenario, None, math.inf
     mean = continuous_mean(scenario)
     if mean is not None and scenario.sigma == 0:  # D = r, so yield equals demand at every μ
-        mean = max(mean, scenario.limits.min_mean or 0.0)
+        mean = max(mean, mean_floor(scenario))
     if mean is None or not solver.allows_continuous(mean):
         return Proof(None, floor)
     for bound, tier, order in continuous_bounds(scenario, mean):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from fillopt.models.fill import continuous_mean
 from fillopt.models.formulation.core import build_model
-from fillopt.models.limits import batch_mean_range, binding_limits, plan_bounds
+from fillopt.models.limits import batch_mean_range, binding_limits, mean_floor, plan_bounds
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Discount
@@ -27,20 +27,25 @@ _models: dict[tuple[object, ...], ScaledModel] = {}
 @contextmanager
 def policy_solver(scenario: Scenario, backend: Backend) -> Iterator["PolicySolver"]:
     """Borrow the compiled model that has this scenario's shape."""
-    discounted = len(tiers(scenario)) > 1
-    limits = scenario.limits
-    shape = (scenario.sigma > 0, discounted, *limits.given(), *plan_bounds(scenario))
+    # A label is a floor on μ, which Ipopt takes more readily as min_mean than as shares.
+    plain = (
+        scenario.unchecked(label=None, min_mean=mean_floor(scenario))
+        if scenario.label
+        else scenario
+    )
+    discounted, limits = len(tiers(plain)) > 1, plain.limits
+    shape = (plain.sigma > 0, discounted, *limits.given(), *plan_bounds(plain))
     shape += (limits.max_finished_stock == 0,)
     with LOCK:
         if shape not in _models:
             # The chosen tier's numbers are parameters, so two tiers stand for any price list.
             two = Discount(kind="all-units", breaks=(1,), prices=(scenario.material_price,))
-            like = scenario.model_copy(update={"discount": two if discounted else None})
+            like = plain.unchecked(discount=two if discounted else None)
             _models[shape] = ScaledModel(build_model(like))
             _models[shape].program.close_starts = True
             if len(_models) > _KEPT_MODELS:
                 del _models[next(iter(_models))]
-        _models[shape].load(scenario)
+        _models[shape].load(plain)
         yield PolicySolver(scenario, _models[shape], backend)
 
 
@@ -81,9 +86,9 @@ class PolicySolver:
 
     def allows_continuous(self, mean: float) -> bool:
         """Whether the model's rows on μ and on the run hold for a line that never stops."""
-        if not self.scenario.limits.given():
+        if not self.scenario.extended:
             return True
-        setup = self._setup(self._list_price, None, mean, mean, (mean, mean))
+        setup = self._setup(self._list_price, None, mean, 1e40 * mean, (mean, mean))
         return not self._scaled.breaks_a_settled_row(setup)
 
     def continuous(self, mean: float, tier: Tier, order: float) -> Plan | None:

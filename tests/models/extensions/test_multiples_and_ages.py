@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+from plant_reference import JAM, POLICIES, cases, cost
+from reference import case_name
+
+import fillopt
+
+LINE = fillopt.Scenario(**JAM)
+
+
+@pytest.mark.parametrize("case", cases("whole", "age"), ids=case_name)
+def test_known_optima(case):
+    solution, expected = fillopt.solve(fillopt.Scenario(**case["scenario"])), case["expected"]
+    assert (solution.status, solution.violations) == ("optimal", [])
+    assert solution.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
+    numbers = {key: value for key, value in expected.items() if isinstance(value, int | float)}
+    assert solution.regime == expected["regime"]
+    assert {key: solution[key] for key in numbers} == pytest.approx(numbers, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_combination_against_trying_every_whole_plan(seed):
+    rng = np.random.default_rng(seed)
+    offered = {
+        "max_material_age": rng.uniform(0.002, 0.05),
+        "max_finished_age": rng.uniform(0.005, 0.03),
+        "max_order_quantity": rng.uniform(3e7, 2e8),
+        "max_finished_stock": rng.uniform(5e4, 3e5),
+    }
+    limits = {key: value for key, value in offered.items() if rng.random() < 0.5}
+    step, size = rng.choice([0.5, 2.0]), rng.uniform(2e6, 2e7)
+    limits |= {"mean_step": step} | (
+        {"order_multiple": size} if seed % 2 else {"run_multiple": size / 500}
+    )
+    kind = ("all-units", "incremental")[seed % 3 % 2]
+    keys = JAM | {
+        "sigma": rng.uniform(2, 9),
+        "order_cost": rng.choice([120, 2000]),
+        "discount": {"kind": kind, "breaks": [rng.uniform(5e7, 3e8)], "prices": [0.001795]},
+        "limits": limits,
+    }
+    means, counts = np.meshgrid(500 + step * np.arange(30), np.arange(1, 400))
+    least = min(
+        cost(keys, means, counts * size * (m / (n * means) if seed % 2 else 1 / 500), n, m).min()
+        for n, m in POLICIES
+    )
+    solution = fillopt.solve(fillopt.Scenario(**keys))
+    assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-9))
+
+
+def test_with_both_multiples_the_order_is_exact_and_the_run_is_shown_rounded(run):
+    settings = ["--set", "order_multiple=4900", "--set", "run_multiple=4000", "--set", "D=4000"]
+    out = run("solve", "line.toml", *settings).out
+    assert "Order 19,600 mg (4 × 4,900 mg)" in out
+    assert "Fill 16,000 items (4 × 4,000)" in out
+    assert "shown rounded, and priced at 17," in out
+
+
+def test_the_closed_forms_refuse_by_name_and_tables_choose_for_each_row():
+    with pytest.raises(fillopt.ScenarioError, match="does not cover order_multiple"):
+        fillopt.solve(LINE.replace(order_multiple=1e6), "analytic")
+    frame = pd.DataFrame({"order_multiple": [None, "1 t"]})
+    assert fillopt.solve_many(frame, base=LINE).method.tolist() == ["analytic", "minlp"]
+    assert fillopt.solve_many(frame, "analytic", base=LINE).status.tolist() == ["optimal", "error"]
+    swept = fillopt.sweep(LINE, {"order_multiple": ["1 t", "50 t"]})
+    assert swept.order_quantity.tolist() == [115e6, 100e6]
+
+
+def test_evaluate_takes_an_order_and_names_what_it_breaks():
+    line = LINE.replace(order_multiple="1 t", max_finished_age="3 days")
+    plan = fillopt.evaluate(line, 500, run_size=231_000, order_quantity=57.75e6)
+    assert (plan.policy, plan.violations) == ((1, 2), ["order_multiple", "max_finished_age"])
+    assert plan.total_cost == pytest.approx(float(cost(JAM, 500, 231_000, 1, 2)), rel=1e-12)
+    assert fillopt.evaluate(line, 500, order_quantity=20e6).violations == []
+    with pytest.raises(fillopt.ScenarioError, match="does not fit a run"):
+        fillopt.evaluate(line, 500, run_size=200_000, order_quantity=115e6)
+
+
+def test_a_tote_larger_than_the_silo():
+    with pytest.raises(fillopt.InfeasibleError) as caught:
+        fillopt.solve(LINE.replace(order_multiple=5e6, max_order_quantity=4e6, max_run_size=1e6))
+    assert caught.value.conflict == {"order_multiple": 5e6, "max_order_quantity": 4e6}
