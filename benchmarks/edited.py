@@ -81,3 +81,25 @@ def edits():
     report(
         "All 15 edits in one process, MB", process([sys.executable, "-c", script])[1], at_most=500
     )
+
+
+def decay_and_drift():
+    """The peer gets small boxes, since its plain formulas overflow on wide ones."""
+    from plant_reference import cases
+
+    options = {
+        "cost": hand_scaled.decay_and_drift_cost,
+        "parts": (("m", 1, 12), ("n", 2, 12)),
+        "reach": 10,
+    }
+
+    def pair(line):
+        floor = line.label.quantity if line.label else 0.0
+        return (
+            lambda: proven(fillopt.solve(line)),
+            lambda: hand_scaled.solve(line, least_mean=floor, **options),
+        )
+
+    found = cases("decay", "drift")
+    lines = [fillopt.Scenario(**c["scenario"]) for c in found if c["expected"]["regime"] == "batch"]
+    against_maingo("Decay or drift with its proof", [pair(line) for line in lines])

@@ -10,9 +10,11 @@ from types import SimpleNamespace
 
 import maingopy as mg
 
+from fillopt.models.special import gauss_points
 from fillopt.models.tiers import tiers
 
 GAP = 1e-6
+RATES = ("finished_decay_rate", "material_decay_rate", "drift_rate")
 PARTS = (("m", 1, 30), ("n", 2, 1000), ("m", 31, 1000), ("log m", math.log(1e3), math.log(1e9)))
 
 
@@ -31,11 +33,46 @@ def paper_cost(a):
     return a.D * a.v + a.S * a.runs + a.K * a.orders + a.h1 * (a.v * a.peak + a.c * raw) / 2
 
 
+def decay_and_drift_cost(a):
+    """The same with decay and drift, in their plainest closed forms. Q is then the order's size
+    before either."""
+    theta, phi, drift = (a.more.get(key, 0) for key in RATES)
+    t, a.p = a.q / a.r, cdf(a.z)
+    if drift:  # a.mean is the lowest of the run
+        span = abs(drift) * t
+        a.p = sum(weight * cdf(a.z + at * span / a.sigma) for at, weight in gauss_points(4))
+        a.mean = a.mean + span / 2
+    gain = a.r * mg.max(a.p - mg.FFVar(a.D / a.r), 0.0)
+    idle, finished = gain * t / a.D, gain * t * t * (1 + gain / a.D) / 2
+    if theta:
+        peak = gain * t * exprel(-theta * t)
+        idle = mg.log(1 + theta * peak / a.D) / theta
+        finished = gain * t * t * g(-theta * t) + a.D * mg.sqr(idle) * g(theta * idle)
+    cycle, used = t + idle, a.q * a.mean
+    material = used * (t / a.m + (a.n - 1) * cycle) / 2
+    if phi:
+        waits = 0 if isinstance(a.n, int) else (a.n * g(phi * a.n * cycle) - g(phi * cycle)) * cycle
+        material = used * (
+            t / a.m * g(phi * t / a.m) + exprel(phi * t / a.m) * waits / exprel(phi * cycle)
+        )
+    v = (a.b + a.alpha * a.c * a.mean) / a.p
+    held = (a.h1 + theta) * v * finished + (a.h1 + phi) * a.c * material
+    return a.D * v + (a.S + a.K * a.m / a.n + held) / cycle
+
+
+def exprel(x):
+    return sum(weight * mg.exp(at * x) for at, weight in gauss_points(4))
+
+
+def g(x):
+    return sum(weight * (1 - at) * mg.exp(at * x) for at, weight in gauss_points(4))
+
+
 class Part(mg.MAiNGOmodel):
-    def __init__(self, line, tier, part, edit, cost, own, least_mean):
+    def __init__(self, line, tier, part, edit, cost, own, least_mean, reach):
         super().__init__()
         self.line, self.tier, self.part, self.edit, self.cost = line, tier, part, edit, cost
-        self.own, self.least_mean = own, least_mean
+        self.own, self.least_mean, self.reach = own, least_mean, reach
         mean = line.lower_limit + 2 * line.sigma
         item = line.fixed_unit_cost + line.value_added_factor * line.material_price * mean
         self.unit = line.demand_rate * item
@@ -54,8 +91,8 @@ class Part(mg.MAiNGOmodel):
             NormalDist().inv_cdf(max(line.demand_rate / rate, 0.5)),
             (self.least_mean - line.lower_limit) / line.sigma,
         )
-        least = max(self.tier.start / self.order, 1e-3)
-        most = max(min(self.tier.end / self.order, 1e3), least)
+        least = max(self.tier.start / self.order, 1 / self.reach)
+        most = max(min(self.tier.end / self.order, self.reach), least)
         ranges = [(floor, floor + 8, False), (math.log(least), math.log(most), False)]
         ranges.append((low, high, name != "log m"))
         for low, high in self.own.values():
@@ -72,6 +109,7 @@ class Part(mg.MAiNGOmodel):
         a = SimpleNamespace(**dict(zip(names, self.line.numbers().values(), strict=False)))
         for (name, (_, high)), symbol in zip(self.own.items(), own, strict=True):
             setattr(a, name, symbol if isinstance(high, int) else high * symbol)
+        a.more = self.line.numbers()
         a.z, a.mean, a.Q = z, a.L + a.sigma * z, self.order * mg.exp(log_order)
         a.n, a.m = {"m": (1, count), "n": (count, 1), "log m": (1, mg.exp(count))}[self.part[0]]
         a.q = a.Q * a.m / (a.n * a.mean)
@@ -86,12 +124,12 @@ class Part(mg.MAiNGOmodel):
         return result
 
 
-def solve(line, edit=None, own=None, cost=paper_cost, least_mean=0.0, parts=PARTS):
+def solve(line, edit=None, own=None, cost=paper_cost, least_mean=0.0, parts=PARTS, reach=1e3):
     """The least cost. ``own`` gives more variables their ranges: ints for whole numbers."""
     best = math.inf
     for tier in tiers(line):
         for part in parts:
-            model = Part(line, tier, part, edit, cost, own or {}, least_mean)
+            model = Part(line, tier, part, edit, cost, own or {}, least_mean, reach)
             solver = mg.MAiNGO(model)
             options = {"loggingDestination": 0, "writeResultFile": 0, "maxTime": 10}
             options |= {"epsilonR": GAP, "epsilonA": 1e-9}

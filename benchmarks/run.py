@@ -14,6 +14,7 @@ ALL = (
     single.extensions,
     single.commands,
     edited.edits,
+    edited.decay_and_drift,
     many.vectorised,
     many.labelled,
     many.agreement,

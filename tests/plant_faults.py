@@ -84,7 +84,7 @@ FAULTS = {
         "- 2 * line.salvage_value *",
     ),
     "exact pricing without the wait in case A": (
-        "models/pricing.py",
+        "models/flow.py",
         "(n - 1 + busy / m)",
         "(busy / m)",
     ),

@@ -43,9 +43,8 @@ def cost(keys, mean, q, n, m):
     finished = gain * t**2 * _g(-theta * t) + demand * idle**2 * _g(theta * idle)
     order, material = n * q * mu / m, q * mu * (w + (n - 1) * cycle) / 2
     if phi:
-        order = (
-            rate * mu * np.expm1(phi * w) / phi * np.expm1(phi * n * cycle) / np.expm1(phi * cycle)
-        )
+        runs = np.expm1(phi * n * cycle) / np.expm1(phi * cycle) if n > 1 else 1
+        order = rate * mu * np.expm1(phi * w) / phi * runs
         material = (order * m / n - q * mu) / phi
     c, h1 = average_price(keys, order), keys["holding_rate"]
     v = (

@@ -6,12 +6,11 @@ from typing import Any
 
 from fillopt.models.fill import (
     continuous_mean,
-    fill_over_run,
     mean_for_scrap,
     scrap_rate,
     spare_share,
-    surplus,
 )
+from fillopt.models.flow import flow_of, stock_gain
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier, tiers
 
@@ -48,10 +47,10 @@ def plan_bounds(scenario: Scenario) -> dict[str, float]:
 def _slacks(scenario: Scenario, plan: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
     values = {}
     if extensions := scenario.extensions:
-        fill = fill_over_run(scenario, plan["mean"], plan["run_size"])
-        values = {"min_mean": fill.lowest_mean, "max_mean": fill.highest_mean}
+        flow = flow_of(scenario, plan)
+        values = {"min_mean": flow.fill.lowest_mean, "max_mean": flow.fill.highest_mean}
         for extension in extensions:
-            yield from extension.slacks(scenario, plan, fill)
+            yield from extension.slacks(scenario, plan, flow)
     for key, bound in plan_bounds(scenario).items():
         value = values.get(key, plan[QUANTITY[key]])
         # None is the endless run of continuous production.
@@ -163,14 +162,6 @@ def batch_mean_range(scenario: Scenario) -> tuple[float, float] | None:
     if lost and (most_room <= 0 or (stock is not None and _less(stock, lost) < 0)):
         return None  # no time for a setup, or too little stock to last through one
     return min(low, high), high
-
-
-def stock_gain(scenario: Scenario, scrap: float) -> float:
-    """(λ − D)/r for the peak stock. Where none is allowed, what rounding μ₀ leaves counts as 0."""
-    gain = surplus(scenario, scrap)
-    if scenario.limits.max_finished_stock != 0 or scenario.sigma == 0:
-        return gain
-    return gain * (gain > 2e-15 * (1 + scenario.lower_limit / scenario.sigma))
 
 
 def run_size_range(scenario: Scenario, scrap: float) -> tuple[float, float]:

@@ -3,31 +3,13 @@
 import math
 from dataclasses import replace
 
-from fillopt.models.extensions.base import Fill, Flow
-from fillopt.models.fill import fill_over_run, net_item_cost, spare_share, surplus
-from fillopt.models.limits import ROUNDING, broken_limits, order_range, stock_gain
+from fillopt.models.extensions.base import Flow
+from fillopt.models.fill import net_item_cost
+from fillopt.models.flow import batch_flow, continuous_flow, flow_of
+from fillopt.models.limits import ROUNDING, broken_limits, order_range
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of
-
-
-def batch_flow(scenario: Scenario, mean: float, run_size: float, policy: Policy) -> Flow:
-    """The stock curves of the paper's Figures 1 and 2, as the extensions then change them."""
-    rate, demand, (n, m) = scenario.production_rate, scenario.demand_rate, policy
-    fill = fill_over_run(scenario, mean, run_size)
-    gain, running = rate * surplus(scenario, fill.scrap), run_size / rate
-    busy, material = demand / (demand + gain), run_size * fill.mean
-    flow = Flow(
-        fill, gain, n, m,
-        run_time=running,
-        idle_time=gain * running / demand,
-        delivery_time=running / m,
-        order=n * material / m,
-        peak_stock=run_size * stock_gain(scenario, fill.scrap),
-        finished_stock=gain * running / 2,
-        material_stock=material * (n - 1 + busy / m) / 2,
-    )  # fmt: skip
-    return _extended(scenario, flow)
 
 
 def price_batch(scenario: Scenario, mean: float, run_size: float, policy: Policy) -> Plan:
@@ -36,26 +18,17 @@ def price_batch(scenario: Scenario, mean: float, run_size: float, policy: Policy
 
 
 def price_continuous(scenario: Scenario, mean: float, order: float, gain: float = 0.0) -> Plan:
-    """The limit as q and m grow without end. ``gain`` is λ − D, which is 0 unless stock decays."""
-    rate = scenario.production_rate
-    fill = Fill(mean, spare_share(scenario) - gain / rate, mean, mean)
-    flow = Flow(fill, gain, 1, 1, math.inf, 0.0, order / (rate * mean), order, 0.0, 0.0, order / 2)
-    return _priced(scenario, mean, None, _extended(scenario, flow))
+    """Continuous production. ``gain`` is λ − D, which is 0 unless stock decays."""
+    return _priced(scenario, mean, None, continuous_flow(scenario, mean, order, gain))
 
 
 def with_details(scenario: Scenario, plan: Plan) -> Plan:
     """The plan with what each extension has to say of it."""
     if not scenario.extensions:
         return plan
-    fill = fill_over_run(scenario, plan.mean, plan.run_size)
-    details = {part.name: part.details(scenario, plan, fill) for part in scenario.extensions}
+    flow = flow_of(scenario, vars(plan))
+    details = {part.name: part.details(scenario, plan, flow) for part in scenario.extensions}
     return replace(plan, details={name: found for name, found in details.items() if found})
-
-
-def _extended(scenario: Scenario, flow: Flow) -> Flow:
-    for extension in scenario.extensions:
-        flow = extension.flow(scenario, flow)
-    return flow
 
 
 def _priced(scenario: Scenario, mean: float, run_size: float | None, flow: Flow) -> Plan:

@@ -76,9 +76,9 @@ def sweep_table(scenario: Scenario, frame: Any) -> Typeset:
         columns[_heading(key)] = _column(key, values, solved)
     if set(frame["status"]) != {"optimal"}:
         columns[Heading("status")] = frame["status"].tolist()
-    verb = "vary" if varied[1:] else "varies"
-    what = f"The best plan as {' and '.join(map(in_words, varied))} {verb}"
-    units = f" TC is in {Labels(scenario.units, scenario.calendar).cost_unit}, and PTC is per good item."
+    names, verb = " and ".join(map(in_words, varied)), "vary" if varied[1:] else "varies"
+    what = f"The best plan as {names} {verb}"
+    units = f" TC is in {Labels(scenario.units).cost_unit}, and PTC is per good item."
     return _table(_caption(scenario, what) + units, columns)
 
 

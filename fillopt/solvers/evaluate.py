@@ -9,9 +9,10 @@ from typing import NamedTuple
 from fillopt.models.errors import InfeasibleError, ScenarioError
 from fillopt.models.fields import LARGEST, SMALLEST
 from fillopt.models.fill import continuous_mean, fill_over_run, surplus
+from fillopt.models.flow import batch_flow
 from fillopt.models.limits import ROUNDING, open_tiers
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import batch_flow, price_batch, price_continuous, with_details
+from fillopt.models.pricing import price_batch, price_continuous, with_details
 from fillopt.models.scenario import Scenario, check_scenario
 from fillopt.models.schema import Limits
 from fillopt.solvers.analytic.closed_form import checked_scrap
@@ -63,7 +64,12 @@ def evaluate(
     if given.run_size:
         _check_the_whole_run(scenario, given.mean, given.run_size)
     if given.run_size and given.policy:
-        plan = price_batch(scenario, given.mean, given.run_size, given.policy)
+        try:
+            plan = price_batch(scenario, given.mean, given.run_size, given.policy)
+        except OverflowError:
+            raise InfeasibleError(
+                "with these settings no order is large enough to outlast its decay."
+            ) from None
     elif scenario.beyond_closed_forms():
         plan = _best_by_ipopt(scenario, given)
     else:

@@ -63,25 +63,31 @@ def quickest_method(scenario: Scenario) -> str:
     return "minlp" if scenario.beyond_closed_forms() else "analytic"
 
 
-def quick_solution(scenario: Scenario, proven: bool = True) -> Solution:
-    """The optimum by the quickest route that covers it, with no prices and no what-ifs."""
+def quick_solution(scenario: Scenario, seconds: float | None = _PROOF_SECONDS) -> Solution:
+    """The optimum by the quickest route that covers it, with no prices and no what-ifs.
+
+    ``seconds`` is for the general prover: 0 skips it, and None the wider search as well.
+    """
     check_capacity(scenario)
     if scenario.beyond_closed_forms():
-        return general_solution(scenario, None, _PROOF_SECONDS * proven, priced=False)
+        return general_solution(scenario, None, seconds, priced=False)
     return analytic_solution(scenario, explained=False)
 
 
-def best_plan(scenario: Scenario) -> Plan | None:
+def best_plan(scenario: Scenario, roughly: bool = False) -> Plan | None:
     """The best plan found without waiting for a proof, or None if there is none."""
     try:
-        solution = quick_solution(scenario, proven=False)
+        solution = quick_solution(scenario, None if roughly else 0.0)
     except (InfeasibleError, SolverError):
         return None
     return Plan(**{key: vars(solution)[key] for key in Plan.__dataclass_fields__})
 
 
 def general_solution(
-    scenario: Scenario, ipopt: IpoptChoice, seconds: float = _PROOF_SECONDS, priced: bool = True
+    scenario: Scenario,
+    ipopt: IpoptChoice,
+    seconds: float | None = _PROOF_SECONDS,
+    priced: bool = True,
 ) -> Solution:
     """Method ``minlp`` where the closed forms do not reach: Ipopt and the general prover."""
     from fillopt.solvers.edited.as_written import solve_scenario
@@ -93,7 +99,7 @@ def _with_what_ifs(solution: Solution) -> Solution:
     scenario = solution.scenario
     for extension in scenario.extensions:
         for name, changes in extension.what_if(scenario, solution).items():
-            other = best_plan(scenario.unchecked(**changes))
+            other = best_plan(scenario.unchecked(**changes), roughly=True)
             solution.details[extension.name][name] = (
                 other and solution.total_cost - other.total_cost
             )

@@ -10,7 +10,7 @@ from fillopt.models.fill import Floats
 from fillopt.models.plan import Policy, policy_label
 
 MAX_CHANGES = 100
-_PRECISION = 1e-7  # of a change's value
+_PRECISION, _SLOW_PRECISION = 1e-7, 1e-3  # of a change's value; the second with the general prover
 
 
 def labels(results: Any) -> list[str]:
@@ -25,14 +25,15 @@ def labels(results: Any) -> list[str]:
 
 
 def policy_changes(
-    key: str, values: Floats, names: list[str], names_at: Callable[[Floats], list[str]]
+    key: str, values: Floats, names: list[str], names_at: Callable[[Floats], list[str]], slow: bool
 ) -> list[dict[str, Any]]:
     """Halve every interval whose ends differ. A third policy in the middle splits it in two."""
     points = sorted(zip(values.tolist(), names, strict=True))
     spans = [(a, b) for a, b in pairwise(points) if a[1] != b[1]]
     spans = _most_telling([span for span in spans if "error" not in (span[0][1], span[1][1])])
-    for _ in range(60):
-        wide = [(a, b) for a, b in spans if b[0] - a[0] > _PRECISION * b[0]]
+    precision = _SLOW_PRECISION if slow else _PRECISION
+    for _ in range(20 if slow else 60):
+        wide = [(a, b) for a, b in spans if b[0] - a[0] > precision * max(-a[0], b[0])]
         if not wide:
             break
         middles = np.array([(a[0] + b[0]) / 2 for a, b in wide])

@@ -65,11 +65,13 @@ def sweep(
     frame.attrs["calendar"] = scenario.calendar.model_dump()
     if len(axes) == 1:
         ((key, values),) = axes.items()
+        slow = method != "minlp" and "minlp" in results["method"]
         frame.attrs["changes"] = policy_changes(
             key,
             values,
             labels(results),
             lambda at: labels(run_job(_job(scenario, {key: at}, method))),
+            slow or bool(scenario.beyond_closed_forms()),
         )
     return frame
 

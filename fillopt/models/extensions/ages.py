@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from fillopt.models.extensions.base import Extension, Fill
+from fillopt.models.extensions.base import Extension, Flow
 from fillopt.models.fields import Key, Positive
+from fillopt.models.plan import Plan
 
 if TYPE_CHECKING:
     from fillopt.models.scenario import Scenario
@@ -28,24 +29,17 @@ class Ages(Extension):
         return {key: ages[key] / model.component(key) <= 1 for key in self.keys_in_use(scenario)}
 
     def slacks(
-        self, scenario: "Scenario", plan: Mapping[str, Any], fill: Fill
+        self, scenario: "Scenario", plan: Mapping[str, Any], flow: Flow
     ) -> Iterator[tuple[str, float]]:
-        ages = _ages(scenario, plan)
+        ages = _ages(flow)
         for key, limit in self.keys_in_use(scenario).items():
-            # The wait is a difference, so it carries the rounding of the whole cycle.
-            size = max(limit, 1e-3 * (plan["cycle_time"] or 0.0))
-            yield key, (limit - ages[key]) / size
+            # A long run magnifies the rounding in λ − D.
+            yield key, (limit - ages[key]) / max(limit, 1e-3 * (plan["cycle_time"] or 0.0))
 
-    def details(self, scenario: "Scenario", plan: Any, fill: Fill) -> dict[str, Any]:
-        return {key.removeprefix("max_"): age for key, age in _ages(scenario, vars(plan)).items()}
+    def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
+        return {key.removeprefix("max_"): age for key, age in _ages(flow).items()}
 
 
-def _ages(scenario: "Scenario", plan: Mapping[str, Any]) -> dict[str, float]:
-    if plan["run_size"] is None:
-        waiting = plan["peak_stock"] and float("inf")  # stock that has levelled off never clears
-        return {"max_material_age": plan["order_interval"], "max_finished_age": waiting}
-    cycle, running = plan["cycle_time"], plan["run_size"] / scenario.production_rate
-    return {
-        "max_material_age": (plan["runs_per_order"] - 1) * cycle + running / plan["orders_per_run"],
-        "max_finished_age": max(cycle - running, 0.0),
-    }
+def _ages(flow: Flow) -> dict[str, float]:
+    waiting = (flow.n - 1) * flow.cycle_time if flow.n > 1 else 0.0
+    return {"max_material_age": waiting + flow.delivery_time, "max_finished_age": flow.idle_time}

@@ -90,14 +90,14 @@ class Extension:
         return {}
 
     def slacks(
-        self, scenario: "Scenario", plan: Mapping[str, Any], fill: Fill
+        self, scenario: "Scenario", plan: Mapping[str, Any], flow: Flow
     ) -> Iterator[tuple[str, float]]:
         """For each of its rows, the relative room left: below 0 if broken, and 0 if binding."""
         return iter(())
 
     # What the user is told.
 
-    def details(self, scenario: "Scenario", plan: Plan, fill: Fill) -> dict[str, Any]:
+    def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
         """Figures for ``plan.details[name]``."""
         return {}
 

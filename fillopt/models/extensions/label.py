@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from fillopt.models.extensions.base import Extension, Fill, Words
+from fillopt.models.extensions.base import Extension, Flow, Words
 from fillopt.models.fields import Finite, NonNegative, Positive, Section, described
 from fillopt.models.inspection import chance_of_passing_count, chance_of_passing_mean
 from fillopt.models.plan import Plan
@@ -185,9 +185,9 @@ class LabelRules(Extension):
         return max(floors(scenario).values())
 
     def slacks(
-        self, scenario: "Scenario", plan: Mapping[str, Any], fill: Fill
+        self, scenario: "Scenario", plan: Mapping[str, Any], flow: Flow
     ) -> Iterator[tuple[str, float]]:
-        mean, limit, sigma = fill.lowest_mean, scenario.lower_limit, scenario.sigma
+        mean, limit, sigma = flow.fill.lowest_mean, scenario.lower_limit, scenario.sigma
         rules = rules_of(scenario)
         for name, floor in floors(scenario).items():
             if floor:
@@ -201,18 +201,18 @@ class LabelRules(Extension):
             elif not sigma and mean < rules[name].weight:
                 yield name, -1.0
 
-    def details(self, scenario: "Scenario", plan: Plan, fill: Fill) -> dict[str, Any]:
+    def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
         """Shares and chances are those of the run's worst moment."""
         label, rules = scenario.label, rules_of(scenario)
         assert label is not None
-        mean, limit, sigma = fill.lowest_mean, scenario.lower_limit, scenario.sigma
+        mean, limit, sigma = flow.fill.lowest_mean, scenario.lower_limit, scenario.sigma
         shares = {
             name: max(share_below(weight, mean, limit, sigma, normal_cdf), 0.0)
             if sigma
             else float(mean < weight)
             for name, (weight, _) in rules.items()
         }
-        span = fill.highest_mean - mean
+        span = flow.fill.highest_mean - mean
         moments = [
             _sold_packs(scenario, mean + span * (k + 0.5) / _MOMENTS) for k in range(_MOMENTS)
         ]
@@ -220,7 +220,7 @@ class LabelRules(Extension):
             p for p, _, _ in moments
         )
         giveaway = sold - label.quantity
-        slacks = dict(self.slacks(scenario, vars(plan), fill))
+        slacks = dict(self.slacks(scenario, vars(plan), flow))
         tightest = min(slacks, key=slacks.__getitem__)
         found = {
             "rules": label.rules,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from fillopt.models.extensions.base import Extension, Fill
+from fillopt.models.extensions.base import Extension, Flow
 from fillopt.models.fields import Key, Positive
 from fillopt.models.plan import Plan
 
@@ -41,7 +41,7 @@ class Multiples(Extension):
         }
 
     def slacks(
-        self, scenario: "Scenario", plan: Mapping[str, Any], fill: Fill
+        self, scenario: "Scenario", plan: Mapping[str, Any], flow: Flow
     ) -> Iterator[tuple[str, float]]:
         for key, step in self._enforced(scenario).items():
             if (value := plan[QUANTITIES[key]]) is not None:  # an endless run is whole enough

@@ -130,7 +130,7 @@ def add_cycle(model: pyo.ConcreteModel) -> None:
     flow.run_time = pyo.Expression(expr=q / model.production_rate)
     flow.idle_time = pyo.Expression(expr=model.peak_stock / demand)
     flow.finished_stock = pyo.Expression(expr=model.peak_stock / 2, doc="on average")
-    held = 1 - 1 / n + demand / (model.yield_rate * n * m)
+    held = 1 - 1 / n + flow.run_time * model.setup_rate / (n * m)
     flow.material_stock = pyo.Expression(expr=n * q * flow.mean * held / 2, doc="on average")
 
 

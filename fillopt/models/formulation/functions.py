@@ -6,12 +6,13 @@ lets fillopt's own solvers put the exact function in place of the algebra.
 
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
 from fillopt.models import special
 from fillopt.models.formulation.phi import mapped, upper_tail
 
-_NAMES = ("normal_cdf",)
+_NAMES = ("normal_cdf", "nonnegative", "expm1", "log1p", "exprelm1", "mean_cdf")
 _CODES = {name: 20000.625 + place for place, name in enumerate(_NAMES)}
 _BY_CODE = {code: name for name, code in _CODES.items()}
 
@@ -46,3 +47,43 @@ def normal_cdf(z: Any) -> Any:
     half = upper_tail(0.0, mapped(0.0))
     algebra = upper_tail(below, mapped(below)) + (half - upper_tail(above, mapped(above)))
     return tagged("normal_cdf", algebra, z)
+
+
+def nonnegative(x: Any) -> Any:
+    """x itself, marked as a value that no feasible plan makes negative."""
+    return tagged("nonnegative", x, x)
+
+
+def expm1(x: Any) -> Any:
+    """eˣ − 1, for x ≤ 0."""
+    return tagged("expm1", 2 * pyo.tanh(x / 2) / (1 - pyo.tanh(x / 2)), x)
+
+
+def log1p(x: Any) -> Any:
+    return tagged("log1p", 2 * pyo.atanh(x / (2 + x)), x)
+
+
+def exprelm1(x: Any) -> Any:
+    """(eˣ − 1)/x − 1"""
+    return tagged("exprelm1", exprelm1_by(pyo.Expr_if, pyo.exp, x), x)
+
+
+def mean_cdf(z: Any, span: Any) -> Any:
+    """The average of Φ from z to z + span, for span ≥ 0."""
+    return tagged("mean_cdf", mean_cdf_by(pyo.Expr_if, pyo.exp, normal_cdf, z, span), z, span)
+
+
+# These two take their if, exp and Φ from Pyomo or from CasADi. Neither branch may be undefined.
+
+
+def exprelm1_by(choose: Any, exp: Any, x: Any) -> Any:
+    series = x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))
+    off_zero = x + 1e-100
+    return choose(x**2 <= 1e-4, series, (exp(off_zero) - 1) / off_zero - 1)
+
+
+def mean_cdf_by(choose: Any, exp: Any, cdf: Any, z: Any, span: Any) -> Any:
+    short = span <= special.SERIES_BELOW
+    start, end = (exp(-x * x / 2) * special.normal_pdf(0) - x * cdf(-x) for x in (z, z + span))
+    summed = sum(weight * cdf(z + at * span) for at, weight in special.gauss_points(6))
+    return choose(short, summed, 1 - (start - end) / choose(short, 1.0, span))

@@ -37,6 +37,9 @@ def plot_fill(scenario: Scenario, plan: Plan | None = None, ax: Axes | None = No
     ax.axvline(
         plan.mean, color="black", linestyle="--", label=f"fill target μ = {number(plan.mean)}"
     )
+    if fill.highest_mean > fill.lowest_mean:
+        end = fill.lowest_mean + fill.highest_mean - plan.mean
+        ax.axvline(end, color="black", linestyle=":", label=f"mean at a run's end = {number(end)}")
     if scenario.label:
         quantity = scenario.label.quantity
         ax.axvline(

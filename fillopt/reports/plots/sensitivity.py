@@ -169,7 +169,7 @@ def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None
             if key == "material_price" and scenario.discount:  # the whole price list moves
                 changes["discount_prices"] = [price * factor for price in scenario.discount.prices]
             moved = scenario.replace(**changes)
-            return quick_solution(moved, proven=False).total_cost - base
+            return quick_solution(moved, seconds=None).total_cost - base
         except (InfeasibleError, ScenarioError) as error:
             return "infeasible" if isinstance(error, InfeasibleError) else "not valid"
 

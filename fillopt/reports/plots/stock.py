@@ -30,6 +30,9 @@ def plot_stock(
         duration = min(
             cycles * plan.cycle_time, _MOST_LOTS * min(plan.cycle_time, plan.order_interval)
         )
+    elif plan.peak_stock:  # long enough for the stock to level off
+        settling = plan.peak_stock / (plan.yield_rate - scenario.demand_rate)
+        duration = min(max(duration, 5 * settling), _MOST_LOTS * plan.order_interval)
     history = replay(scenario, plan, duration)
     for ax, stock, colour in ((top, history.finished, BLUE), (bottom, history.raw, RED)):
         for start, end in history.runs:
@@ -42,7 +45,7 @@ def plot_stock(
     plain_ticks(top.yaxis)
     plain_ticks(bottom.yaxis, unit=bulk.size)
     top.tick_params(labelbottom=False)
-    if plan.policy is None:
+    if plan.policy is None and not plan.peak_stock:
         top.set_yticks([0])
         note = "no stock: good items leave as fast as they are made"
         top.text(0.5, 0.5, note, ha="center", transform=top.transAxes)

@@ -29,6 +29,10 @@ FUNCTIONS = {
     "asin": Function(math.asin, domain=_UNIT, values=(-math.pi / 2, math.pi / 2)),
     "tanh": Function(math.tanh, values=_UNIT),
     "normal_cdf": Function(special.normal_cdf, values=(0.0, 1.0)),
+    "mean_cdf": Function(lambda z, span: 1 - special.mean_tail(z, span), values=(0.0, 1.0)),
+    "expm1": Function(math.expm1, values=(-1.0, math.inf)),
+    "exprelm1": Function(special.exprelm1, values=(-1.0, math.inf)),
+    "log1p": Function(math.log1p, domain=(-1.0, math.inf)),
     # Marks a value that no feasible plan makes negative, which keeps the prover's ranges tight.
     "nonnegative": Function(lambda x: max(x, 0.0), values=_FROM_ZERO),
     # These four become integer variables before any solver sees them.

@@ -102,8 +102,13 @@ class Call(Node):
     def __init__(self, name: str, args: Iterable[Node]) -> None:
         super().__init__(args)
         self.name = name
-        self.nonnegative = FUNCTIONS[name].values[0] >= 0
-        self.positive = name in ("exp", "normal_cdf")
+        keeps_sign = name in ("expm1", "exprelm1", "log1p")
+        self.positive = name in ("exp", "normal_cdf", "mean_cdf") or (
+            keeps_sign and self.args[0].positive
+        )
+        self.nonnegative = FUNCTIONS[name].values[0] >= 0 or (
+            keeps_sign and self.args[0].nonnegative
+        )
 
 
 _nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()

@@ -1,7 +1,7 @@
 """Narrow a box to what the rows and a cap on the cost leave, by passing ranges up and down."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import chain, combinations, islice
 
@@ -67,8 +67,7 @@ def _ties(products: list[Product]) -> Iterator[tuple[Node, Node, Node]]:
                 yield first, second, ratio
         elif len(factors & {(-power, arg) for power, arg in second.factors()}) > 1:
             both = first * second
-            if isinstance(both, Node):
-                yield both, second, first
+            yield (both if isinstance(both, Node) else Variable("one", (both, both))), second, first
 
 
 def _never_divides_by_zero(ratio: Node) -> bool:
@@ -259,11 +258,19 @@ def _root(values: Range, power: float, known: Range) -> Range:
 @lru_cache(maxsize=256)
 def _crossing(name: str, value: float, past: bool = False) -> Range:
     """Two close points between which a rising function reaches a value, or goes ``past`` it."""
-    low, high = -700.0, 700.0  # of asinh x, which spans every order of magnitude
-    for _ in range(66):
-        middle = (low + high) / 2
-        found = limit_at(name, math.sinh(middle))
-        low, high = (
-            (low, middle) if found > value or (found == value and not past) else (middle, high)
-        )
-    return (math.sinh(low) if low > -700 else -INF), (math.sinh(high) if high < 700 else INF)
+
+    def bisected(low: float, high: float, x_of: Callable[[float], float], steps: int) -> Range:
+        for _ in range(steps):
+            middle = (low + high) / 2
+            found = limit_at(name, x_of(middle))
+            reached = found > value or (found == value and not past)
+            low, high = (low, middle) if reached else (middle, high)
+        return low, high
+
+    def spread(t: float) -> float:  # over every order of magnitude
+        return 1e-150 * math.sinh(t)
+
+    low, high = bisected(-700.0, 700.0, spread, 12)
+    if low == -700 or high == 700:
+        return (spread(low) if low > 0 else -INF), (spread(high) if high < 0 else INF)
+    return bisected(spread(low), spread(high), float, 53)

@@ -15,6 +15,9 @@ _OFF_THE_CUSP = 1e-14  # a root's slope is infinite at 0
 def to_pyomo(block: Any, nodes: list[Node], variables: Mapping[Variable, Any]) -> dict[Expr, Any]:
     """An expression for each node. Those used twice become named expressions on ``block``."""
     uses = Counter(arg for node in nodes for arg in node.args)
+    uses.update(
+        arg for node in nodes if isinstance(node, Call) for arg in node.args
+    )  # repeated inside
     block.shared = pyo.Expression(pyo.Any)
     made: dict[Expr, Any] = {}
     for node in nodes:

@@ -36,13 +36,16 @@ class Exploration:
         else:
             self.finder.follow(self.regions[number], box, point)
 
-    def run(self, seconds: float, any_plan: bool = False) -> Verdict:
-        """A quick search is enough if the proof closes on it. Otherwise search thoroughly."""
+    def run(self, seconds: float | None, any_plan: bool = False) -> Verdict:
+        """A quick search is enough if the proof closes on it. Otherwise search thoroughly.
+
+        With ``seconds`` None, a plan from the quick search is taken as it is.
+        """
         self._search(thorough=False, any_plan=any_plan)
         searched = self.best is None
         if searched:
             self._search(thorough=True, any_plan=any_plan)
-        if any_plan and self.best:
+        if seconds is None or (any_plan and self.best):
             return Verdict(-math.inf)
         verdict = self._prove(seconds, any_plan)
         if not searched and self.cost - verdict.bound > 2 * CLOSE_GAP * abs(self.cost):

@@ -88,7 +88,7 @@ def _side(reading: Reading, name: str) -> float:
 
 def _nothing_found(search: Exploration, verdict: Verdict, suspects: str) -> FilloptError:
     statuses = search.finder.statuses
-    hopeless = [status for status in statuses if "infeasib" in status.lower()]
+    hopeless = [status for status in statuses if "infeasib" in status.lower() or "range" in status]
     if 2 * len(hopeless) < len(statuses):
         common = max(statuses, key=statuses.count)
         return SolverError(f"Ipopt gave no usable plan ({common}). Look at: {suspects}.")

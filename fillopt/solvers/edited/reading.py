@@ -191,7 +191,7 @@ class Reading:
                 continue
             if family == "limits" and constraint.index() in self.limits:
                 name = constraint.index()
-            elif family not in (None, "limits"):
+            elif family not in (None, "limits") or constraint.parent_block() is self.model._flow:
                 name = ""
             self.constraints[name] = constraint
             self._translate.where = f'"{constraint.name}"'

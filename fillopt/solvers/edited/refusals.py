@@ -11,10 +11,8 @@ from fillopt.models.formulation.parameters import SHAPING_KEYS
 
 DECISIONS = ("mean", "run_size", "runs_per_order", "orders_per_run", "in_tier")
 # The search splits the model by these, and takes its limit in continuous production by them.
-_STRUCTURE = (
-    "z", "mapped_z", "yield_rate", "order_quantity", "chosen", "one_policy", "meets_demand",
-    "one_tier", "reaches_tier", "stays_in_tier", "above_limit",
-)  # fmt: skip
+_STRUCTURE = ("z", "mapped_z", "yield_rate", "order_quantity", "chosen")
+_OPTIONAL = ("limits", "never_negative")
 _REPLACEABLE = ("extra_cost", "conforming_rate")
 _KNOWN_TYPES = (
     "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",
@@ -27,7 +25,9 @@ _INSTEAD = {"SOSConstraint": 'For Piecewise, pass a binary form such as pw_repn=
 def refuse_unsolvable(model: Any, built: AsBuilt) -> None:
     _refuse_lost_components(model, built)
     for part, content in built.definitions:
-        if is_changed(part, content) and part.parent_component().local_name in _STRUCTURE:
+        family = part.parent_component().local_name
+        fixed = family in _STRUCTURE or (part.ctype is pyo.Constraint and family not in _OPTIONAL)
+        if fixed and is_changed(part, content):
             raise ModelError(f'"{part.name}" defines the model and must stay as it was built.')
     for component in model.component_objects(active=True):
         kind = component.ctype.__name__

@@ -30,6 +30,8 @@ def write_back(reading: Reading, solution: Solution, duals: dict[str, float]) ->
         if not var.fixed:
             var.set_value(value, skip_validation=True)
     _update_replaced(reading)
+    if solution.policy is None and not model.run_size.fixed:
+        _match_order(model, solution.order_quantity)
     if solution.policy is None and not model.mean.fixed:
         _lift_to_demand(model, solution.scenario.sigma)
     suffix = model.component("dual")
@@ -38,6 +40,15 @@ def write_back(reading: Reading, solution: Solution, duals: dict[str, float]) ->
         for name, constraint in reading.constraints.items():
             if name and (name in duals or name not in solution.binding):
                 suffix[constraint] = duals.get(name, 0.0)
+
+
+def _match_order(model: Any, order: float) -> None:
+    """An order is more than its share of the run where material is lost."""
+    for _ in range(50):
+        ratio = order / pyo.value(model.order_quantity)
+        if abs(ratio - 1) < 1e-14 or not 0.01 < ratio < 100:
+            return
+        model.run_size.set_value(model.run_size.value * ratio**0.7, skip_validation=True)
 
 
 def _lift_to_demand(model: Any, sigma: float) -> None:

@@ -12,10 +12,11 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from fillopt.files.interrupts import watched_for_interrupts
-from fillopt.solvers.algebra.graph import Node, Substitution, Variable
+from fillopt.solvers.algebra.graph import Substitution, Variable
 from fillopt.solvers.algebra.intervals import Ranges, range_of
 from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Box, Point, Problem
+from fillopt.solvers.proof.expansions import Expansion, TooWideError
 from fillopt.solvers.proof.maingo import Goal, Run, run_maingo
 from fillopt.solvers.proof.tails import endless_variables, with_scaled_rows, without
 
@@ -29,7 +30,7 @@ _STRIDE = 30.0  # an endless range is cut at this many times its end
 _WIDEST_COUNTS = 32  # MAiNGO halves a range evenly, which suits n and m only over a small ratio
 _FARTHEST = 1e25
 _DEEPEST = 120
-_POINT = 1e-13  # a range this thin is one value
+_THIN = 1e-11  # MAiNGO cannot split a range this thin
 _QUIET_SECONDS = 3.0
 
 
@@ -62,6 +63,7 @@ class _Cell(NamedTuple):
     box: Box
     depth: int = 0
     gap: float = CLOSE_GAP
+    narrowed: tuple[float, Problem, Ranges] | None = None  # with the cutoff that it was done for
 
 
 class Prover:
@@ -129,6 +131,8 @@ class Prover:
         self._closed = min(self._closed, bound, self._cutoff)
 
     def _narrowed(self, cell: _Cell) -> tuple[Problem, Ranges | None]:
+        if cell.narrowed and cell.narrowed[0] == self._cutoff:
+            return cell.narrowed[1:]
         problem = self._problems[cell.number]
         ranges = narrow(problem, cell.box, self._cutoff)
         if ranges is None:
@@ -140,13 +144,14 @@ class Prover:
         return problem, ranges
 
     def _add(self, cell: _Cell) -> None:
-        problem, ranges = self._narrowed(cell)
+        problem, ranges = self._narrowed(cell._replace(narrowed=None))
         if ranges is None:
             self._close(math.inf)
         else:
             bound = max(cell.bound, range_of(problem.objective, ranges)[0])
             box = {variable: ranges[variable] for variable in cell.box}
-            heapq.heappush(self._queue, cell._replace(bound=bound, age=next(self._ages), box=box))
+            cell = cell._replace(box=box, narrowed=(self._cutoff, problem, ranges))
+            heapq.heappush(self._queue, cell._replace(bound=bound, age=next(self._ages)))
 
     def _examine(self, cell: _Cell) -> None:
         """Close the cell, follow a cheaper plan in it, or split it."""
@@ -184,9 +189,13 @@ class Prover:
             simpler = _simplified(problem, ranges, endless)
             if simpler is None:
                 return None
-            if simpler is not problem:
-                box = {v: ranges.get(v, v.bounds) for v in simpler.variables}
-                problem, ranges = simpler, narrow(simpler, box, self._cutoff)
+            problem, ranges = simpler, self._narrowed_again(problem, simpler, ranges)
+        if ranges is not None:
+            try:
+                expanded = problem.mapped(Expansion(ranges))
+            except (TooWideError, ArithmeticError):
+                return None
+            problem, ranges = expanded, self._narrowed_again(problem, expanded, ranges)
         if ranges is None:
             return Run(math.inf, True)
         if not problem.variables:
@@ -205,6 +214,11 @@ class Prover:
         if run and self._passes_a_plan(cell, run):
             run = run_maingo(problem, ranges, goal._replace(cautious=True))
         return run
+
+    def _narrowed_again(self, was: Problem, now: Problem, ranges: Ranges) -> Ranges | None:
+        if (now.objective, now.rows) == (was.objective, was.rows):
+            return ranges
+        return narrow(now, {v: ranges.get(v, v.bounds) for v in now.variables}, self._cutoff)
 
     def _passes_a_plan(self, cell: _Cell, run: Run) -> bool:
         point = self._finder.point_in(cell.number)
@@ -239,18 +253,17 @@ class Prover:
 
 
 def _simplified(problem: Problem, ranges: Ranges, endless: list[Variable]) -> Problem | None:
-    """The problem without its endless variables, and those that have one value left."""
-    relaxed = without(problem, endless, ranges) if endless else problem
-    if relaxed is None:
-        return None
-    fixed: dict[Node, float] = {
-        variable: (low + high) / 2
-        for variable in relaxed.variables
-        for low, high in [ranges.get(variable, variable.bounds)]
-        if high - low <= _POINT * max(abs(low), 0.0 if variable.positive else 1.0)
-    }
+    """The problem without its endless variables, and those that have all but one value left."""
+    box = box_of(problem, ranges)
+    fixed = {variable: low for variable, (low, high) in box.items() if low == high}
+    thin = [
+        variable
+        for variable, (low, high) in box.items()
+        if 0 < high - low <= _THIN * max(abs(low), 0.0 if variable.positive else 1.0)
+    ]
+    relaxed = without(problem, endless + thin, ranges) if endless or thin else problem
     try:
-        return relaxed.mapped(Substitution(fixed)) if fixed else relaxed
+        return relaxed.mapped(Substitution(fixed)) if relaxed and fixed else relaxed
     except (ArithmeticError, ValueError):
         return None
 

@@ -1,20 +1,35 @@
 """Pyomo expressions as CasADi symbols."""
 
 import copy
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import casadi
 from pyomo.core import expr as nodes
 
 from fillopt.models.errors import ModelError
-from fillopt.models.formulation.functions import untagged
+from fillopt.models.formulation.functions import exprelm1_by, mean_cdf_by, untagged
 
 _SMOOTH = {
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
 }  # fmt: skip
-_EXACT = {"normal_cdf": lambda z: (1 + casadi.erf(z * 0.5**0.5)) / 2}
 _OF_PARAMETERS_ONLY = {"abs": "fabs", "ceil": "ceil", "floor": "floor"}
+
+
+def _cdf(z: Any) -> Any:
+    return (1 + casadi.erf(z * 0.5**0.5)) / 2
+
+
+_EXACT: dict[str, Callable[..., Any]] = {
+    "normal_cdf": _cdf,
+    "nonnegative": lambda x: x,
+    "expm1": casadi.expm1,
+    "log1p": casadi.log1p,
+    "exprelm1": partial(exprelm1_by, casadi.if_else, casadi.exp),
+    "mean_cdf": partial(mean_cdf_by, casadi.if_else, casadi.exp, _cdf),
+}
 
 
 class Translator:

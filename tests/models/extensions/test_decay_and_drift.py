@@ -1,0 +1,186 @@
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from plant_reference import JAM, POLICIES, brute_force, cases, cost
+from reference import EXAMPLE, case_name
+from scipy.integrate import quad
+from scipy.special import ndtr
+
+import fillopt
+from fillopt.models.replay import replay
+from fillopt.solvers.algebra.graph import Variable, call, evaluate, nodes_of, value_of
+from fillopt.solvers.algebra.intervals import ranges_of
+from fillopt.solvers.proof.expansions import Expansion
+
+LINE = fillopt.Scenario(**JAM)
+
+
+@pytest.mark.parametrize("case", cases("decay", "drift"), ids=case_name)
+def test_known_optima_by_both_back_ends(case, pounce):
+    line, expected = fillopt.Scenario(**case["scenario"]), case["expected"]
+    solution = fillopt.solve(line)
+    assert (solution.status, solution.regime) == ("optimal", expected["regime"])
+    assert solution.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
+    assert solution.order_quantity == pytest.approx(expected["order_quantity"], rel=1e-5)
+    other = fillopt.solve_model(model := fillopt.build_model(line), ipopt=pounce, time_limit=0)
+    assert other.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
+    assert pyo.value(model.total_cost) == pytest.approx(expected["total_cost"], rel=1e-7)
+
+
+def random_keys(seed):
+    rng = np.random.default_rng(seed)
+    setup, order = [(450, 120), (100, 2500), (900, 20)][seed % 3]
+    keys = {key: value for key, value in JAM.items() if key != "label"}
+    keys |= {"setup_cost": setup, "order_cost": order, "sigma": rng.uniform(1, 9)}
+    keys |= {"limits": {"min_mean": 500} if rng.random() < 0.5 else {}}
+    offered = {
+        "finished_decay_rate": 10 ** rng.uniform(-1.5, 0.5),
+        "material_decay_rate": 10 ** rng.uniform(-1.5, 0),
+        "drift_rate": rng.choice([-1, 1]) * 10 ** rng.uniform(2, 3.7),
+    }
+    return keys | {
+        key: x for bit, (key, x) in enumerate(offered.items()) if (seed % 7 + 1) >> bit & 1
+    }
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_random_lines_against_brute_force(seed):
+    keys = random_keys(seed)
+    solution = fillopt.solve(fillopt.Scenario(**keys))
+    least = brute_force(keys, {*POLICIES[::2], solution.policy, *POLICIES[1::2]})
+    assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-8))
+    assert solution.lower_bound <= least
+    assert cost(keys, solution.mean, solution.run_size, *solution.policy) == pytest.approx(
+        least, rel=1e-8
+    )
+
+
+@pytest.mark.parametrize("key", ["finished_decay_rate", "material_decay_rate", "drift_rate"])
+@pytest.mark.parametrize("changes", [{"D": 4000}, {"D": 1500, "S": 20, "K": 2000}])
+def test_a_rate_near_zero_gives_the_base_model(example, changes, key):
+    base = fillopt.solve(example.replace(**changes))
+    solution = fillopt.solve(example.replace(**changes, **{key: 1e-12}))
+    assert (solution.status, solution.policy) == ("optimal", base.policy)
+    assert solution.total_cost == pytest.approx(base.total_cost, rel=1e-9)
+
+
+@pytest.mark.parametrize("rate", [300, 1e5, 1e8])
+@pytest.mark.parametrize("key", ["finished_decay_rate", "material_decay_rate"])
+def test_a_fast_decay_does_not_overflow(key, rate):
+    line = LINE.replace(**{key: rate})
+    solution = fillopt.solve_model(fillopt.build_model(line), time_limit=0)
+    assert fillopt.solve(LINE).total_cost < solution.total_cost < math.inf
+    if solution.policy:
+        again = cost(line.to_dict(), solution.mean, solution.run_size, *solution.policy)
+        assert again == pytest.approx(solution.total_cost, rel=1e-9)
+
+
+def test_a_line_can_settle_above_demand_when_setups_are_dear():
+    keys = EXAMPLE | {"setup_cost": 5e4, "finished_decay_rate": 2.0, "limits": {"min_mean": 2.1}}
+    solution = fillopt.solve(fillopt.Scenario(**keys))
+    endless = min(cost(keys, 2.1, 1e9 * order / 2.1, 1, 1e9) for order in np.arange(2e4, 3e4, 5))
+    assert (solution.status, solution.regime) == ("optimal", "continuous")
+    assert solution.total_cost == pytest.approx(endless, rel=1e-8)
+    assert solution.peak_stock == pytest.approx((solution.yield_rate - 5000) / 2)
+
+
+@pytest.mark.parametrize("case", cases("decay"), ids=case_name)
+def test_the_replay_matches_decay(case):
+    line = fillopt.Scenario(**case["scenario"])
+    plan = fillopt.solve(line)
+    span = 2 * (plan.cycle_time * plan.runs_per_order if plan.policy else plan.order_interval)
+    history, keys = replay(line, plan, span), case["scenario"]
+    value = plan.costs["production"] / line.demand_rate * history.average_finished
+    raw = line.material_price * history.average_raw
+    spent = {
+        "setup": line.setup_cost * len(history.runs) / span * bool(plan.policy),
+        "ordering": line.order_cost * len(history.deliveries) / span,
+        "finished_holding": line.holding_rate * value,
+        "material_holding": line.holding_rate * raw,
+        "finished_decay": keys.get("finished_decay_rate", 0) * value,
+        "material_decay": keys.get("material_decay_rate", 0) * raw,
+    }
+    assert spent == pytest.approx({key: plan.costs[key] for key in spent}, rel=1e-6, abs=1e-9)
+    assert abs(history.raw[-1]) < 1e-6 * plan.order_quantity
+    made, bought = (
+        history.filled * plan.conforming_rate,
+        len(history.deliveries) * plan.order_quantity,
+    )
+    lost = 1 - line.demand_rate * span / made, 1 - history.filled * plan.mean / bought
+    assert list(plan.details["decay"].values()) == pytest.approx(lost, rel=1e-6, abs=1e-9)
+
+
+def test_drift_says_where_the_mean_ends_what_it_costs_and_how_close_holding_is(example):
+    gentle = fillopt.solve(LINE.replace(drift_rate="-0.1 g/h", calendar_working_hours=4000))
+    found = gentle.details["drift"]
+    assert found["end_mean"] == pytest.approx(500)
+    assert found["cost_of_drift"] == pytest.approx(10138135.87388534 - 10124634.475348689)
+    assert (abs(found["holding_error"]) < 0.01, gentle.warnings) == (True, [])
+
+    steep = fillopt.solve(example.replace(drift_rate=0.05))
+    t, start = steep.run_size / 7500, steep.mean
+
+    def made(s):
+        return quad(lambda x: 7500 * ndtr((start + 0.05 * x - 1.6) / 0.7) - 5000, 0, s)[0]
+
+    history = replay(steep.scenario, steep, steep.cycle_time)
+    item_time = quad(made, 0, t)[0] + made(t) ** 2 / 10_000
+    assert history.average_finished == pytest.approx(item_time / steep.cycle_time, rel=1e-7)
+    assert "a replay of the stock" in steep.warnings[0]
+
+
+def test_with_an_edit_with_evaluate_and_in_a_table(run, read_csv):
+    line = LINE.replace(drift_rate=-400, finished_decay_rate=0.5)
+    model = fillopt.build_model(line)
+    model.fresh = pyo.Constraint(expr=model.run_size <= 9e4)
+    edited, limited = fillopt.solve_model(model), fillopt.solve(line.replace(max_run_size=9e4))
+    assert (edited.status, edited.total_cost) == ("optimal", pytest.approx(limited.total_cost))
+    keys = line.to_dict()
+    assert fillopt.evaluate(line, 503, 2e5, 2).total_cost == pytest.approx(
+        cost(keys, 503, 2e5, 2, 1)
+    )
+    assert fillopt.evaluate(line, 501, 2e5, 1).violations == ["label_average"]
+    with pytest.raises(fillopt.InfeasibleError, match="end of the run"):
+        fillopt.evaluate(line, 501, 3e6)
+
+    assert (
+        run("sweep", "line.toml", "--vary", "material_decay_rate=0,1 %/month", "-o", "s.csv").code
+        == 0
+    )
+    rows = read_csv("s.csv")
+    assert [row["method"] for row in rows] == ["analytic", "minlp"]
+    terms = [
+        float(cell or 0)
+        for key, cell in rows[1].items()
+        if key.startswith("cost_") and "per" not in key
+    ]
+    assert sum(terms) == pytest.approx(float(rows[1]["total_cost"]))
+
+
+def test_bad_rates_and_rates_that_leave_no_plan(run):
+    for setting in ("finished_decay_rate=-1", "material_decay_rate=2 kg", "drift_rate=1 %/day"):
+        done = run("solve", "line.toml", "--set", setting)
+        assert (done.code, setting.partition("=")[0] in done.err) == (2, True)
+    settings = ["drift_rate=0.5", "max_mean=2.5", "min_run_size=30000", "max_order_quantity=1e6"]
+    done = run("solve", "line.toml", *(word for s in settings for word in ("--set", s)), "--json")
+    assert (done.code, set(done.data["conflict"])) == (
+        3,
+        {"drift_rate", "max_mean", "min_run_size"},
+    )
+
+
+@pytest.mark.parametrize("reach", [1e-9, 9e-4, 0.05, 1, 4, 24])
+def test_the_provers_expansions_are_exact(reach):
+    x, z = Variable("x", (-reach, reach)), Variable("z", (0.0, 9.0))
+    for name in ("exprelm1", "expm1", "mean_cdf"):
+        node = call(name, z, x) if name == "mean_cdf" else call(name, x)
+        expanded = Expansion(ranges_of([node], {}))(node)
+        for point in (
+            {x: side * reach, z: start} for side in (-1, 0.3, 1) for start in (0.0, 1.5, 5.0)
+        ):
+            values = evaluate(nodes_of([node, expanded]), point)
+            assert value_of(expanded, values) == pytest.approx(
+                values[node], rel=1e-11, abs=1e-11 * min(reach, 1)
+            )
