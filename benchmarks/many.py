@@ -105,3 +105,16 @@ def files():
         report(
             "`minlp` batch, one process ÷ two", one / two, 1.6, note=f"3,000 rows; {same} output"
         )
+
+
+def weighings():
+    with TemporaryDirectory() as name:
+        table, runs = Path(name, "weights.csv"), []
+        for size in (200_000, 2_000_000):
+            weights = np.random.default_rng(0).normal(330, 1.4, size)
+            lines = (f"{row},{row % 8},{weight:.1f} g\n" for row, weight in enumerate(weights))
+            table.write_text("sample,head,weight\n" + "".join(lines))
+            runs.append(process([*FILLOPT, "fit", table, "--group", "head"]))
+    (small, _), (large, memory) = runs
+    report("`fit`, 2,000,000 ÷ 200,000 weighings", large / small, at_most=11, note=f"{large:.0f} s")
+    report("`fit`, 2,000,000 weighings, MB", memory, at_most=1000)

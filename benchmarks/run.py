@@ -19,6 +19,7 @@ ALL = (
     many.labelled,
     many.agreement,
     many.files,
+    many.weighings,
 )
 
 if __name__ == "__main__":

@@ -35,7 +35,19 @@ Ipopt = Annotated[
     typer.Option(metavar="PATH", help="An Ipopt executable, or auto to look for one. Not needed."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Column = Annotated[str | None, typer.Option(metavar="NAME", help="The column of weighings.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="The column of weighings. Repeat it for subgroups."),
+]
+Group = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A column that names the head or machine.")
+]
+Time = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A column of times, for the drift per hour.")
+]
+VisibleOnly = Annotated[
+    bool, typer.Option("--visible-only", help="Leave out the rows that a workbook hides.")
+]
 Tare = Annotated[
     str | None, typer.Option(metavar="NAME", help="A column of empty weights to subtract.")
 ]

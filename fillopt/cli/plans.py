@@ -38,11 +38,14 @@ def solve(
     weights: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Take sigma from a table of weighings.")
     ] = None,
-    column: common.Column = None,
+    column: common.Columns = None,
     tare: common.Tare = None,
+    group: common.Group = None,
+    time: common.Time = None,
     decimal: common.DecimalMark = None,
     encoding: common.Encoding = None,
     sheet: common.Sheet = None,
+    visible_only: common.VisibleOnly = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the best fill target, run size and orders."""
@@ -54,26 +57,32 @@ def solve(
         check_output(report, (".html", ".htm"), [file, weights])
     if weights:
         from fillopt.files.table import Reading
-        from fillopt.weighings.fitting import fit_file
+        from fillopt.weighings.cures import in_scenario_unit
+        from fillopt.weighings.fitting import fit_from
+        from fillopt.weighings.reading import Choice
 
         if "sigma" in map(full_name, changes):
             raise ScenarioError("--weights and --set both give sigma. Keep one.")
-        fit = fit_file(weights, column, tare, Reading(decimal, encoding, sheet))
+        choice = Choice(column or (), tare, group, time)
+        fit = fit_from(weights, choice, Reading(decimal, encoding, sheet, visible_only))
+        fit = in_scenario_unit(fit, load_with(file, changes | {"sigma": fit.sigma}))
         changes["sigma"] = fit.sigma
-    elif any((column, tare, decimal, encoding, sheet)):
-        raise ScenarioError("--column, --tare, --decimal, --encoding and --sheet need --weights.")
+    elif any((column, tare, group, time, decimal, encoding, sheet, visible_only)):
+        raise ScenarioError("--column and the other options for reading a table need --weights.")
 
     solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt)
     sigma_range = None
     extras: dict[str, Any] = {}
     if fit:
         from fillopt.reports.sigma_range import describe_cases
+        from fillopt.weighings.cures import cures
         from fillopt.weighings.uncertainty import sigma_cases, unit_warning
 
         solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
         cases = sigma_cases(solution, fit.sigma_interval)
         extras = {"fit": fit.to_dict(), "sigma_cases": [case.to_dict() for case in cases]}
-        sigma_range = describe_cases(solution.scenario, cases, fit.n)
+        extras |= (remedies := cures(solution, fit))
+        sigma_range = describe_cases(solution.scenario, cases, fit, remedies)
     if report:
         from fillopt.reports.html import report_html
 

@@ -84,7 +84,7 @@ def sweep(
 
 def batch(
     table: Annotated[
-        Path, typer.Argument(metavar="TABLE", help="CSV, TSV or xlsx; a scenario per row.")
+        Path, typer.Argument(metavar="TABLE", help="CSV, TSV or a workbook; a scenario per row.")
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV or xlsx.")
@@ -101,6 +101,7 @@ def batch(
     decimal: common.DecimalMark = None,
     encoding: common.Encoding = None,
     sheet: common.Sheet = None,
+    visible_only: common.VisibleOnly = False,
     as_json: AsJson = False,
 ) -> None:
     """Solve every row of a spreadsheet.
@@ -122,7 +123,7 @@ def batch(
     if method is not None:
         check_method(method)
     check_output(output, TABLE_SUFFIXES, [table, base])
-    work = Batch(table, load_base(base), method, Reading(decimal, encoding, sheet))
+    work = Batch(table, load_base(base), method, Reading(decimal, encoding, sheet, visible_only))
     for warning in work.warnings:
         tell(f"Warning: {table}: {warning}")
     try:
@@ -159,14 +160,17 @@ def batch(
 
 def fit(
     weights: Annotated[
-        Path, typer.Argument(metavar="WEIGHTS", help="CSV, TSV or xlsx of weighings.")
+        Path, typer.Argument(metavar="WEIGHTS", help="CSV, TSV, a workbook or a balance's log.")
     ],
-    column: common.Column = None,
+    column: common.Columns = None,
     tare: common.Tare = None,
+    group: common.Group = None,
+    time: common.Time = None,
     plot: Plot = None,
     decimal: common.DecimalMark = None,
     encoding: common.Encoding = None,
     sheet: common.Sheet = None,
+    visible_only: common.VisibleOnly = False,
     as_json: AsJson = False,
 ) -> None:
     """Estimate sigma from weighings.
@@ -177,16 +181,19 @@ def fit(
     from fillopt.files.table import Reading
     from fillopt.reports.terminal.screen import tell
     from fillopt.reports.terminal.tables import print_fit
-    from fillopt.weighings.fitting import fit_file
+    from fillopt.weighings.fitting import fit_from
+    from fillopt.weighings.reading import Choice
 
     if plot:
         check_output(plot, _PICTURES, [weights])
-    found = fit_file(weights, column, tare, Reading(decimal, encoding, sheet))
+    choice = Choice(column or (), tare, group, time)
+    found = fit_from(weights, choice, Reading(decimal, encoding, sheet, visible_only))
     if plot:
         from fillopt.reports.plots.style import render
+        from fillopt.reports.plots.weighings import draw_all
 
         with whole_file(plot) as draft:
-            render(lambda axes: fillopt.plot_fit(found, axes), draft, grid=(1, 2))
+            render(lambda axes: draw_all(found, axes), draft, grid=(2, 2))
         tell(f"Wrote {plot}.")
     if as_json:
         print_json(found.to_dict())

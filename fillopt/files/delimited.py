@@ -11,6 +11,7 @@ Row = tuple[int, list[Any]]  # the row's number as a spreadsheet shows it, and i
 
 MAX_CELL = 32_767  # characters, as in Excel
 MAX_LINE = 1_000_000
+_INVISIBLE = " \t\xa0\x1a\u200b\ufeff\u3000"
 _TOO_LONG = f"a cell is longer than the limit of {MAX_CELL:,} characters"
 
 
@@ -28,7 +29,7 @@ def delimited_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
                 lines.clear()
                 if len(text) > MAX_CELL and max(map(len, cells)) > MAX_CELL:
                     raise ScenarioError(f"row {number}: {_TOO_LONG}.")
-                if text.strip(" \t\xa0\x1a"):
+                if text.strip().strip(_INVISIBLE):
                     yield number, cells
         except csv.Error as error:
             cause = (

@@ -2,14 +2,36 @@
 
 import re
 import statistics
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 from fillopt.files.delimited import Row
 from fillopt.models.numbers import readings
+from fillopt.models.quantities import split_quantity
+from fillopt.models.unit_names import Unit, unit_named
 
-MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "#n/a",
+    "n.a.",
+    "n.a",
+    "#na",
+    "<na>",
+    "nat",
+}
+_MISSING |= {"nd", "n/d", "n.d.", "k.a.", "#nv", "nil", "missing", "?", ".", "*", "\\n"}
+_DASHES = "-\u2013\u2014\u2212"
 _SPOILT_NUMBER = re.compile(r"\d[.,]\d|^#|^-?inf(inity)?$")
+_ODD_UNIT = re.compile(r"\d+[.,]\d+ ?[^\W\d]{1,8}\.?")
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?|sum|summe|gesamt|somme|suma")
 _STATISTIC = re.compile(r"mean|average|avg|median|min|max|range|count|sd|st(d|andard)?\.? ?dev\w*")
 Layout = tuple[float, int]  # how convincing it is, and the header's place (−1 for no header)
@@ -19,10 +41,35 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def is_missing(cell: Any) -> bool:
+    """Whether the cell is blank, or one of the usual marks for a missing value."""
+    return str(cell).strip().lower().strip(_DASHES) in _MISSING
+
+
+def material_unit(cell: Any) -> Unit | None:
+    unit = unit_named(cell.strip(" ()[]")) if isinstance(cell, str) else None
+    return unit if unit and unit.kind != "time" else None
+
+
+def measure_in(cell: Any) -> tuple[float, Unit | None] | None:
+    """A cell's number, by either decimal mark, and any unit of material."""
+    if not isinstance(cell, str):
+        numeric = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+        return (float(cell), None) if numeric else None
+    figure, text = split_quantity(cell) or (cell, "")
+    unit = material_unit(text)
+    found = readings(figure if unit else cell)
+    return (next(iter(found.values())), unit) if found else None
+
+
 def is_number(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return bool(readings(cell))
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
+    """Whether the cell is a number, bare or with a unit of material or a slip for one."""
+    return measure_in(cell) is not None or bool(isinstance(cell, str) and _ODD_UNIT.fullmatch(cell))
+
+
+def some_rows(rows: Sequence[int]) -> str:
+    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
 
 
 def width(cells: list[Any]) -> int:
@@ -68,9 +115,27 @@ def _spoilt_data(cells: list[Any], numeric: list[int], body: list[list[Any]]) ->
     """Whether this row is not the header, but data whose numbers are missing or mistyped."""
     texts = [str(cells[i] or "").strip().lower() if i < len(cells) else "" for i in numeric]
     labels = {(i, cell) for row in body for i, cell in enumerate(row) if not is_blank(cell)}
-    return all(text in MISSING or _SPOILT_NUMBER.search(text) for text in texts) or any(
+    return all(is_missing(text) or _SPOILT_NUMBER.search(text) for text in texts) or any(
         (i, cell) in labels for i, cell in enumerate(cells) if i not in numeric
     )
+
+
+def is_row_of_units(above: list[Any], cells: list[Any]) -> bool:
+    """Whether this row gives the units of the names in the row above."""
+    named = [not is_blank(cell) for cell in above] + [False] * len(cells)
+    units = [named[place] for place, cell in enumerate(cells) if material_unit(cell)]
+    return bool(units) and all(units) and not any(map(is_number, above + cells))
+
+
+def keys_down_a_column(rows: list[Row], known: Callable[[str], object]) -> bool:
+    """Whether the table lies on its side."""
+    keys = [
+        (place, known(cell))
+        for _, cells in rows
+        for place, cell in enumerate(cells[:3])
+        if isinstance(cell, str) and len(cell) > 2 and known(cell)
+    ]
+    return max(Counter(place for place, _ in set(keys)).values(), default=0) > 1
 
 
 def summary_label(cells: list[Any], statistics_too: bool = False) -> str | None:

@@ -36,6 +36,11 @@ class Notation:
     def number(self, cell: Any) -> float:
         """The cell as a number, or a ValueError that says why not."""
         if isinstance(cell, str):
+            if cell.startswith("="):
+                raise ValueError(
+                    f'"{cell[:40]}" is not a number, but a formula that was never calculated. '
+                    "Open the workbook in a spreadsheet program, recalculate it and save it"
+                )
             mark = self.decimal or (None if "," in cell else ".")
             return parse_number(cell, mark, self.strict)
         if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):

@@ -1,4 +1,4 @@
-"""The one table reader: CSV, TSV or xlsx, as people really save them."""
+"""The one table reader: CSV, TSV or a workbook, as people really save them."""
 
 import codecs
 import re
@@ -8,10 +8,19 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from fillopt.files.balance import BALANCE_COLUMNS, balance_rows, is_balance_log
 from fillopt.files.delimited import Row, delimited_rows
 from fillopt.files.encoding import check_file, detect_encoding
-from fillopt.files.layout import Layout, header_by_keys, header_by_numbers, width
-from fillopt.files.workbook import workbook_sheets
+from fillopt.files.layout import (
+    Layout,
+    header_by_keys,
+    header_by_numbers,
+    is_row_of_units,
+    keys_down_a_column,
+    some_rows,
+    width,
+)
+from fillopt.files.workbook import OLE, ZIP, Sheet, workbook_sheets
 from fillopt.models.errors import ScenarioError
 from fillopt.models.numbers import AmbiguousNumberError, marks_shown, parse_number
 from fillopt.models.quantities import split_quantity
@@ -21,6 +30,9 @@ MAX_COLUMNS = 1000
 _SAMPLE = 200  # rows in which the header is looked for
 _EVIDENCE = 1000  # rows read for a second decimal mark once one has been seen
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_MARKUP = re.compile(r"\s*(<(!doctype|!--|\?xml|html|head|meta|style|body|div|table)|mime-v)", re.I)
+Source = Callable[[], Iterator[Row]]
+Known = Callable[[str], object] | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,7 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    visible_only: bool = False
 
 
 @dataclass
@@ -37,15 +50,20 @@ class Table:
     """A header and the rows under it. The rows can be read more than once."""
 
     columns: list[str]
-    _rows: Callable[[], Iterator[Row]]
+    _rows: Source
     _skip: int
     _delimiter: str | None
     _decimal: str | None
     notes: list[str] = field(default_factory=list)
+    units: dict[int, str] = field(default_factory=dict)  # from a row under the header
+    has_header: bool = True
 
     def rows(self) -> Iterator[Row]:
         """Each row that is not blank. A row may be shorter or longer than the header."""
         return islice(self._rows(), self._skip, None)
+
+    def first_rows(self) -> Iterator[Row]:
+        return islice(self.rows(), _SAMPLE)
 
     def decimal_mark(self, numeric: Sequence[int]) -> tuple[str, bool]:
         """The file's decimal mark, judged by these columns, and whether the user named it.
@@ -89,7 +107,7 @@ class Table:
         return ".", False
 
 
-def read_table(path: Path, reading: Reading, known: Callable[[str], object] | None = None) -> Table:
+def read_table(path: Path, reading: Reading, known: Known = None) -> Table:
     """Open a table.
 
     Args:
@@ -101,55 +119,96 @@ def read_table(path: Path, reading: Reading, known: Callable[[str], object] | No
         raise ScenarioError(f'--decimal must be point or comma, not "{reading.decimal}".')
     with path.open("rb") as stream:
         start = stream.read(4)
-    if start == b"\xd0\xcf\x11\xe0":
-        raise ScenarioError("this is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
-
-    notes = []
-    sources: dict[str, Callable[[], Iterator[Row]]]
-    is_workbook = start == b"PK\x03\x04"
-    if is_workbook:
-        sheets = workbook_sheets(path, reading.sheet)
-        sources = {name: partial(iter, rows) for name, rows in sheets.items()}
+    if start in (ZIP, OLE):
+        return _from_workbook(workbook_sheets(path, start, reading.sheet), reading, decimal, known)
+    if reading.encoding:
+        encoding, guessed = _codec(reading.encoding), False
     else:
-        encoding, guessed = (
-            (_codec(reading.encoding), False) if reading.encoding else detect_encoding(path)
-        )
-        if guessed:
-            notes.append(f"the text was read as {encoding}. If names look wrong, use --encoding.")
-        sources = {mark: partial(delimited_rows, path, encoding, mark) for mark in "\t;,"}
+        encoding, guessed = detect_encoding(path, ask=True)
+    table = _from_text(partial(delimited_rows, path, encoding), decimal, known)
+    if guessed:
+        table.notes[:0] = [f"the text was read as {encoding}. If names look wrong, use --encoding."]
+    return table
 
+
+def _from_workbook(
+    sheets: dict[str, Sheet], reading: Reading, decimal: str | None, known: Known
+) -> Table:
+    sources: dict[str, Source] = {}
+    for name, (rows, hidden) in sheets.items():
+        dropped = set(hidden if reading.visible_only else ())
+        sources[name] = partial(iter, [row for row in rows if row[0] not in dropped])
     samples, layouts = _layouts(sources, known)
-    if is_workbook:
-        layouts = {
-            name: (int(score > 0) if known is None else int(score), place)
-            for name, (score, place) in layouts.items()
-        }
-    elif known is None:  # a tab or semicolon that parts the cells makes any comma a decimal mark
+    scores = {name: int(score if known else score > 0) for name, (score, _) in layouts.items()}
+    choice = max(scores, key=scores.__getitem__)
+    table = _table(sources[choice], samples[choice], layouts[choice], None, decimal, known)
+    if sum(map(bool, scores.values())) > 1:
+        table.notes.append(f'the sheet "{choice}" was read. Choose another with --sheet.')
+    if hidden := sheets[choice].hidden:
+        table.notes.append(
+            f"Left out as hidden: {some_rows(hidden)}."
+            if reading.visible_only
+            else f"Hidden or filtered rows were read like the others: {some_rows(hidden)}. Leave "
+            "them out with --visible-only."
+        )
+    return table
+
+
+def _from_text(rows_by: Callable[[str], Iterator[Row]], decimal: str | None, known: Known) -> Table:
+    sources: dict[str, Source] = {mark: partial(rows_by, mark) for mark in "\t;,"}
+    samples, layouts = _layouts(sources, known)
+    if _MARKUP.match("".join(next(iter(samples.values()))[0][1])):
+        raise ScenarioError(
+            "this is a web page (HTML or XML), whatever its name says. Open it in a spreadsheet "
+            "program and save it as xlsx or CSV."
+        )
+    if known is None:  # a tab or semicolon that parts the cells makes any comma a decimal mark
+        if is_balance_log(samples.get("\t", [])):
+            rows = partial(balance_rows, sources["\t"])
+            return Table(list(BALANCE_COLUMNS), rows, 0, "\t", decimal, has_header=False)
         plain = [mark for mark in layouts if mark != "," and layouts[mark][0] > 1]
         if plain or (decimal == "," and layouts.get("\t", (0,))[0]):
             layouts.pop(",", None)
     choice = max(layouts, key=lambda name: layouts[name][0])
-    score, place = layouts[choice]
+    if choice == "," and layouts[choice][1] < 0 and not decimal:
+        _refuse_split_numbers(samples[choice])
+    return _table(sources[choice], samples[choice], layouts[choice], choice, decimal, known)
+
+
+def _table(
+    rows: Source,
+    sample: list[Row],
+    layout: Layout,
+    delimiter: str | None,
+    decimal: str | None,
+    known: Known,
+) -> Table:
+    score, place = layout
     if not score:
         raise ScenarioError(
             "no row names any key of a scenario, such as demand_rate. The table needs a header."
             if known
             else "no column of numbers was found."
         )
-    if is_workbook and sum(score > 0 for score, _ in layouts.values()) > 1:
-        notes.append(f'the sheet "{choice}" was read. Choose another with --sheet.')
-    if choice == "," and place < 0 and not decimal and not is_workbook:
-        _refuse_split_numbers(samples[choice])
-    columns = _column_names(samples[choice], place)
-    if known is None and len(columns) == 1 and place > 0:  # a title, or a spoilt first number
-        notes.append(f'row {samples[choice][place][0]} ("{columns[0]}") was read as the header.')
-    return Table(
-        columns, sources[choice], place + 1, None if is_workbook else choice, decimal, notes
-    )
+    if known and score < 2 and keys_down_a_column(sample, known):
+        raise ScenarioError(
+            "the table is transposed: the keys run down a column, with a product in each column. "
+            "Give each product a row (in a spreadsheet: copy, then Paste Special, Transpose)."
+        )
+    if not known and 0 <= place < len(sample) - 1:
+        place += is_row_of_units(sample[place][1], sample[place + 1][1])
+    units = not known and place > 0 and is_row_of_units(sample[place - 1][1], sample[place][1])
+    columns = _column_names(sample, place - units)
+    table = Table(columns, rows, place + 1, delimiter, decimal, has_header=place >= 0)
+    if units:
+        table.units = {i: str(cell) for i, cell in enumerate(sample[place][1]) if cell}
+    elif known is None and len(columns) == 1 and place > 0:  # a title, or a spoilt first number
+        table.notes.append(f'row {sample[place][0]} ("{columns[0]}") was read as the header.')
+    return table
 
 
 def _layouts(
-    sources: dict[str, Callable[[], Iterator[Row]]], known: Callable[[str], object] | None
+    sources: dict[str, Source], known: Known
 ) -> tuple[dict[str, list[Row]], dict[str, Layout]]:
     """The first rows and the likeliest header of each way to read the file."""
     samples: dict[str, list[Row]] = {}

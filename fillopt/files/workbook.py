@@ -1,100 +1,151 @@
-"""The rows of an xlsx workbook."""
+"""The rows of a workbook: xlsx (strict too), ods or xls."""
 
-import re
-import warnings
+import io
 import zipfile
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fillopt.files.delimited import MAX_CELL, Row
+from fillopt.files.sheet_marks import Marks, ods_marks, xlsx_marks
 from fillopt.models.errors import ScenarioError
 
 MAX_UNPACKED = 200_000_000  # bytes
-MAX_SHEET_ROWS = 1_048_576
+MAX_SHEET_CELLS = 30_000_000  # in the rectangle that is in use, all of which calamine allocates
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def workbook_sheets(path: Path, sheet: str | None) -> dict[str, list[Row]]:
-    """The rows that are not blank in the named sheet, or in every visible sheet that has any."""
+class Sheet(NamedTuple):
+    """The rows that are not blank, and the numbers of those among them that are hidden."""
+
+    rows: list[Row]
+    hidden: list[int]
+
+
+def workbook_sheets(path: Path, start: bytes, wanted: str | None) -> dict[str, Sheet]:
+    """The named sheet, or every visible sheet that has rows."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(item.file_size for item in archive.infolist())
-        if unpacked > MAX_UNPACKED:
-            raise ScenarioError(
-                f"the workbook unpacks to {unpacked:,} bytes, and the limit is {MAX_UNPACKED:,}. "
-                "Save it as CSV."
-            )
-        sheets, formulas = _read(path, sheet, values=False)
-        if formulas:  # take each one's saved result; one never calculated stays as its text
-            for name, rows in _read(path, sheet, values=True)[0].items():
-                written = dict(sheets[name])
-                for number, cells in rows:
-                    for index, cell in enumerate(cells):
-                        if cell is not None:
-                            written[number][index] = cell
-    except ScenarioError:
+        sheets = (_zipped if start == ZIP else _xls)(path, wanted)
+    except (ScenarioError, KeyboardInterrupt):
         raise
-    except Exception as error:  # openpyxl lets a damaged file raise almost anything
-        raise ScenarioError(f"this is not a readable xlsx workbook ({error}).") from None
-    return {name: rows for name, rows in sheets.items() if rows}
+    except BaseException as error:  # a damaged file raises almost anything, even a Rust panic
+        raise ScenarioError(
+            f"this is not a readable xlsx, ods or xls workbook ({error}). If it has a password, "
+            "save it without one."
+        ) from None
+    return {name: sheet for name, sheet in sheets.items() if sheet.rows}
 
 
-def _read(path: Path, wanted: str | None, values: bool) -> tuple[dict[str, list[Row]], bool]:
-    from openpyxl import load_workbook
-
-    sheets: dict[str, list[Row]] = {}
-    formulas = False
-    with path.open("rb") as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        book = load_workbook(stream, read_only=True, data_only=values)
-        if wanted is not None and wanted not in book.sheetnames:
-            raise ScenarioError(
-                f'no sheet "{wanted}". The sheets are {", ".join(book.sheetnames)}.'
-            )
-        for sheet in book.worksheets:
-            if sheet.title != wanted and (wanted is not None or sheet.sheet_state != "visible"):
-                continue
-            sheet.reset_dimensions()  # programs often misstate them
-            rows = sheets[sheet.title] = []
-            for number, row in enumerate(sheet.iter_rows(), 1):
-                if number > MAX_SHEET_ROWS:
-                    raise ScenarioError(f"a sheet has more than {MAX_SHEET_ROWS:,} rows.")
-                formulas = formulas or any(cell.data_type == "f" for cell in row)
-                cells = [_content(cell, number, values) for cell in row]
-                while cells and cells[-1] is None:
-                    cells.pop()
-                if cells and (not values or any(cell is not None for cell in cells)):
-                    rows.append((number, cells))
-            _fill_merged(sheet, rows)
-    return sheets, formulas
+def _chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
+    if wanted is not None and wanted not in visible:
+        raise ScenarioError(f'no sheet "{wanted}". The sheets are {", ".join(visible)}.')
+    return [name for name, shown in visible.items() if shown] if wanted is None else [wanted]
 
 
-def _fill_merged(sheet: Any, rows: list[Row]) -> None:
+def _check_unpacked(size: int) -> None:
+    if size > MAX_UNPACKED:
+        raise ScenarioError(
+            f"the workbook unpacks to {size:,} bytes, and the limit is {MAX_UNPACKED:,}. "
+            "Save it as CSV."
+        )
+
+
+def _check_extent(name: str, marks: Marks) -> None:
+    if marks.height * marks.width > MAX_SHEET_CELLS:
+        raise ScenarioError(
+            f'the sheet "{name}" reaches row {marks.height:,} and column {marks.width:,}, and the '
+            f"limit is {MAX_SHEET_CELLS:,} cells. Delete any stray cell, or save it as CSV."
+        )
+
+
+def _zipped(path: Path, wanted: str | None) -> dict[str, Sheet]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    with zipfile.ZipFile(path) as archive:
+        _check_unpacked(sum(item.file_size for item in archive.infolist()))
+        is_ods = "content.xml" in archive.namelist()
+        marks = (ods_marks if is_ods else xlsx_marks)(archive)
+    for name in marks if is_ods else ():  # all of its sheets are loaded at once
+        _check_extent(name, marks[name])
+    with path.open("rb") as stream:
+        book = CalamineWorkbook.from_filelike(stream)
+    visible = {
+        sheet.name: sheet.visible == SheetVisibleEnum.Visible
+        for sheet in book.sheets_metadata
+        if sheet.name in marks
+    }
+    sheets = {}
+    for name in _chosen(visible, wanted):
+        _check_extent(name, marks[name])
+        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        sheets[name] = _sheet(values, marks[name])
+    return sheets
+
+
+def _xls(path: Path, wanted: str | None) -> dict[str, Sheet]:
+    """By xlrd, since calamine shows neither hidden rows nor errors, and xls has no XML to scan."""
+    import xlrd
+
+    _check_unpacked(path.stat().st_size)
+    book = xlrd.open_workbook(path, io.StringIO(), formatting_info=True, ragged_rows=True)
+
+    def content(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code.get(cell.value, "#ERROR")
+        if cell.ctype == xlrd.XL_CELL_DATE and cell.value >= 0:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
+            return "=formula"  # what a program leaves that writes formulas without results
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    sheets = {}
+    for name in _chosen({sheet.name: not sheet.visibility for sheet in book.sheets()}, wanted):
+        sheet = book.sheet_by_name(name)
+        marks = Marks(
+            hidden={row + 1 for row, info in sheet.rowinfo_map.items() if info.hidden},
+            merged=[(top + 1, bottom, left + 1) for top, bottom, left, _ in sheet.merged_cells],
+        )
+        sheets[name] = _sheet(([content(cell) for cell in row] for row in sheet.get_rows()), marks)
+    return sheets
+
+
+def _sheet(values: Iterable[list[Any]], marks: Marks) -> Sheet:
+    table = {
+        number: [_content(cell, number) for cell in cells]
+        for number, cells in enumerate(values, 1)
+        if cells.count("") < len(cells)
+    }
+    for (number, column), text in marks.texts.items():
+        cells = table.setdefault(number, [])
+        cells.extend([None] * (column - len(cells)))
+        cells[column - 1] = text
+    rows = []
+    for number, cells in sorted(table.items()):
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+    _fill_merged(marks, rows)
+    return Sheet(rows, [number for number, _ in rows if number in marks.hidden])
+
+
+def _content(value: Any, number: int) -> Any:
+    if isinstance(value, str):
+        if len(value) > MAX_CELL:
+            raise ScenarioError(f"row {number}: a cell is longer than {MAX_CELL:,} characters.")
+        return value if value.replace("\u200b", "").strip() else None
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if whole else value
+
+
+def _fill_merged(marks: Marks, rows: list[Row]) -> None:
     """A cell merged down several rows belongs to each of them, but is stored only in the first."""
-    from openpyxl.utils import range_boundaries
-
-    with sheet._get_source() as source:  # a read-only sheet has no merged_cells
-        ranges = set(re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read()))
     numbers = [number for number, _ in rows]
-    for text in ranges:
-        left, top, _, bottom = (edge or 0 for edge in range_boundaries(text.decode()))
+    for top, bottom, left in marks.merged:
         span = rows[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
         if span and span[0][0] == top and left <= len(span[0][1]):
             for _, cells in span[1:]:
                 cells.extend([None] * (left - len(cells)))
                 cells[left - 1] = span[0][1][left - 1]
-
-
-def _content(cell: Any, number: int, values: bool) -> Any:
-    from openpyxl.utils.escape import unescape
-
-    value = cell.value
-    if value is None:
-        return "" if values and cell.data_type == "str" else None  # a formula that gives ""
-    if cell.data_type == "f" and not isinstance(value, str):
-        return str(getattr(value, "text", "=formula"))
-    if isinstance(value, str) and len(value) > MAX_CELL:
-        raise ScenarioError(f"row {number}: a cell is longer than {MAX_CELL:,} characters.")
-    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # a code shown with leading zeros
-    return unescape(value) if isinstance(value, str) and "_x" in value else value

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fillopt.files.workbook import MAX_SHEET_ROWS
+from fillopt.files.sheet_marks import MAX_SHEET_ROWS
 from fillopt.models.errors import ScenarioError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")

@@ -1,17 +1,23 @@
 """The plan across a fitted σ's interval, for the terminal and the page alike."""
 
+from typing import Any
+
 from fillopt.models.plan import policy_label
 from fillopt.models.scenario import Scenario
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import number
+from fillopt.reports.formats import Labels, number
 from fillopt.reports.settings import settings
+from fillopt.weighings.columns import listed
+from fillopt.weighings.fitting import Fit
 from fillopt.weighings.uncertainty import SigmaCase
 
 
-def describe_cases(scenario: Scenario, cases: list[SigmaCase], weighings: int) -> tuple[str, Grid]:
-    """A sentence on where σ came from, and a row for it and for each end of its interval."""
+def describe_cases(
+    scenario: Scenario, cases: list[SigmaCase], fit: Fit, cures: dict[str, Any]
+) -> tuple[str, Grid]:
+    """Where σ came from and what would lessen it, then a row for it and each end of its range."""
     source = (
-        f"sigma is {scenario.sigma:.4g}, from {weighings:,} weighings (95% interval "
+        f"sigma is {scenario.sigma:.4g}, from {fit.n:,} weighings{columns_read(fit)} (95% interval "
         f"{cases[0].sigma:.4g} to {cases[-1].sigma:.4g})."
     )
     rows = []
@@ -24,4 +30,33 @@ def describe_cases(scenario: Scenario, cases: list[SigmaCase], weighings: int) -
         kept = "infeasible" if case.cost_if_unchanged is None else number(case.cost_if_unchanged)
         rows.append([number(case.sigma, 4), *cells, kept])
     header = ["Sigma", "Fill target", "Run size", "Policy", "Order", "Cost", "Cost if unchanged"]
-    return source, Grid(header, rows, "rrrlrrr")
+    return " ".join([source, *_cures(scenario, fit, cures)]), Grid(header, rows, "rrrlrrr")
+
+
+def columns_read(fit: Fit) -> str:
+    names = f" in {listed(fit.columns)}" if fit.columns else ""
+    return names + (f', less "{fit.tare}"' if fit.tare else "")
+
+
+def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any]) -> list[str]:
+    units, said = Labels(scenario.units), []
+    if level := cures["levelling"]:
+        said.append(
+            f"Levelling the heads would bring sigma to {level['sigma']:.4g} and save "
+            f"{units.money(level['saving'])} {units.per_time}."
+            + ("" if fit.groups_differ else " Their differences may be chance, though.")
+        )
+    if fit.drift and (drift := cures["with_drift"]):
+        slope, per = fit.drift["slope"], fit.drift["per"]
+        rate = "that per unit of running time"
+        if per == "hour" and fit.unit and drift["drift_rate"] is not None:
+            rate = f'"{slope:.4g} {fit.unit}/h"'
+        elif drift["drift_rate"] is not None:
+            rate = f"{drift['drift_rate']:.4g}"
+        said.append(
+            f"The mean drifts by {slope:.4g} per {per}, and this sigma includes that. To plan for "
+            f"the drift instead, set sigma = {drift['sigma']:.4g} and drift_rate = {rate}."
+        )
+        if per == "row":
+            said.append("That rate takes every item to have been weighed; if not, add --time.")
+    return said

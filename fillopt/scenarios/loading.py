@@ -14,13 +14,15 @@ from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.models.conversion import number_in
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import unknown_key
-from fillopt.models.numbers import parse_number
+from fillopt.models.numbers import parse_number, plain_text
 from fillopt.models.quantities import split_quantity
 from fillopt.models.scenario import Scenario, flat_name, locate, with_changes
 from fillopt.models.schema import NUMERIC_KEYS
 from fillopt.scenarios.base import Base, read_base
 
 MAX_SCENARIO_FILE = 1_000_000  # bytes
+# A no-break space, as pasted from a web page, is a space wherever it is not within quotes.
+_QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u202f\u2009]""")
 
 
 def load(path: str | os.PathLike[str]) -> Scenario:
@@ -55,7 +57,7 @@ def load_base(path: Path | None) -> Base:
 def read_keys(path: Path) -> dict[str, Any]:
     """A scenario file's keys, not yet checked."""
     try:
-        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls") and path.is_file():
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods") and path.is_file():
             raise ScenarioError("this is a table, not a scenario file. Use fillopt batch for it.")
         check_file(path, MAX_SCENARIO_FILE)
         encoding, _ = detect_encoding(path)
@@ -68,6 +70,7 @@ def read_keys(path: Path) -> dict[str, Any]:
 
 def _parse(text: str, suffix: str) -> dict[str, Any]:
     is_json = suffix == ".json" or text.lstrip().startswith("{")
+    text = _QUOTED_OR_SPACE.sub(lambda found: found[1] or " ", text)
     try:
         keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except ScenarioError:
@@ -78,7 +81,29 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
         raise ScenarioError(_syntax_problem(text, str(error), is_json)) from None
     if not isinstance(keys, dict):
         raise ScenarioError("the file must hold one object of keys and values.")
-    return keys
+    return _unquoted(keys)
+
+
+def _unquoted(keys: dict[str, Any], section: str = "") -> dict[str, Any]:
+    """With each number that was written in quotes as a number."""
+
+    def number(key: str, value: Any) -> Any:
+        bare = isinstance(value, str) and split_quantity(value) == (plain_text(value).strip(), "")
+        try:
+            return typed_number(value) if bare else value
+        except ValueError as error:
+            raise ScenarioError(f"{key}: {error}. Write it with no quotes or commas.") from None
+
+    found = dict(keys)
+    for name, value in keys.items():
+        key = f"{section}.{name}" if section else name
+        if isinstance(value, dict) and not section:
+            found[name] = _unquoted(value, name)
+        elif isinstance(value, list) and section.lower() == "discount":
+            found[name] = [number(key, entry) for entry in value]
+        elif flat_name(key) in NUMERIC_KEYS:
+            found[name] = number(key, value)
+    return found
 
 
 def _syntax_problem(text: str, error: str, is_json: bool) -> str:

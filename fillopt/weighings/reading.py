@@ -1,93 +1,215 @@
-"""Read net weights from a table."""
+"""Net weights, with their unit, groups and times, from a table or from values."""
 
-from itertools import islice
+import math
+import os
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fillopt.files.layout import MISSING, is_number, summary_label, width
+from fillopt.files.delimited import Row
+from fillopt.files.layout import is_missing, some_rows, summary_label, width
 from fillopt.files.notation import Notation
-from fillopt.files.table import Table
+from fillopt.files.table import Reading, Table, read_table
 from fillopt.models.errors import ScenarioError
-from fillopt.models.keys import nearest
+from fillopt.models.fill import Floats
+from fillopt.weighings.cells import WeightColumn, in_one_unit
+from fillopt.weighings.columns import guess_columns, place_of, sample_of
+from fillopt.weighings.times import hours_of
 
 MAX_WEIGHINGS = 2_000_000
+_UNSETTLED = {"US", "S D", "SD", "OL", "?"}  # as balances mark a reading
+_KINDS = {"n": "net", "nt": "net", "g": "gross", "gs": "gross", "t": "tare", "tr": "tare"}
+_KINDS |= {kind: kind for kind in _KINDS.values()}
 
 
-def choose_columns(table: Table, column: str | None, tare: str | None) -> list[int]:
-    """The place of the column of weighings, and then of the tare if there is one."""
+@dataclass(frozen=True)
+class Choice:
+    """The columns that the user has named."""
 
-    def place_of(name: str) -> int:
-        for spelling in (str, str.lower):
-            hits = [i for i, c in enumerate(table.columns) if spelling(c) == spelling(name.strip())]
-            if len(hits) == 1:
-                return hits[0]
-            if hits:
-                raise ScenarioError(f'{len(hits)} columns are named "{name}". Rename all but one.')
-        guess = nearest(name, table.columns)
-        advice = (
-            f'Did you mean "{guess}"?' if guess else f"The columns are {_listed(table.columns)}."
-        )
-        raise ScenarioError(f'no column "{name}". {advice}')
-
-    tares = [] if tare is None else [place_of(tare)]
-    if column is not None:
-        if [place_of(column)] == tares:
-            raise ScenarioError(f'"{column}" cannot be both the weight and the tare.')
-        return [place_of(column), *tares]
-    sample = [cells for _, cells in islice(table.rows(), 200)]
-    numeric = [
-        place
-        for place in range(len(table.columns))
-        if place not in tares
-        and 2 * sum(place < len(cells) and is_number(cells[place]) for cells in sample)
-        > len(sample)
-    ]
-    if not numeric:
-        raise ScenarioError("no column of weighings was found. Name it with --column.")
-    if len(numeric) > 1:
-        names = _listed([table.columns[place] for place in numeric])
-        raise ScenarioError(f"several columns hold numbers: {names}. Which one? Say with --column.")
-    return numeric + tares
+    columns: Sequence[str] = ()
+    tare: str | None = None
+    group: str | None = None
+    time: str | None = None
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(f'"{name}"' for name in names)
+@dataclass(frozen=True)
+class Weighings:
+    """Each array has an entry for each weighing. ``order`` counts the rows of data from 0."""
+
+    values: Floats
+    rows: NDArray[np.int_]
+    order: NDArray[np.int_]
+    columns: list[str] = field(default_factory=list)
+    tare: str | None = None
+    unit: str | None = None
+    groups: NDArray[np.int_] | None = None
+    group_names: list[str] = field(default_factory=list)
+    hours: Floats | None = None
+    notes: list[str] = field(default_factory=list)
 
 
-def net_weights(
-    table: Table, places: list[int]
-) -> tuple[NDArray[np.float64], NDArray[np.int_], list[str]]:
-    """The net weights, their row numbers, and a note on any rows left out."""
-    notation = Notation(*table.decimal_mark(places))
-    values, rows, skipped, problems = [], [], [], []
-    for number, cells in table.rows():
-        picked = [cells[place] if place < len(cells) else None for place in places]
-        if len(cells) > len(table.columns) and width(cells) > len(table.columns):
+def read_weighings(source: Any, choice: Choice, reading: Reading) -> Weighings:
+    if isinstance(source, str | os.PathLike):
+        table = read_table(Path(source), reading)
+        return _from_table(table, choice, subgroups=False)
+    if hasattr(source, "itertuples"):
+        return _from_table(_frame_table(source), choice, subgroups=True)
+    return _from_values(source, choice)
+
+
+def _frame_table(frame: Any) -> Table:
+    def rows() -> Iterator[Row]:
+        return enumerate(map(list, frame.itertuples(index=False, name=None)), 1)
+
+    return Table([str(name) for name in frame.columns], rows, 0, None, None)
+
+
+def _from_values(source: Any, choice: Choice) -> Weighings:
+    try:
+        if isinstance(source, dict | bytes):
+            raise TypeError
+        given = source if isinstance(source, np.ndarray) else list(source)
+        values: Floats = np.ma.filled(np.ma.asarray(given, float), math.nan)
+        count = len(values)
+    except (TypeError, ValueError):
+        raise ScenarioError(
+            "the weights must be a file name, a DataFrame, or a list or array of numbers."
+        ) from None
+    if choice.group or choice.time:
+        raise ScenarioError("group and time name columns, so they need a file or a DataFrame.")
+    order = np.repeat(np.arange(count), values.size // max(count, 1))
+    values = values.ravel()
+    kept = ~np.isnan(values)
+    notes = _left_out("as blank", np.unique(order[~kept] + 1).tolist())
+    if choice.columns or choice.tare:
+        notes.append("column and tare were not used, because these weights have no named columns.")
+    return Weighings(values[kept], order[kept] + 1, order[kept], notes=notes)
+
+
+def _left_out(why: str, rows: Sequence[int]) -> list[str]:
+    return [f"Left out {why}: {some_rows(rows)}."] if len(rows) else []
+
+
+def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
+    tare, group, time = (
+        None if name is None else place_of(table, name)
+        for name in (choice.tare, choice.group, choice.time)
+    )
+    others = [place for place in (tare, group, time) if place is not None]
+    places, notes = [place_of(table, name) for name in choice.columns], list[str]()
+    if not places:
+        places, passed_over = guess_columns(table, others, subgroups)
+        notes += passed_over
+    for place in places + others:
+        if (places + others).count(place) > 1:
+            raise ScenarioError(
+                f'"{table.columns[place]}" is named twice. It cannot be both the weight and the '
+                "tare, a group or a time."
+            )
+    weighed = places if tare is None else [*places, tare]
+    notation, sample = Notation(*table.decimal_mark(weighed)), sample_of(table)
+    columns = [WeightColumn(table, place, notation, sample) for place in weighed]
+    labels: dict[int, list[Any]] = {place: [] for place in (group, time) if place is not None}
+    rows, summaries = _read_rows(table, columns, labels, len(places))
+
+    grid, unit = in_one_unit(columns, notes)
+    if tare is not None:
+        grid = grid[:, :-1] - grid[:, -1:]
+    order, across = np.nonzero(~np.isnan(grid))
+    blank = rows[np.isnan(grid).any(axis=1)].tolist()
+    notes += _left_out("as blank or as a summary", sorted(blank + summaries))
+    used = np.unique(order)
+    found: dict[str, Any] = {}
+    if group is not None:
+        codes, found["group_names"] = _groups(table.columns[group], labels[group], used, rows)
+        found["groups"] = codes[np.searchsorted(used, order)]
+    if time is not None:
+        cells = [labels[time][index] for index in used.tolist()]
+        hours = hours_of(table, time, cells, rows[used], notes)
+        found["hours"] = hours[np.searchsorted(used, order)]
+    return Weighings(
+        grid[order, across],
+        rows[order],
+        order,
+        [table.columns[place] for place in places],
+        None if tare is None else table.columns[tare],
+        unit,
+        notes=table.notes + notes,
+        **found,
+    )
+
+
+def _read_rows(
+    table: Table, columns: list[WeightColumn], labels: dict[int, list[Any]], across: int
+) -> tuple[NDArray[np.int_], list[int]]:
+    """Fill the columns and labels. Returns the rows of data and the summary rows, by number."""
+    rows, summaries, problems, size = array("q"), [], [], len(table.columns)
+    for number, cells in table.rows() if table.has_header else _settled(table):
+        if len(cells) > size and width(cells) > size:
             problems.append(f"row {number} has more cells than the header.")
-        elif summary_label(cells, statistics_too=True) or any(
-            cell is None or str(cell).strip().lower() in MISSING for cell in picked
-        ):
-            skipped.append(number)
+        elif summary_label(cells, statistics_too=True):
+            summaries.append(number)
         else:
-            net = 0.0
-            for sign, place, cell in zip((1, -1), places, picked, strict=False):
-                try:
-                    net += sign * notation.number(cell)
-                except ValueError as error:
-                    problems.append(f'row {number}, column "{table.columns[place]}": {error}.')
-            values.append(net)
+            padded = cells if len(cells) >= size else cells + [None] * size
             rows.append(number)
+            for place, kept in labels.items():
+                kept.append(padded[place])
+            for column in columns:
+                try:
+                    column.read(padded)
+                except ValueError as error:
+                    problems.append(f'row {number}, column "{column.name}": {error}.')
         if len(problems) >= 10:
             break
-        if len(values) > MAX_WEIGHINGS:
+        if len(rows) * across > MAX_WEIGHINGS:
             raise ScenarioError(f"there are more than the limit of {MAX_WEIGHINGS:,} weighings.")
     if problems:
         raise ScenarioError(*problems)
-    notes = [f"Left out as blank or as a summary: {some_rows(skipped)}."] if skipped else []
-    return np.array(values), np.array(rows), notes
+    return np.array(rows, int), summaries
 
 
-def some_rows(rows: list[int]) -> str:
-    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
+def _settled(table: Table) -> Iterator[Row]:
+    """A log's rows, less the readings that the balance marks as unsettled, or as not the net."""
+
+    def words(cells: list[Any]) -> set[str]:
+        texts = {cell.strip() for cell in cells[:-1] if isinstance(cell, str)}
+        return texts | {word for text in texts for word in text.split()}
+
+    def kinds(cells: list[Any]) -> set[str]:
+        return {
+            _KINDS[word.lower()] for word in words(cells) if word.lower() in _KINDS and word != "g"
+        }
+
+    seen = {kind for _, cells in table.first_rows() for kind in kinds(cells)}
+    if len(seen) > 1 and "net" not in seen:
+        raise ScenarioError("the log mixes gross weights and tares. Put them in two columns.")
+    unsettled, not_net = [], []
+    for number, cells in table.rows():
+        if len(cells) > 1 and words(cells) & _UNSETTLED:
+            unsettled.append(number)
+        elif "net" in seen and kinds(cells) - {"net"}:
+            not_net.append(number)
+        else:
+            yield number, cells
+    table.notes += _left_out("as marked unstable or overloaded", unsettled)
+    table.notes += _left_out("as gross weights or tares", not_net)
+    table.notes += ["The log marks these as gross weights."] * (seen == {"gross"})
+
+
+def _groups(
+    name: str, cells: list[Any], used: NDArray[np.int_], rows: NDArray[np.int_]
+) -> tuple[NDArray[np.int_], list[str]]:
+    names: dict[str, int] = {}
+    codes = array("q")
+    for index in used.tolist():
+        if is_missing(cells[index]):
+            raise ScenarioError(f'row {rows[index]}, column "{name}": the group is missing.')
+        codes.append(names.setdefault(str(cells[index]).strip().removesuffix(".0"), len(names)))
+    if len(names) < 2:
+        raise ScenarioError(f'"{name}" has only one value, so there are no groups to compare.')
+    return np.array(codes, int), list(names)

@@ -163,7 +163,7 @@ def test_formulas_stay_text(batch, read_csv):
         (b"D\n" + b"1" * 2_000_000, "longer than the limit"),
         (b"D" + b",x" * 1500 + b"\n1", "1,000 columns"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
-        (b"\xd0\xcf\x11\xe0....", "old .xls"),
+        (b"\xd0\xcf\x11\xe0....", "not a readable xlsx, ods or xls"),
     ],
     ids=range(9),
 )

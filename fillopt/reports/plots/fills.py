@@ -1,7 +1,4 @@
-"""The distribution of fills: as the model has it, and as it was weighed."""
-
-from collections.abc import Sequence
-from statistics import NormalDist
+"""The distribution of fills at a plan's settings."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +9,8 @@ from fillopt.models.plan import Plan
 from fillopt.models.scenario import Scenario
 from fillopt.models.special import normal_cdf, normal_pdf
 from fillopt.reports.formats import Labels, number
-from fillopt.reports.plots.style import BLUE, GREEN, RED, SKY, finish, new_axes, plain_ticks
+from fillopt.reports.plots.style import BLUE, GREEN, RED, finish, new_axes, plain_ticks
 from fillopt.solvers.solve import quick_solution
-from fillopt.weighings.fitting import Fit
-
-_MOST_DOTS = 2000
 
 
 def plot_fill(scenario: Scenario, plan: Plan | None = None, ax: Axes | None = None) -> Axes:
@@ -83,38 +77,3 @@ def _draw_density(ax: Axes, scenario: Scenario, plan: Plan, fill: Fill) -> None:
     label = f"giveaway: {units.fill(given, 3)} {against}"
     ax.fill_between(above, density(above), facecolor="#CFE6F5", edgecolor=BLUE, label=label)
     ax.set_ylim(0, 1.08 * normal_pdf(0) / sigma)
-
-
-def plot_fit(fit: Fit, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
-    """A histogram of the weighings under the fitted N(mean, σ), and a normal probability plot.
-
-    Takes and returns two axes. Weights are in the units they were read in.
-    """
-    left, right = axes = new_axes(1, 2) if axes is None else axes
-    weights, fitted = np.sort(fit.weights), NormalDist(fit.mean, fit.sigma)
-    _, edges, _ = left.hist(
-        weights, bins=int(min(40, max(5, fit.n**0.5))), color=SKY, edgecolor="white"
-    )
-    grid = np.linspace(
-        min(weights[0], fit.mean - 3 * fit.sigma), max(weights[-1], fit.mean + 3 * fit.sigma), 200
-    )
-    left.plot(grid, [fitted.pdf(x) * fit.n * (edges[1] - edges[0]) for x in grid], color="black")
-
-    odd = np.isin(weights, [item["value"] for item in fit.outliers])
-    places = np.union1d(
-        np.linspace(0, fit.n - 1, _MOST_DOTS).round().astype(int), np.flatnonzero(odd)[:_MOST_DOTS]
-    )
-    scores = np.array([NormalDist().inv_cdf((place + 0.625) / (fit.n + 0.25)) for place in places])
-    shown, odd = weights[places], odd[places]
-    right.plot(
-        scores, fit.mean + fit.sigma * scores, color="black", linewidth=1, label="fitted normal"
-    )
-    right.plot(scores[~odd], shown[~odd], ".", color=BLUE, label="weighings")
-    if odd.any():
-        right.plot(scores[odd], shown[odd], "x", color=RED, label="suspected outliers")
-    right.legend(frameon=False, fontsize=9, loc="upper left")
-    plain_ticks(left.xaxis, right.yaxis)
-    left.locator_params(axis="x", nbins=4)
-    finish(left, f"n = {fit.n:,}, σ = {number(fit.sigma, 4)}", "net weight", "weighings")
-    finish(right, f"Normal plot (p = {fit.normality['p_value']:.2g})", "normal score", "net weight")
-    return axes

@@ -5,6 +5,7 @@ from typing import Any
 from fillopt.batch.table_file import Summary
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import counted, number
+from fillopt.reports.sigma_range import columns_read
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.weighings.fitting import Fit
 
@@ -64,20 +65,46 @@ def print_batch(summary: Summary) -> None:
 def print_fit(fit: Fit, plotted: bool) -> None:
     low, high = fit.sigma_interval
     test = fit.normality
-    heading(counted(fit.n, "weighing"))
+    heading(counted(fit.n, "weighing") + columns_read(fit))
+    unit = f" {fit.unit}" if fit.unit else ""
     verdict = "consistent with a normal distribution" if test["normal"] else "not normal"
+    if test["allows_for_step"]:
+        verdict += f", allowing for the scale's step of {test['step']:g}"
     outliers = [f"row {item['row']}: {number(item['value'])}" for item in fit.outliers]
     say(
         [
-            f"mean: {number(fit.mean)}",
-            f"sigma: {number(fit.sigma, 4)} ({fit.confidence:.0%} interval {number(low, 4)} "
+            f"mean: {number(fit.mean)}{unit}",
+            f"sigma: {number(fit.sigma, 4)}{unit} ({fit.confidence:.0%} interval {number(low, 4)} "
             f"to {number(high, 4)})",
+            f"sigma within: {number(fit.sigma_within, 4)}{unit}, {fit.within_method}",
+            f"drift: {_drift(fit, unit)}",
             f"{test['test']} test: p = {test['p_value']:.2g}, {verdict}",
             f"suspected outliers: {len(outliers) or 'none'}",
         ],
         indent=2,
     )
     say(_first(outliers), indent=4)
+    if fit.groups:
+        differ = "differ" if fit.groups_differ else "show no clear difference"
+        heading(f"The groups {differ} (p = {fit.groups_p_value:.2g})")
+        lines = [
+            f"{group['name']}: mean {number(group['mean'])}{unit} "
+            f"({group['mean'] - fit.mean:+.3g}), {counted(group['n'], 'weighing')}"
+            for group in fit.groups
+        ]
+        say(_first(lines), indent=2)
     say(f"Warning: {warning}" for warning in fit.warnings)
     if not plotted:
-        say(["Add --plot OUT.png for a histogram and a normal plot."])
+        say(["Add --plot OUT.png for a histogram, a normal plot and a run chart."])
+
+
+def _drift(fit: Fit, unit: str) -> str:
+    if fit.drift is None:
+        return "cannot be tested"
+    chance = f"(p = {fit.drift['p_value']:.2g})"
+    if not fit.drifts:
+        return f"none found {chance}"
+    return (
+        f"{fit.drift['slope']:+.4g}{unit} per {fit.drift['per']} {chance}; sigma about that line "
+        f"is {number(fit.drift['sigma'], 4)}{unit}"
+    )

@@ -1,0 +1,126 @@
+"""A column of times, as hours since the first."""
+
+import datetime as dt
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fillopt.files.layout import is_missing
+from fillopt.files.notation import Notation
+from fillopt.files.table import Table
+from fillopt.models.errors import ScenarioError
+from fillopt.models.fill import Floats
+from fillopt.models.unit_names import size_of, unit_named, why_unknown
+from fillopt.weighings.columns import name_and_unit
+
+_CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
+_DATE = re.compile(r"(\d{1,4})([-./])(\d\d?)\2(\d{1,4})(?:[ T,]+(.*))?")
+
+
+def hours_of(
+    table: Table, place: int, cells: list[Any], rows: NDArray[np.int_], notes: list[str]
+) -> Floats:
+    name = table.columns[place]
+    first = str(cells[0]).strip() if cells else ""
+    read: _Moments | _Elapsed
+    if ":" in first or _DATE.fullmatch(first):
+        read = _Moments()
+    else:
+        unit = table.units.get(place) or name_and_unit(name)[1] or name
+        read = _Elapsed(Notation(*table.decimal_mark([place])), unit)
+    readings = np.empty((len(cells), 2))  # with the day first in a date, and with the month first
+    for index, cell in enumerate(cells):
+        try:
+            if is_missing(cell):
+                raise ValueError("the time is missing")
+            readings[index] = read(cell)
+        except (ValueError, OverflowError) as error:
+            raise ScenarioError(f'row {rows[index]}, column "{name}": {error}.') from None
+    possible = [hours - hours[:1] for hours in readings.T if np.isfinite(hours).all()]
+    if not possible or not np.allclose(possible[0], possible[-1]):
+        raise ScenarioError(
+            f'in "{name}" it is not clear whether the day or the month comes first. Write dates '
+            "like 2026-03-01 06:15."
+        )
+    hours = possible[0]
+    if isinstance(read, _Elapsed):
+        notes += [f'The numbers in "{name}" are taken to be hours.'] * read.assumed
+    elif read.kinds == {"clock", "date"}:
+        raise ScenarioError(f'some times in "{name}" have a date and some do not.')
+    elif read.kinds == {"clock"} and (back := np.diff(hours, prepend=0) < -12).any():
+        hours = hours + 24 * np.cumsum(back)
+        notes.append(f"The clock is taken to pass midnight at row {rows[back][0]}.")
+    if len(hours) and not np.ptp(hours):
+        raise ScenarioError(f'every time in "{name}" is the same.')
+    return np.asarray(hours)
+
+
+class _Elapsed:
+    """Numbers, in their own unit or the column's."""
+
+    def __init__(self, notation: Notation, unit: str) -> None:
+        known = unit_named(unit)
+        self._notation, self._unit = notation, unit if known and known.kind == "time" else ""
+        self.assumed = False
+
+    def __call__(self, cell: Any) -> float:
+        number, text = self._notation.with_unit(cell)
+        if not (text or self._unit):
+            if abs(number) > 20_000:
+                raise ValueError(
+                    f"{cell} may be a date, and not hours. Write it like 2026-03-01 06:15, or put "
+                    'a unit in the column\'s name, such as "time (s)"'
+                )
+            self.assumed = True
+            return number
+        unit = unit_named(text or self._unit)
+        if unit is None or unit.kind != "time":
+            raise ValueError(why_unknown(text).replace("known unit", "unit of time"))
+        return number * size_of(unit)
+
+
+class _Moments:
+    """Times of day, or dates with or without them."""
+
+    def __init__(self) -> None:
+        self.kinds: set[str] = set()
+
+    def __call__(self, cell: Any) -> tuple[float, float]:
+        if isinstance(cell, dt.timedelta):
+            return (cell / dt.timedelta(hours=1),) * 2
+        text = str(cell).strip()
+        date = _DATE.fullmatch(text)
+        self.kinds.add("date" if date else "clock")
+        if not date:
+            return (_clock(text),) * 2
+        a, b, c = int(date[1]), int(date[3]), int(date[4])
+        if len(date[1]) == 4 and date[5] and not _CLOCK.fullmatch(date[5]):  # with a time zone
+            moment = dt.datetime.fromisoformat(text)
+            offset = (moment.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
+            return (24 * moment.toordinal() + _clock(str(moment.time())) - offset,) * 2
+        clock = _clock(date[5]) if date[5] else 0.0
+        year = c + 2000 * (c < 100)
+        orders = [(a, b, c)] if len(date[1]) == 4 else [(year, b, a), (year, a, b)]
+        days = [_day(*order) for order in (orders[:1] if date[2] == "." else orders)]
+        if np.isnan(days).all():
+            raise ValueError(f'"{text[:40]}" is not a date')
+        return 24 * days[0] + clock, 24 * days[-1] + clock
+
+
+def _day(year: int, month: int, day: int) -> float:
+    try:
+        return dt.date(year, month, day).toordinal()
+    except ValueError:
+        return float("nan")
+
+
+def _clock(text: str) -> float:
+    found = _CLOCK.fullmatch(text)
+    if not found or int(found[2]) > 59:
+        raise ValueError(f'"{text[:40]}" is not a time such as 06:15 or 2026-03-01 06:15')
+    hour = int(found[1])
+    if found[4]:
+        hour = hour % 12 + 12 * (found[4].lower() == "pm")
+    return hour + int(found[2]) / 60 + float((found[3] or "0").replace(",", ".")) / 3600
