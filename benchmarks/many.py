@@ -1,6 +1,7 @@
 """Many scenarios: the vectorised path, large files and two processes."""
 
 import random
+import statistics
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -118,3 +119,38 @@ def weighings():
     (small, _), (large, memory) = runs
     report("`fit`, 2,000,000 ÷ 200,000 weighings", large / small, at_most=11, note=f"{large:.0f} s")
     report("`fit`, 2,000,000 weighings, MB", memory, at_most=1000)
+
+
+def shared_line(count, seed):
+    """Products that fill 85% of a line before setups. Some have a discount, and some a floor."""
+    rng, products = np.random.default_rng(seed), []
+    for number, share in enumerate(0.85 * rng.dirichlet(np.full(count, 2.0))):
+        price, demand = rng.uniform(0.5, 3), 5e7 * share
+        keys = {"D": demand, "r": 5e7, "L": 0.5, "sigma": rng.uniform(0.002, 0.02), "c": price}
+        keys |= {"S": 10 ** rng.uniform(2, 3.3), "K": 10 ** rng.uniform(1.5, 3), "b": 0.2}
+        keys |= {"value_added_factor": 1, "holding_rate": 0.2}
+        keys["limits"] = {"setup_time": rng.uniform(2e-4, 1e-3)} | (
+            {"min_mean": 0.52} if number % 3 == 1 else {}
+        )
+        if number % 3 == 0:
+            keys["discount"] = {
+                "kind": "all-units",
+                "breaks": [demand / 40],
+                "prices": [0.99 * price],
+            }
+        products.append(fillopt.Scenario(**keys))
+    return products
+
+
+def scheduling():
+    lines = [shared_line(10, seed) for seed in range(5)]
+    fillopt.schedule(lines[0])
+    example = fillopt.example()
+    fillopt.solve(example)
+    one = seconds(lambda: fillopt.solve(example), 21)
+    ten = statistics.median(seconds(partial(fillopt.schedule, line)) for line in lines)
+    hundred = statistics.median(
+        seconds(partial(fillopt.schedule, shared_line(100, seed))) for seed in range(3)
+    )
+    report("`schedule`, 10 products ÷ a warm solve", ten / one, at_most=500, note=f"{ten:.2f} s")
+    report("`schedule`, 100 ÷ 10 products", hundred / ten, at_most=30, note=f"{hundred:.1f} s")

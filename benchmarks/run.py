@@ -20,6 +20,7 @@ ALL = (
     many.agreement,
     many.files,
     many.weighings,
+    many.scheduling,
 )
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from .models.plan import Plan as Plan
 from .models.scenario import Scenario as Scenario
 from .reports.plots.cost_curve import plot_cost_curve as plot_cost_curve
 from .reports.plots.fills import plot_fill as plot_fill
+from .reports.plots.schedule import plot_schedule as plot_schedule
+from .reports.plots.schedule import plot_schedule_stock as plot_schedule_stock
 from .reports.plots.sensitivity import plot_policy_map as plot_policy_map
 from .reports.plots.sensitivity import plot_sweep as plot_sweep
 from .reports.plots.sensitivity import plot_tornado as plot_tornado
@@ -16,6 +18,7 @@ from .reports.plots.weighings import plot_fit as plot_fit
 from .reports.plots.weighings import plot_run_chart as plot_run_chart
 from .scenarios.loading import example as example
 from .scenarios.loading import load as load
+from .scheduling.schedule import schedule as schedule
 from .solvers.analytic.closed_form import bounds_on_m as bounds_on_m
 from .solvers.analytic.closed_form import bounds_on_n as bounds_on_n
 from .solvers.analytic.closed_form import ordering_case as ordering_case

@@ -9,6 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fillopt.batch.dispatch import Dispatch
 from fillopt.batch.jobs import FAILED, FAST_ROWS, Job, Results
 from fillopt.batch.pools import Pool
@@ -49,6 +51,7 @@ class Summary:
     converted: list[str]
     statuses: Counter[str] = field(default_factory=Counter)
     rows_warned: int = 0
+    utilization: float = 0.0  # of one line, by all the plans together
     solver_failures: int = 0
     messages: list[str] = field(default_factory=list)
     stopped: BaseException | None = None
@@ -60,33 +63,31 @@ class Batch:
     def __init__(self, path: Path, base: Base, method: str | None, reading: Reading) -> None:
         self._path, self._base, self._method = path, base, method
         try:
-            self._table: Table = read_table(path, reading, known=key_of)
-            self._columns: Columns = read_header(self._table.columns, base)
-            if next(self._table.rows(), None) is None:
+            self.table: Table = read_table(path, reading, known=key_of)
+            self.columns: Columns = read_header(self.table.columns, base)
+            if next(self.table.rows(), None) is None:
                 raise ScenarioError("the table has a header but no rows.")
-            self._notation = Notation(
-                *self._table.decimal_mark(list(self._columns.places.values()))
-            )
+            self._notation = Notation(*self.table.decimal_mark(list(self.columns.places.values())))
         except ScenarioError as error:
             raise error.within(path) from None
         self._empty_rows: list[int] = []
-        self._results = result_columns([*self._columns.places, *base.values])
-        self.warnings = [*self._table.notes, *self._columns.warnings, *base.assumptions]
+        self._results = result_columns([*self.columns.places, *base.values])
+        self.warnings = [*self.table.notes, *self.columns.warnings, *base.assumptions]
 
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
         """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
-        names, places = self._table.columns, self._columns.places
+        names, places = self.table.columns, self.columns.places
         summary = Summary(
             output,
             list(self.warnings),
             from_base=[key for key in self._base.values if key not in places and key in _SHOWN],
             copied=[name for place, name in enumerate(names) if place not in places.values()],
-            with_units=self._columns.unconverted,
-            converted=[names[places[key]] for key in self._columns.units],
+            with_units=self.columns.unconverted,
+            converted=[names[places[key]] for key in self.columns.units],
         )
         dispatch = Dispatch(self.jobs(), pool)
         with ExitStack() as saving, whole_file(output) as draft:
-            with table_writer(draft, [*self._columns.names, *self._results]) as write:
+            with table_writer(draft, [*self.columns.names, *self._results]) as write:
 
                 def keep(block: Block, results: Results) -> None:
                     write(self._output_columns(block, results))
@@ -115,8 +116,8 @@ class Batch:
         return summary
 
     def jobs(self) -> Iterator[tuple[Job, Block]]:
-        names, places = self._table.columns, self._columns.places
-        size, rows = len(names), self._table.rows()
+        names, places = self.table.columns, self.columns.places
+        size, rows = len(names), self.table.rows()
         headers = {key: names[place] for key, place in places.items()}
         try:
             while chunk := list(islice(rows, min(FAST_ROWS, _CELLS_IN_A_BLOCK // size))):
@@ -132,7 +133,7 @@ class Batch:
                     self._method,
                     self._notation,
                     faults,
-                    self._columns.units,
+                    self.columns.units,
                 )
                 for start, stop in job.pieces():
                     yield job.part(start, stop), [column[start:stop] for column in columns]
@@ -141,7 +142,7 @@ class Batch:
 
     def _even_out(self, chunk: list[Row]) -> dict[int, str]:
         """Give every row the header's length, and say which rows are not scenarios."""
-        size, places, faults = len(self._table.columns), self._columns.places.values(), {}
+        size, places, faults = len(self.table.columns), self.columns.places.values(), {}
         for index, (number, cells) in enumerate(chunk):
             if label := summary_label(cells):
                 faults[index] = (
@@ -161,7 +162,7 @@ class Batch:
 
     def _output_columns(self, block: Block, results: Results) -> list[Any]:
         given: list[Any] = list(block)
-        for key, place in self._columns.places.items():
+        for key, place in self.columns.places.items():
             if key in results:  # typed as 8% or 1.600,5: write the number that was used
                 given[place] = [
                     value if isinstance(cell, str) and math.isfinite(value) else cell
@@ -185,6 +186,7 @@ class StoppedError(Exception):
 def _tally(summary: Summary, results: Results) -> None:
     summary.statuses.update(results["status"].tolist())
     summary.solver_failures += int(results[FAILED].sum())
+    summary.utilization += float(np.nansum(results["utilization"]))
     summary.rows_warned += int((results["warnings"] != "").sum())
     room = _MESSAGES_KEPT - len(summary.messages)
     summary.messages += islice(filter(None, results["message"]), room)

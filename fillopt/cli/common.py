@@ -15,6 +15,9 @@ SOLVER_FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A scenario, in TOML or JSON. See: fillopt example.")
 ]
+BaseFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A scenario that supplies what the table lacks.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key or a limit. May be repeated."),

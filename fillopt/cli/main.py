@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fillopt import __version__
-from fillopt.cli import checks, plans, tables
+from fillopt.cli import checks, line, plans, tables
 from fillopt.cli.common import guarded
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     plans.compare,
     tables.sweep,
     tables.batch,
+    line.schedule,
     tables.fit,
     checks.validate,
     checks.reproduce,

@@ -89,10 +89,7 @@ def batch(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="OUT", help="CSV, TSV or xlsx.")
     ],
-    base: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A scenario that supplies what the table lacks."),
-    ] = None,
+    base: common.BaseFile = None,
     method: common.RowMethod = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
     scheduler: Annotated[
@@ -146,6 +143,7 @@ def batch(
         tell(f"The message column of {output} has {unsolved - len(summary.messages):,} more.")
     if as_json:
         counts = {"rows": summary.statuses.total(), "statuses": dict(summary.statuses)}
+        counts["utilization"] = summary.utilization
         print_json(
             counts
             | {"output": str(output), "messages": summary.messages, "warnings": summary.warnings}
@@ -193,7 +191,7 @@ def fit(
         from fillopt.reports.plots.weighings import draw_all
 
         with whole_file(plot) as draft:
-            render(lambda axes: draw_all(found, axes), draft, grid=(2, 2))
+            render(lambda axes: draw_all(found, axes), draft, grid=(2, 2), size=(8, 6.8))
         tell(f"Wrote {plot}.")
     if as_json:
         print_json(found.to_dict())

@@ -17,7 +17,7 @@ from fillopt.reports.plots.cost_curve import plot_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.reports.plots.sensitivity import plot_tornado
 from fillopt.reports.plots.stock import plot_stock
-from fillopt.reports.plots.style import render
+from fillopt.reports.plots.style import SIZE, render
 from fillopt.solvers.solution import Solution
 from fillopt.studies.comparison import compare
 
@@ -28,27 +28,21 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
     unnamed = scenario.unchecked(name="")  # the page's heading has the name already
     comparison = compare(scenario, solution)
     plots = {
-        "Cost against the fill target, with the best plan marked": _picture(
+        "Cost against the fill target, with the best plan marked": picture(
             lambda ax: plot_cost_curve(unnamed, ax)
         ),
-        "Finished and raw stock over time": _picture(
+        "Finished and raw stock over time": picture(
             lambda axes: plot_stock(unnamed, solution, axes), rows=2
         ),
-        "The distribution of fills, with scrap and giveaway": _picture(
+        "The distribution of fills, with scrap and giveaway": picture(
             lambda ax: plot_fill(unnamed, solution, ax)
         ),
-        "The change in cost when each parameter moves by 10%": _picture(
+        "The change in cost when each parameter moves by 10%": picture(
             lambda ax: plot_tornado(unnamed, ax=ax)
         ),
     }
-    environment = Environment(
-        loader=PackageLoader("fillopt.reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("report.html").render(
+    return filled(
+        "report.html",
         title=printable(scenario.name) or "Filling line plan",
         instructions=advice.instructions(scenario, solution),
         cost=advice.cost_sentence(scenario, solution),
@@ -71,15 +65,25 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
         inputs=_inputs(scenario),
         prices=_prices(scenario),
         method=solution.method,
-        version=__version__,
     )
 
 
-def _picture(draw: Callable[[Any], object], rows: int = 1) -> str:
-    picture = io.BytesIO()
+def filled(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("fillopt.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def picture(draw: Callable[[Any], object], rows: int = 1, size: tuple[float, float] = SIZE) -> str:
+    drawn = io.BytesIO()
     with rc_context({"svg.hashsalt": "fillopt"}):  # the same plan gives the same bytes
-        render(draw, picture, "svg", (rows, 1))
-    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+        render(draw, drawn, "svg", (rows, 1), size)
+    return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
 
 
 def _inputs(scenario: Scenario) -> advice.Grid:

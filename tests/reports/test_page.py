@@ -38,8 +38,8 @@ def test_the_page_is_whole_self_contained_and_escaped(page_path):
         assert part in html
 
 
-@pytest.mark.browser
-def test_the_page_in_a_browser(page_path):
+def opened(path, pictures):
+    """The page on a desk and on a phone, each checked to be whole, quiet and no wider than it."""
     from playwright.sync_api import sync_playwright
 
     flags = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
@@ -52,16 +52,29 @@ def test_the_page_in_a_browser(page_path):
             requests, errors = [], []
             page.on("request", lambda request, seen=requests: seen.append(request.url))
             page.on("console", lambda message, seen=errors: seen.append(message.text))
-            page.goto(page_path.as_uri())
-            assert page.title() == page.inner_text("h1") == HOSTILE
+            page.goto(path.as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
-            assert ([url for url in requests if not url.startswith("data:")], errors) == (
-                [page_path.as_uri()],
-                [],
-            )
+            drawn = page.evaluate("[...document.images].map(i => i.naturalWidth > 0)")
+            loaded = [url for url in requests if not url.startswith("data:")]
+            assert (drawn, loaded, errors) == ([True] * pictures, [path.as_uri()], [])
+            yield page
+        browser.close()
+
+
+@pytest.mark.browser
+def test_the_page_in_a_browser(page_path):
+    for page in opened(page_path, pictures=4):
+        assert page.title() == page.inner_text("h1") == HOSTILE
         assert page.pdf().startswith(b"%PDF")
         page.set_viewport_size({"width": 720, "height": 800})  # A4 within its margins
         page.emulate_media(media="print")
         assert page.evaluate("document.getElementById('sheet').offsetHeight") < 980
-        browser.close()
+
+
+@pytest.mark.browser
+def test_the_schedule_in_a_browser(run):
+    Path("in.csv").write_text(f"name,D,setup_time\n{HOSTILE},3000,0.1\nB,500,0.1\n")
+    assert run("schedule", "in.csv", "--base", "line.toml", "--report", "out.html").code == 0
+    for page in opened(Path("out.html").absolute(), pictures=2):
+        assert (page.title(), page.inner_text("h3")) == ("Line schedule", HOSTILE)
+        assert page.inner_text("tbody td") == HOSTILE

@@ -66,9 +66,10 @@ def render(
     target: Path | IO[bytes],
     kind: str | None = None,
     grid: Sequence[int] = (1, 1),
+    size: tuple[float, float] = SIZE,
 ) -> None:
     """Draw on fresh axes and save them, with no window and no pyplot state."""
-    figure = Figure(figsize=SIZE, layout="constrained")
+    figure = Figure(figsize=size, layout="constrained")
     with warnings.catch_warnings(), rc_context(_FONTS):
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         draw(figure.subplots(grid[0], grid[1]))

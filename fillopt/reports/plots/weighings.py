@@ -89,7 +89,6 @@ def plot_run_chart(fit: Fit, ax: Axes | None = None) -> Axes:
 def draw_all(fit: Fit, grid: Any) -> None:
     """All three on a grid of 2 by 2 axes, whose lower two become one."""
     figure, cells = grid[0, 0].figure, grid[0, 0].get_gridspec()
-    figure.set_size_inches(8, 6.8)
     for ax in grid[1]:
         ax.remove()
     plot_fit(fit, grid[0])

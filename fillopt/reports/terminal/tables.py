@@ -60,6 +60,13 @@ def print_batch(summary: Summary) -> None:
     say((f"{what}: {', '.join(names)}." for what, names in lists.items() if names), indent=2)
     if summary.rows_warned:
         say([f"See the warnings column for {counted(summary.rows_warned, 'row')}."], indent=2)
+    if summary.utilization > 1 + 1e-9:
+        say(
+            [
+                f"Together these plans need {summary.utilization:,.0%} of one line, so if they "
+                "share one, use fillopt schedule."
+            ]
+        )
 
 
 def print_fit(fit: Fit, plotted: bool) -> None:

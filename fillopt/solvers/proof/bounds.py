@@ -81,14 +81,23 @@ def tail_bound(scenario: Scenario, tier: Tier, low: float) -> float:
 
 
 def interval_bound(
-    scenario: Scenario, tier: Tier, low: float, high: float, enough: float = math.inf
+    scenario: Scenario,
+    tier: Tier,
+    low: float,
+    high: float,
+    enough: float = math.inf,
+    time_price: float = 0.0,
 ) -> Relaxed:
     """A cost that no batch plan in the tier with low ≤ μ ≤ high can beat; exact if low = high.
 
     The interval must meet demand throughout. Work stops once the bound reaches ``enough``.
+    ``time_price`` is charged on D/λ, the share of time that the line runs.
     """
     interval = _interval(scenario, low, high)
     lines = _lines_under(scenario, tier, interval)
+    if time_price:
+        fee, v, inverse_p = time_price / scenario.production_rate, lines.item_cost, lines.inverse_p
+        lines = lines._replace(item_cost=(v[0] + fee * inverse_p[0], v[1] + fee * inverse_p[1]))
     if not scenario.extended:
         return _above_the_tail(_free_bound(scenario, lines, low < high), scenario, tier, low)
     best = None

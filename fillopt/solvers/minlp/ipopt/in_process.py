@@ -30,22 +30,15 @@ class InProcessIpopt:
         solver, parameters = program.compiled["casadi"]
         ranges = [(var.value,) * 2 if var.fixed else var.bounds for var in program.variables]
         sides = [(row.lb, row.ub) if row.active else (-1.0, 1.0) for row in program.rows]
-        try:
-            result = solver(
-                x0=[var.value for var in program.variables],
-                p=[item.value for item in parameters] + [float(row.active) for row in program.rows],
-                lbx=[-math.inf if low is None else low for low, _ in ranges],
-                ubx=[math.inf if high is None else high for _, high in ranges],
-                lbg=[-math.inf if low is None else low for low, _ in sides],
-                ubg=[math.inf if high is None else high for _, high in sides],
-            )
-        except RuntimeError as error:
-            if "KeyboardInterrupt" in str(error):
-                raise KeyboardInterrupt from None
-            return Outcome(False, str(error).splitlines()[-1])
-        status = solver.stats()["return_status"]
-        if status == "NonIpopt_Exception_Thrown":  # how CasADi reports a Ctrl-C that it caught
-            raise KeyboardInterrupt
+        status, result = call_ipopt(
+            solver,
+            x0=[var.value for var in program.variables],
+            p=[item.value for item in parameters] + [float(row.active) for row in program.rows],
+            lbx=[-math.inf if low is None else low for low, _ in ranges],
+            ubx=[math.inf if high is None else high for _, high in ranges],
+            lbg=[-math.inf if low is None else low for low, _ in sides],
+            ubg=[math.inf if high is None else high for _, high in sides],
+        )
         if status != "Solve_Succeeded":  # casadi's own "success" includes "acceptable"
             return Outcome(False, status)
         for var, value in zip(program.variables, result["x"].elements(), strict=True):
@@ -53,6 +46,20 @@ class InProcessIpopt:
         return Outcome(
             True, status, float(result["f"]), tuple(map(abs, result["lam_g"].elements()))
         )
+
+
+def call_ipopt(solver: Any, **arguments: Any) -> tuple[str, Any]:
+    """Ipopt's status, and CasADi's result or None."""
+    try:
+        result = solver(**arguments)
+    except RuntimeError as error:
+        if "KeyboardInterrupt" in str(error):
+            raise KeyboardInterrupt from None
+        return str(error).splitlines()[-1], None
+    status = solver.stats()["return_status"]
+    if status == "NonIpopt_Exception_Thrown":  # how CasADi reports a Ctrl-C that it caught
+        raise KeyboardInterrupt
+    return status, result
 
 
 def _compile(program: Program) -> tuple[Any, list[Any]]:
@@ -70,6 +77,10 @@ def _compile(program: Program) -> tuple[Any, list[Any]]:
         "g": casadi.vertcat(*rows),
     }
     options = OPTIONS | (_CLOSE_START | _TINY_SYSTEM if program.close_starts else {})
+    return ipopt_for(problem, options), translator.parameters
+
+
+def ipopt_for(problem: dict[str, Any], options: dict[str, Any]) -> Any:
     settings = {
         "ipopt": options | {"option_file_name": ""},  # or ./ipopt.opt would override them all
         "print_time": False,
@@ -79,6 +90,6 @@ def _compile(program: Program) -> tuple[Any, list[Any]]:
         "inputs_check": False,
     }
     try:
-        return casadi.nlpsol("fillopt", "ipopt", problem, settings), translator.parameters
+        return casadi.nlpsol("fillopt", "ipopt", problem, settings)
     except RuntimeError as error:
         raise SolverError(f"the Ipopt in the casadi package could not be loaded: {error}") from None

@@ -1,0 +1,121 @@
+"""A schedule in plain words and tables, for the terminal, the page and a spreadsheet."""
+
+from typing import Any
+
+from fillopt.models.conversion import factor_for
+from fillopt.models.quantities import UnitError
+from fillopt.reports.advice import Grid
+from fillopt.reports.formats import Labels, counted, number, percent, printable, setting
+from fillopt.reports.settings import settings
+from fillopt.scheduling.result import ProductPlan, Schedule
+
+
+def labels_of(schedule: Schedule) -> Labels:
+    """Time and money are the same for every product, though some may name no currency."""
+    scenario = max((plan.scenario for plan in schedule.products), key=lambda s: s.units.currency)
+    return Labels(scenario.units, scenario.calendar)
+
+
+def summary(schedule: Schedule) -> list[str]:
+    units = labels_of(schedule)
+    cost = f"This costs {units.money(schedule.total_cost)} {units.per_time}"
+    if schedule.period is None:
+        return ["Run the line without stopping.", f"{cost}."]
+    rotation = schedule.rotation_cost
+    if rotation and rotation > schedule.total_cost:
+        saving = units.money(rotation - schedule.total_cost, 4)
+        cost += f", which is {saving} less than the best plain rotation"
+    elif len(schedule.products) > 1 and rotation:
+        cost += ". It is a plain rotation, with one run of each product in turn"
+    return [
+        f"Repeat {counted(len(schedule.runs), 'run')} every {units.duration(schedule.period)}. "
+        f"They hold the line for {percent(round(schedule.utilization, 6))} of its time.",
+        f"{cost}.",
+    ]
+
+
+def grounds(schedule: Schedule) -> list[str]:
+    units, bound = labels_of(schedule), schedule.lower_bound
+    if bound is None:
+        return ["Feasible, but not proven optimal."]
+    floor = f"no schedule can cost less than {setting(bound, 8, lambda x: x <= bound)}"
+    floor = f"{floor} {units.cost_unit}"
+    lines = [f"Optimal: {floor} (proven lower bound)."]
+    if schedule.status != "optimal":
+        gap = number(100 * (schedule.gap or 0), 2)
+        lines = [
+            f"Feasible, not proven optimal: {floor}, so the gap is at most "
+            f"{units.money(schedule.total_cost - bound, 4)} ({gap}%)."
+        ]
+    return [*lines, _worth_of_time(schedule, units)]
+
+
+def _worth_of_time(schedule: Schedule, units: Labels) -> str:
+    if not schedule.time_price:
+        return (
+            "The line has time for each product's own best plan, so the bound puts no price on it."
+        )
+    try:
+        span, name = factor_for("setup_time", "h", schedule.products[0].scenario.basis), "hour"
+    except UnitError:
+        span, name = 1.0, units.time or "unit of time"
+    return (
+        f"An extra {name} on the line is worth about {units.money(schedule.time_price * span, 3)}."
+    )
+
+
+def product_grid(schedule: Schedule) -> Grid:
+    header = ["Product", "Runs every", "For", "Items", "Fill target", "Order", "How often"]
+    return Grid(header, [_product_row(plan) for plan in schedule.products], "lrrrrrl")
+
+
+def _product_row(plan: ProductPlan) -> list[str]:
+    scenario, (n, m) = plan.scenario, plan.policy or (1, 1)
+    units, shown = Labels(scenario.units, scenario.calendar), settings(scenario, plan)
+    often = f"{m:,} times a run" if m > 1 else f"every {n:,} runs" if n > 1 else "once a run"
+    times = ["", ""]
+    if plan.cycle_time and plan.run_size:
+        running = plan.run_size / scenario.production_rate
+        times = [units.duration(plan.cycle_time), units.working_time(running)]
+    else:
+        often = f"every {units.duration(plan.order_interval)}"
+    return [
+        printable(plan.name),
+        *times,
+        shown.run_size,
+        units.amount(shown.mean),
+        shown.order,
+        often,
+    ]
+
+
+def run_grid(schedule: Schedule, most: int) -> Grid:
+    size, unit = labels_of(schedule).time_unit(schedule.period or 1.0)
+    places = _places(schedule, size)
+    rows = [
+        [
+            printable(run.product),
+            *(f"{t / size:,.{places}f}" for t in (run.setup_start, run.start, run.end)),
+        ]
+        for run in schedule.runs[:most]
+    ]
+    return Grid(["Product", f"Set up at ({unit})", "Start", "End"], rows, "lrrr")
+
+
+def _places(schedule: Schedule, size: float) -> int:
+    """Enough decimals to show a thousandth of the basic period."""
+    return max(3 - int(f"{(schedule.basic_period or size) / size:e}".partition("e")[2]), 0)
+
+
+def run_columns(schedule: Schedule) -> dict[str, list[Any]]:
+    """For a spreadsheet: a row for each run, unrounded and in the products' own units."""
+    plans = {plan.name: plan for plan in schedule.products}
+    own = [plans[run.product] for run in schedule.runs]
+    timing = ("product", "setup_start", "start", "end")
+    lots = ("mean", "run_size", "order_quantity", "runs_per_order", "orders_per_run", "cycle_time")
+    return (
+        {key: [run[key] for run in schedule.runs] for key in timing}
+        | {key: [plan[key] for plan in own] for key in lots}
+        | {"time_unit": [plan.scenario.units.time for plan in own]}
+        | {"material_unit": [plan.scenario.units.material for plan in own]}
+    )

@@ -1,0 +1,1 @@
+"""Several products on one line: the economic lot scheduling problem, with fills and orders."""

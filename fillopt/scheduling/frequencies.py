@@ -1,0 +1,197 @@
+"""Search the grid for how often each product should run."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fillopt.models.fill import Floats
+from fillopt.scheduling.grid import Grid
+from fillopt.scheduling.options import Choice
+from fillopt.scheduling.packing import choose_and_pack, pack
+from fillopt.scheduling.timetable import Draft, Pattern
+
+_SEEDS, _TRIALS = 150, 500
+_MOVES = 24  # tried from one pattern
+_MOST_RUNS = 32_000  # products times basic periods
+_BASES = 6  # basic periods at which HiGHS is asked
+Powers = tuple[int, ...]  # log₂ of each product's multiple
+
+
+class Estimate(NamedTuple):
+    """A pattern's cost on the grid, at the best level of price and place of W."""
+
+    cost: float
+    pattern: Pattern
+    level: int
+    place: int
+    floor: float  # however the runs are packed
+    floor_place: int
+
+
+class Frequencies:
+    """Starts from cycles rounded to powers of two, then halves or doubles them, best first."""
+
+    def __init__(self, grid: Grid, price: float, scale: float, tick: Callable[[], None]) -> None:
+        self._grid, self._price, self._scale, self._tick = grid, price, scale, tick
+        count = len(grid.line.products)
+        self._top = min(8, int(math.log2(_MOST_RUNS / count)))
+        self._levels = [0]
+        for level in range(len(grid.prices) - 1, 0, -3)[::-1]:
+            if abs(grid.usage[level] - grid.usage[self._levels[-1]]).max() > 1e-7:
+                self._levels.append(level)
+        beyond = ((0, 0), (0, 0), (0, self._top * grid.per_doubling))
+        self._cost = np.pad(grid.cost[self._levels], beyond, constant_values=math.inf)
+        self._usage = np.pad(grid.usage[self._levels], beyond, mode="edge")
+        self._seen: dict[Powers, Estimate | None] = {}
+        self._best = math.inf
+
+    def drafts(self, count: int) -> list[Draft]:
+        """The most promising patterns, best first."""
+        queue: list[tuple[float, Powers]] = []
+
+        def visit(powers: Powers) -> None:
+            powers = tuple(np.subtract(powers, min(powers)).tolist())
+            if powers not in self._seen and max(powers) <= self._top:
+                found = self._seen[powers] = self._estimate(powers)
+                if found:
+                    self._best = min(self._best, found.cost)
+                    heapq.heappush(queue, (found.cost + found.floor, powers))
+                self._tick()
+
+        for powers in self._seeds():
+            visit(powers)
+        while queue and len(self._seen) < _TRIALS:
+            for powers in self._moves(heapq.heappop(queue)[1]):
+                visit(powers)
+        ranked = sorted(filter(None, self._seen.values()))
+        ranked = [
+            found for found in {*ranked, *self._by_highs(ranked)} if max(found.pattern.every) > 1
+        ]
+        return [
+            Draft(pattern, float(self._grid.cycles[place]), self._choices(pattern, level, place))
+            for _, pattern, level, place, *_ in sorted(ranked)[:count]
+        ]
+
+    def _choices(self, pattern: Pattern, level: int, place: int) -> list[Choice]:
+        places = place + self._grid.per_doubling * np.log2(pattern.every).astype(int)
+        return self._grid.choices(self._levels[level], places.tolist())
+
+    def _priced(self, price: float) -> Floats:
+        return np.asarray((self._cost + price * self._usage).min(axis=0))
+
+    def _seeds(self) -> list[Powers]:
+        grid, ranked = self._grid, dict[Powers, float]()
+        multiples = np.arange(self._top + 1)
+        places = np.arange(0, len(grid.cycles), max(grid.per_doubling // 8, 1))
+        places = places[:, None] + grid.per_doubling * multiples
+        lengths = self._usage[0][:, places] * 2.0**multiples  # of a run, in basic periods
+        products, bases = np.ogrid[: len(lengths), : len(places)]
+        plain = self._priced(self._price)[:, places]
+        for extra in (0.0, 0.3, 1.5):
+            priced = self._priced(self._price + extra * (self._price + self._scale / 4))[:, places]
+            for longest in (1.0, 0.5, 0.25, 0.12):
+                fits = (lengths <= longest) | (multiples == 0)
+                powers = np.where(fits, priced, math.inf).argmin(axis=2)
+                totals = plain[products, bases, powers].sum(axis=0)
+                for base in np.argsort(totals)[: _SEEDS // 8]:
+                    key = tuple((powers[:, base] - powers[:, base].min()).tolist())
+                    ranked[key] = min(ranked.get(key, math.inf), totals[base])
+        return [(0,) * len(lengths), *sorted(ranked, key=ranked.__getitem__)[:_SEEDS]]
+
+    def _moves(self, powers: Powers) -> Iterator[Powers]:
+        found, grid = self._seen[powers], self._grid
+        assert found is not None
+        now, rows = np.array(powers), np.arange(len(powers))
+        priced = self._cost[found.level] + self._price * self._usage[found.level]
+        places = found.place + grid.per_doubling * now
+        moves = [
+            (change, i, step)
+            for step in (-1, 1)
+            for there in [np.clip(places + step * grid.per_doubling, 0, priced.shape[1] - 1)]
+            for i, change in enumerate((priced[rows, there] - priced[rows, places]).tolist())
+        ]
+        bulkiest = np.argsort(-self._usage[found.level, rows, places] * 2.0**now * (now > 0))[:4]
+        for _, i, step in [*((0.0, i, -1) for i in bulkiest), *sorted(moves)[:_MOVES]]:
+            yield tuple((now + step * (rows == i)).tolist())
+        yield tuple(np.minimum(now, max(powers) - 1).tolist())
+        yield tuple(np.maximum(now, 1).tolist())
+
+    def _tables(self, powers: Powers) -> tuple[Floats, Floats]:
+        """The total cost by level and W, and the shares by level, product and W."""
+        size, starts = len(self._grid.cycles), [self._grid.per_doubling * j for j in powers]
+        total = np.zeros((len(self._levels), size))
+        shares = np.empty((len(self._levels), len(powers), size))
+        for i, start in enumerate(starts):
+            total += self._cost[:, i, start : start + size]
+            shares[:, i] = self._usage[:, i, start : start + size]
+        return total, shares
+
+    def _estimate(self, powers: Powers) -> Estimate | None:
+        total, shares = self._tables(powers)
+        capacity, every = self._grid.line.capacity, tuple(2**j for j in powers)
+        floor, level, place = _cheapest_that_fits(total, _least_peaks(every, shares, capacity))
+        if floor == math.inf or floor > self._best + 0.1 * self._scale:
+            return None
+        best, floor_place = None, place
+        for _ in range(2):  # a longer W changes which runs are long
+            pattern = pack(every, shares[level, :, place])
+            peaks = (pattern.rows(capacity) @ shares).max(axis=1)
+            cost, level, moved = _cheapest_that_fits(total, peaks)
+            if cost < (best.cost if best else math.inf):
+                best = Estimate(cost, pattern, level, moved, floor, floor_place)
+            if cost == math.inf:
+                level, moved = (
+                    len(total) - 1,
+                    min(place + 2 * self._grid.per_doubling, total.shape[1] - 1),
+                )
+            elif abs(moved - place) < 3:
+                break
+            place = moved
+        return best
+
+    def _by_highs(self, ranked: list[Estimate]) -> Iterator[Estimate]:
+        """On a full line, few patterns pack well and they lie far apart, so moves miss them."""
+        grid, capacity = self._grid, self._grid.line.capacity
+        hopeful = [found for found in ranked if found.floor < self._best - 1e-4 * self._scale]
+        if not hopeful:
+            return
+        level, places = ranked[0].level, [found.floor_place for found in hopeful]
+        low, high = np.percentile(places, [10, 90])
+        for place in np.unique(np.linspace(low, high + 4, _BASES).round().astype(int)).tolist():
+            at = place + grid.per_doubling * np.arange(self._top + 1)
+            costs, shares = self._cost[level][:, at], self._usage[level][:, at]
+            priced = costs + self._price * shares
+            excess = priced - priced.min(axis=1, keepdims=True)
+            near = np.arange(len(at)) <= priced.argmin(axis=1)[:, None] + 1
+            worth = near & (excess < self._best - min(f.floor for f in hopeful) + self._scale / 20)
+            worth &= (shares * 2.0 ** np.arange(len(at)) <= 1) & (np.arange(len(at)) <= 3)
+            if worth.any(axis=1).all() and (
+                pattern := choose_and_pack(np.where(worth, costs, math.inf), shares, capacity)
+            ):
+                total, used = self._tables(tuple(k.bit_length() - 1 for k in pattern.every))
+                peaks = (pattern.rows(capacity) @ used).max(axis=1)
+                cost, *where = _cheapest_that_fits(total, peaks)
+                self._best = min(self._best, cost)
+                yield Estimate(cost, pattern, where[0], where[1], cost, where[1])
+            self._tick()
+
+
+def _least_peaks(every: tuple[int, ...], shares: Floats, capacity: float) -> Floats:
+    """The fullest period holds at least the average, and any run beside those in every period."""
+    k = np.array(every)[:, None]
+    longest = (shares * (k * (k > 1))).max(axis=1) + (shares * (k == 1)).sum(axis=1)
+    return np.asarray(np.maximum(shares.sum(axis=1) / capacity, longest))
+
+
+def _cheapest_that_fits(total: Floats, peaks: Floats) -> tuple[float, int, int]:
+    """The cost, level and place. Where the load passes 1 between two places, it is interpolated."""
+    cost = np.where(peaks <= 1, total, math.inf)
+    for level, place in enumerate((peaks <= 1).argmax(axis=1).tolist()):
+        if place and cost[level, place] < math.inf and total[level, place - 1] < cost[level, place]:
+            room = (1 - peaks[level, place]) / (peaks[level, place - 1] - peaks[level, place])
+            cost[level, place] -= room * (cost[level, place] - total[level, place - 1])
+    level, place = divmod(int(cost.argmin()), cost.shape[1])
+    return float(cost[level, place]), level, place

@@ -1,0 +1,130 @@
+"""Products from a table, a DataFrame or scenarios."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from fillopt.batch.jobs import Job, located
+from fillopt.batch.read_job import read_inputs
+from fillopt.batch.table_file import Batch
+from fillopt.files.layout import is_blank
+from fillopt.files.table import Reading
+from fillopt.models.conversion import NO_CALENDAR
+from fillopt.models.errors import ScenarioError
+from fillopt.models.scenario import Scenario
+from fillopt.scenarios.base import Base, read_base
+from fillopt.scheduling.line import MAX_PRODUCTS, Entry, check_count, entry_problems
+
+Products = tuple[list[Entry], list[str]]  # and the warnings from reading them
+_NAMES = ("name", "product", "product name", "item", "code", "sku", "id")
+_MOST_PROBLEMS = 20
+
+
+def products_from(given: Any, base: Scenario | Mapping[str, Any] | None) -> Products:
+    if isinstance(given, str | os.PathLike):
+        return table_products(Path(given), read_base(base), Reading())
+    if hasattr(given, "itertuples"):
+        return _frame_products(given, base)
+    if base is not None:
+        raise ScenarioError(
+            "base is for a table or a DataFrame. Each Scenario is complete already."
+        )
+    try:
+        items = [given] if isinstance(given, Scenario) else list(islice(given, MAX_PRODUCTS + 1))
+    except TypeError:
+        items = [given]
+    check_count(len(items))
+    entries = []
+    for number, item in enumerate(items, 1):
+        scenario = given[item] if isinstance(given, Mapping) else item
+        if not isinstance(scenario, Scenario):
+            raise ScenarioError(
+                f"product {number} is a {type(scenario).__name__}. Give Scenarios, a DataFrame or "
+                "the name of a table's file."
+            )
+        name = str(item) if isinstance(given, Mapping) else scenario.name
+        entries.append(Entry(f"product {number}", name.strip() or f"product {number}", scenario))
+    _refuse(list(entry_problems(entries)))
+    return entries, []
+
+
+def table_products(path: Path, base: Base, reading: Reading) -> Products:
+    batch = Batch(path, base, None, reading)
+    try:
+        check_count(sum(1 for _ in islice(batch.table.rows(), MAX_PRODUCTS + 1)))
+    except ScenarioError as error:
+        raise error.within(path) from None
+    pieces = list(batch.jobs())
+    names, keyed = batch.table.columns, batch.columns.places.values()
+    others = {
+        name: [cell for _, block in pieces for cell in block[place]]
+        for place, name in enumerate(names)
+        if place not in keyed
+    }
+    try:
+        entries, notes = _entries([job for job, _ in pieces], others)
+    except ScenarioError as error:
+        raise error.within(path) from None
+    return entries, batch.warnings + _unconverted(batch.columns.unconverted) + notes
+
+
+def _frame_products(frame: Any, base: Scenario | Mapping[str, Any] | None) -> Products:
+    from fillopt.batch.dataframe import frame_job
+
+    check_count(len(frame))
+    job, columns = frame_job(frame, base, None)
+    cells = frame.astype(object).where(frame.notna(), None)
+    others = {
+        str(name): cells.iloc[:, place].tolist()
+        for place, name in enumerate(frame.columns)
+        if place not in columns.places.values()
+    }
+    if frame.index.dtype.kind == "O":
+        others.setdefault(str(frame.index.name or "id"), frame.index.tolist())
+    entries, notes = _entries([job], others)
+    return entries, [*columns.warnings, *_unconverted(columns.unconverted), *notes]
+
+
+def _unconverted(names: Sequence[str]) -> list[str]:
+    listed = ", ".join(names)
+    return [f"Units are not converted, so check that these agree: {listed}."] if names else []
+
+
+def _entries(jobs: list[Job], others: dict[str, list[Any]]) -> Products:
+    plain = {re.sub(r"[\s_]+", " ", name).strip().lower(): name for name in others}
+    texts = (name for name, cells in others.items() if all(isinstance(c, str) for c in cells))
+    column = next((plain[word] for word in _NAMES if word in plain), None) or next(texts, None)
+    names = iter(others[column] if column else [None] * MAX_PRODUCTS)
+    entries, problems, notes = [], [], []
+    if unused := [name for name in others if name != column]:
+        notes.append(f"These columns were not used: {', '.join(unused)}.")
+    for job in jobs:
+        inputs = read_inputs(job)
+        for row, label in enumerate(job.labels):
+            name, place = next(names), f"row {label}"
+            notes += [
+                f"{place}: {doubt}" for doubt in inputs.doubts.get(row, []) if doubt != NO_CALENDAR
+            ]
+            if row in inputs.problems:
+                problems += inputs.problems[row]
+            elif all(is_blank(cells[row]) for cells in job.cells.values()) and is_blank(name):
+                problems.append(f"{place} has neither a name nor any key. Fill it in or delete it.")
+            else:
+                try:
+                    scenario = inputs.scenario(row)
+                except ScenarioError as error:
+                    problems += [located(job, row, problem) for problem in error.problems]
+                else:
+                    name = place if is_blank(name) else str(name).strip()
+                    entries.append(Entry(place, name, scenario))
+    _refuse([*problems, *entry_problems(entries)])
+    return entries, notes
+
+
+def _refuse(problems: list[str]) -> None:
+    more = len(problems) - _MOST_PROBLEMS
+    if problems:
+        raise ScenarioError(*problems[:_MOST_PROBLEMS], *[f"and {more} more."] * (more > 0))

@@ -1,0 +1,178 @@
+"""``schedule``: search, check the result by replay, and say how far to trust it."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fillopt.files.interrupts import uninterrupted, watched_for_interrupts
+from fillopt.models.errors import InfeasibleError
+from fillopt.models.plan import Plan
+from fillopt.models.pricing import with_details
+from fillopt.models.scenario import Scenario
+from fillopt.scheduling.line import Entry, line_of
+from fillopt.scheduling.reading import products_from
+from fillopt.scheduling.replay import check_by_replay
+from fillopt.scheduling.result import ProductPlan, Run, Schedule
+from fillopt.scheduling.search import Search
+from fillopt.scheduling.timetable import Pattern
+from fillopt.solvers.explain import plan_warnings
+from fillopt.solvers.proof.branch_and_bound import PROVEN
+from fillopt.solvers.solve import solve
+
+_QUIET_SECONDS = 3.0
+_NOISE = 1e-8  # a bound may pass the cost by this share
+
+
+def schedule(scenarios: Any, *, base: Scenario | Mapping[str, Any] | None = None) -> Schedule:
+    """Plan several products on one line: when each runs, at what fill and with what orders.
+
+    Each product runs every kW, where k is a power of two, and no two runs overlap. After Ctrl-C the
+    best schedule so far is returned, with ``interrupted`` set.
+
+    Args:
+        scenarios: up to 500 Scenarios, in a list or by name in a dict; or a DataFrame or a table's
+            file, as for :func:`solve_many`. Each should have its ``setup_time``.
+        base: supplies the keys that a table lacks.
+
+    Raises:
+        ScenarioError: a bad product, a repeated name, mixed units of time, or an unsupported key.
+        InfeasibleError: the products do not fit. ``conflict`` has each one's share of the line.
+
+    >>> import fillopt
+    >>> line = fillopt.example().replace(demand_rate=2000, setup_time=0.05)
+    >>> plan = schedule({"plain": line, "dear": line.replace(material_price=0.4)})
+    >>> plan.lower_bound <= plan.total_cost <= plan.rotation_cost
+    True
+    """
+    return schedule_entries(*products_from(scenarios, base))
+
+
+def schedule_entries(entries: list[Entry], notes: list[str]) -> Schedule:
+    found = _alone(entries[0], notes) if len(entries) == 1 else _shared(entries, notes)
+    check_by_replay(found)
+    return found
+
+
+def _alone(entry: Entry, notes: list[str]) -> Schedule:
+    scenario = entry.scenario
+    try:
+        solution = solve(scenario)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{entry.name}: {error}", error.conflict) from None
+    products, cycle = [_named(entry, solution, 1)], solution.cycle_time
+    prices, bound = solution.shadow_prices, solution.lower_bound
+    return Schedule(
+        status=solution.status,
+        total_cost=solution.total_cost,
+        lower_bound=bound,
+        gap=bound and 1 - bound / solution.total_cost,
+        rotation_cost=solution.total_cost,
+        time_price=prices.get("max_utilization") or prices.get("setup_time", 0.0) * (cycle or 0.0),
+        period=cycle,
+        basic_period=cycle,
+        utilization=solution.utilization,
+        products=products,
+        runs=_runs(products, Pattern((1,), (0,)), cycle) if cycle else [],
+        warnings=list(dict.fromkeys(notes + solution.warnings)),
+    )
+
+
+def _searched(entries: list[Entry]) -> tuple[Search, bool]:
+    """The search, and whether Ctrl-C ended it."""
+    start = shown = time.monotonic()
+
+    def tick() -> None:
+        nonlocal shown
+        check_interrupt()
+        if (now := time.monotonic()) - shown > _QUIET_SECONDS:
+            shown = now
+            best = f"best cost {search.best.cost:.9g}" if search.best else "no schedule yet"
+            print(f"Scheduling: {now - start:.0f} s, {best}", file=sys.stderr)
+
+    search = Search(line_of(entries), tick)
+    try:
+        with watched_for_interrupts() as check_interrupt, np.errstate(all="ignore"):
+            search.run()
+    except KeyboardInterrupt:
+        if search.best is None:
+            raise
+        return search, True
+    return search, False
+
+
+def _shared(entries: list[Entry], notes: list[str]) -> Schedule:
+    search, interrupted = _searched(entries)
+    assert search.best is not None
+    (pattern, base, _), plans, cost, _ = search.best
+    with uninterrupted(then_stop=False):
+        products = [_named(*each) for each in zip(entries, plans, pattern.every, strict=True)]
+        warnings = [*notes, *_warnings(products, search)]
+    bound: float | None = min(search.bound.value, cost)
+    if search.bound.value > cost * (1 + _NOISE):
+        bound = None
+        warnings.append("The lower bound came out above this schedule's cost, and was thrown out.")
+    if interrupted:
+        warnings.append(
+            "The search was stopped early. This schedule and rotation are the best so far."
+        )
+    gap = None if bound is None else 1 - bound / cost
+    return Schedule(
+        status="optimal" if gap is not None and gap <= PROVEN else "feasible",
+        total_cost=cost,
+        lower_bound=bound,
+        gap=gap,
+        rotation_cost=search.rotation and search.rotation.cost,
+        time_price=search.bound.price,
+        period=base * max(pattern.every),
+        basic_period=base,
+        utilization=math.fsum(plan.utilization for plan in plans),
+        products=products,
+        runs=_runs(products, pattern, base),
+        warnings=list(dict.fromkeys(warnings)),
+        interrupted=interrupted,
+    )
+
+
+def _named(entry: Entry, plan: Plan, multiple: int) -> ProductPlan:
+    fields = {key: vars(plan)[key] for key in Plan.__dataclass_fields__}
+    plan = with_details(entry.scenario, Plan(**fields))
+    return ProductPlan(**vars(plan), name=entry.name, multiple=multiple, scenario=entry.scenario)
+
+
+def _runs(products: list[ProductPlan], pattern: Pattern, base: float) -> list[Run]:
+    """The more frequent products go first in a period, which keeps every one evenly spaced."""
+    order, runs = sorted(range(len(products)), key=pattern.every.__getitem__), []
+    for period in range(max(pattern.every)):
+        clock = period * base
+        for i in order:
+            if period % pattern.every[i] == pattern.first[i]:
+                plan, line = products[i], products[i].scenario
+                start = clock + (line.limits.setup_time or 0.0)
+                end = start + (plan.run_size or 0.0) / line.production_rate
+                runs.append(Run(plan.name, clock, start, end))
+                clock = end
+    return runs
+
+
+def _warnings(products: list[ProductPlan], search: Search) -> Iterator[str]:
+    about: dict[str, list[str]] = {}
+    for plan in products:
+        own = plan_warnings(plan.scenario, plan)
+        if plan.scenario.limits.setup_time is None:
+            own.append("No setup_time is given, so a changeover is taken to need no time.")
+        for text in own:
+            about.setdefault(text, []).append(plan.name)
+    for text, names in about.items():
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        yield text if len(names) == len(products) else f"{', '.join(names[:5])}{more}: {text}"
+    if len({plan.scenario.limits.max_utilization for plan in products}) > 1:
+        yield (
+            "max_utilization applies to the whole line, so the lowest one given, "
+            f"{search.line.capacity:g}, was used."
+        )
+    if search.rotation is None:
+        yield "No plain rotation was found that meets every product's limits."

@@ -1,0 +1,128 @@
+"""With every whole number fixed, Ipopt sets the basic period and all the fill targets together."""
+
+import math
+from typing import Any
+
+import casadi
+import numpy as np
+
+from fillopt.models.fill import spare_share
+from fillopt.models.limits import open_tiers, order_range
+from fillopt.models.tiers import Tier, tiers
+from fillopt.scheduling.line import Line, Product
+from fillopt.scheduling.timetable import Draft, Pattern, Timetable, checked
+from fillopt.solvers.analytic.closed_form import batch_costs
+from fillopt.solvers.minlp.ipopt.base import OPTIONS
+from fillopt.solvers.minlp.ipopt.in_process import call_ipopt, ipopt_for
+
+_MARGIN = 1e-12  # kept inside each limit, so that rounding cannot break it
+_OPTIONS = OPTIONS | {"max_iter": 80, "mu_init": 1e-5, "constr_viol_tol": _MARGIN / 4}
+_REACH = 3.0  # in log W
+_ON_A_BOUND = 1e-6  # in units of a target
+
+
+def _unit(product: Product) -> float:
+    scenario = product.scenario
+    return scenario.sigma or 0.01 * scenario.lower_limit
+
+
+def _limited(product: Product, tier: Tier | None) -> dict[str, tuple[float, float]]:
+    """The ranges of those quantities that this product limits in any tier."""
+    scenario, limits = product.scenario, product.scenario.limits
+    ranges = {
+        "run": (limits.min_run_size or 0.0, limits.max_run_size or math.inf),
+        "stock": (0.0, product.most_stock),
+        "age": (0.0, product.oldest_material),
+        "order": order_range(scenario, tier or open_tiers(scenario)[0]),
+    }
+    return {key: ends for key, ends in ranges.items() if ends != (0.0, math.inf)}
+
+
+def _terms(product: Product, z: Any, cycle: Any, given: Any) -> tuple[Any, Any, list[Any]]:
+    """The cost, the share of the line, and the logarithm of each limited quantity."""
+    line: Any = product.scenario
+    n, m, price, surcharge = casadi.vertsplit(given)
+    mean = line.lower_limit + _unit(product) * z
+    scrap = (1 - casadi.erf(z / math.sqrt(2))) / 2 if line.sigma else 0.0
+    q = line.demand_rate * cycle / (1 - scrap)
+    order, running = n * q * mean / m, q / line.production_rate
+    values = {
+        "run": q,
+        "stock": q * (spare_share(line) - scrap),
+        "age": (n - 1) * cycle + running / m,
+        "order": order,
+    }
+    cost = sum(batch_costs(line, mean, scrap, q, n, m, price + surcharge / order).values())
+    rows = [casadi.log(values[key]) for key in _limited(product, None)]
+    return cost, (product.setup_time + running) / cycle, rows
+
+
+def _inside(low: float, high: float) -> tuple[float, float]:
+    low, high = math.log(low) if low else -math.inf, math.log(high)
+    return ((low + high) / 2,) * 2 if high - low < 1e-9 else (low + _MARGIN, high - _MARGIN)
+
+
+class Tuner:
+    """Compiles one program for each pattern. ``scale`` is roughly the cost that lots can change."""
+
+    def __init__(self, line: Line, scale: float) -> None:
+        self._line, self._scale = line, scale
+        self._programs: dict[Pattern, tuple[Any, Any]] = {}
+
+    def _compile(self, pattern: Pattern) -> tuple[Any, Any]:
+        products = self._line.products
+        x, given = casadi.SX.sym("x", len(products) + 1), casadi.SX.sym("p", 4, len(products))
+        base = casadi.exp(x[0])
+        costs, shares, rows = zip(
+            *(
+                _terms(product, x[i + 1], every * base, given[:, i])
+                for i, (product, every) in enumerate(zip(products, pattern.every, strict=True))
+            ),
+            strict=True,
+        )
+        weights = np.unique(pattern.rows(self._line.capacity), axis=0)
+        loads = casadi.sparsify(casadi.DM(weights)) @ casadi.vertcat(*shares)
+        problem = {
+            "x": x,
+            "p": casadi.vec(given),
+            "f": sum(costs) / self._scale,
+            "g": casadi.vertcat(loads, *(row for own in rows for row in own)),
+        }
+        return ipopt_for(problem, _OPTIONS), weights
+
+    def tune(self, draft: Draft) -> Timetable | None:
+        """The best timetable near the draft. Ipopt's point counts only after the exact check."""
+        if draft.pattern not in self._programs:
+            self._programs[draft.pattern] = self._compile(draft.pattern)
+        solver, weights = self._programs[draft.pattern]
+        products, w = self._line.products, math.log(draft.base)
+        start, box, given = [w], [(w - _REACH, w + _REACH)], list[float]()
+        sides = [(-math.inf, 1 - _MARGIN)] * len(weights)
+        for product, choice in zip(products, draft.choices, strict=True):
+            scenario, unit = product.scenario, _unit(product)
+            tier, (low, high) = tiers(scenario)[choice.tier], product.means
+            low, high, z = ((x - scenario.lower_limit) / unit for x in (low, high, choice.mean))
+            start.append(z)
+            box.append((low, high))
+            given += [choice.n, choice.m, tier.price, tier.surcharge]
+            sides += [_inside(*ends) for ends in _limited(product, tier).values()]
+        (lbx, ubx), (lbg, ubg) = zip(*box, strict=True), zip(*sides, strict=True)
+        _, result = call_ipopt(solver, x0=start, p=given, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+        if result is None or not np.isfinite(x := result["x"].elements()).all():
+            return checked(self._line, draft, [0.0] * len(products))
+        duals = np.maximum(result["lam_g"].elements()[: len(weights)], 0)
+        prices = (self._scale * duals @ weights).tolist()
+        for reach in (_ON_A_BOUND, 0.0):  # Ipopt stops just short of a bound
+            choices = [
+                choice._replace(mean=_target(product, z, reach))
+                for product, choice, z in zip(products, draft.choices, x[1:], strict=True)
+            ]
+            if found := checked(self._line, Draft(draft.pattern, math.exp(x[0]), choices), prices):
+                return found
+        return checked(self._line, draft, prices)
+
+
+def _target(product: Product, z: float, reach: float) -> float:
+    (low, high), unit = product.means, _unit(product)
+    mean = product.scenario.lower_limit + unit * z
+    return low if mean <= low + reach * unit else high if mean >= high - reach * unit else mean
