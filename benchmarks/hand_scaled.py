@@ -22,13 +22,18 @@ def cdf(z):
     return 0.5 + 0.5 * mg.erf(z / mg.FFVar(math.sqrt(2)))
 
 
+def surplus(a):
+    load = a.D / a.r  # an edit may have made r a variable
+    return mg.max(a.p - (mg.FFVar(load) if isinstance(load, float) else load), 0.0)
+
+
 def paper_cost(a):
     """Equations (1) and (2). Sets the quantities that an edit may use."""
     a.p = cdf(a.z)
     a.v = (a.b + a.alpha * a.c * a.mean - a.s * (1 - a.p)) / a.p
     a.orders = a.D * a.mean / (a.p * a.Q)
     a.runs, a.cycle = a.orders * a.n / a.m, a.p * a.q / a.D
-    a.peak = a.q * mg.max(a.p - mg.FFVar(a.D / a.r), 0.0)
+    a.peak = a.q * surplus(a)
     raw = a.Q * (1 - 1 / a.n + a.D / (a.r * a.p * a.n))
     return a.D * a.v + a.S * a.runs + a.K * a.orders + a.h1 * (a.v * a.peak + a.c * raw) / 2
 
@@ -42,7 +47,7 @@ def decay_and_drift_cost(a):
         span = abs(drift) * t
         a.p = sum(weight * cdf(a.z + at * span / a.sigma) for at, weight in gauss_points(4))
         a.mean = a.mean + span / 2
-    gain = a.r * mg.max(a.p - mg.FFVar(a.D / a.r), 0.0)
+    gain = a.r * surplus(a)
     idle, finished = gain * t / a.D, gain * t * t * (1 + gain / a.D) / 2
     if theta:
         peak = gain * t * exprel(-theta * t)

@@ -43,11 +43,14 @@ class Search:
         self._scale = max(self._scale, 1e-5 * size, min(price, size) / 100)
         self._tuner = Tuner(line, self._scale)
         self._follow(self._rotations(grid), polished=3)
-        self.bound.raise_near(price)
+        if self.rotation:
+            self.bound.raise_near(price)
         if not self._closed(1e-3 * PROVEN):
             self._follow(Frequencies(grid, price, self._scale, self._tick).drafts(_PATTERNS), 2)
         if self.best is None:
             raise self._nothing_fits(grid)
+        if not self.rotation:
+            self.bound.raise_near(price)
         if price and self._closed(1e-3) and not self._closed(PROVEN / 10):
             aged = any(part.too_old for part in self.bound.parts)
             self.bound.at(float(np.mean(self.best.prices)), with_ages=aged)

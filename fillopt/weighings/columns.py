@@ -78,13 +78,15 @@ def guess_columns(table: Table, taken: list[int], subgroups: bool) -> tuple[list
         has_unit = any(unit for _, unit in measures) or unit_column(sample, place) is not None
         if why := _why_not(name, numbers[place], has_unit, alone=len(sample) == 1):
             passed[place] = f'"{table.columns[place]}" ({why})'
+    if subgroups and len(numbers) > 1 and all(name.isdigit() for name in table.columns):
+        passed = {} if overlap(list(numbers.values())) else passed  # a few rows can mimic a counter
     left = [place for place in numbers if place not in passed]
     note = [f"Not taken for weighings: {', '.join(passed.values())}."] if passed else []
     if not left:
         raise ScenarioError(
             " ".join(["no column of weighings was found.", *note, "Name it with --column."])
         )
-    if len(left) > 1 and not (subgroups and _overlap([numbers[place] for place in left])):
+    if len(left) > 1 and not (subgroups and overlap([numbers[place] for place in left])):
         raise ScenarioError(
             f"several columns hold numbers: {listed([table.columns[place] for place in numbers])}. "
             "Which one? Say with --column, and repeat it for subgroups across several."
@@ -116,7 +118,8 @@ def _why_not(name: str, values: list[float], has_unit: bool, alone: bool) -> str
     return "a counter or a date" if one_way and (whole or min(values) > 20_000) else None
 
 
-def _overlap(columns: list[list[float]]) -> bool:
+def overlap(columns: list[list[float]]) -> bool:
+    """Whether these can be weighings of one product."""
     if not all(columns):
         return False
     spread = np.mean([np.std(column) for column in columns])

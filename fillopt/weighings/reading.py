@@ -18,7 +18,7 @@ from fillopt.files.table import Reading, Table, read_table
 from fillopt.models.errors import ScenarioError
 from fillopt.models.fill import Floats
 from fillopt.weighings.cells import WeightColumn, in_one_unit
-from fillopt.weighings.columns import guess_columns, place_of, sample_of
+from fillopt.weighings.columns import guess_columns, overlap, place_of, sample_of
 from fillopt.weighings.times import hours_of
 
 MAX_WEIGHINGS = 2_000_000
@@ -83,9 +83,17 @@ def _from_values(source: Any, choice: Choice) -> Weighings:
     if choice.group or choice.time:
         raise ScenarioError("group and time name columns, so they need a file or a DataFrame.")
     order = np.repeat(np.arange(count), values.size // max(count, 1))
+    head = values[:200].reshape(min(count, 200), -1) if values.size else values
     values = values.ravel()
     kept = ~np.isnan(values)
     notes = _left_out("as blank", np.unique(order[~kept] + 1).tolist())
+    if (
+        head.ndim == 2
+        and len(head) > 2
+        and np.isfinite(head).all()
+        and not overlap(head.T.tolist())
+    ):
+        notes.append("Every column was taken for weighings, though their levels differ widely.")
     if choice.columns or choice.tare:
         notes.append("column and tare were not used, because these weights have no named columns.")
     return Weighings(values[kept], order[kept] + 1, order[kept], notes=notes)

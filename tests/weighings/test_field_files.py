@@ -103,6 +103,7 @@ def test_frames_and_arrays_are_taken_by_their_values():
     for given in (grid, grid.tolist(), pd.DataFrame(grid)):
         fit = fillopt.fit(given)
         assert (fit.weights.tolist(), fit.sigma_within) == (GRAMS, pytest.approx(pooled))
+    assert "levels differ" in fillopt.fit(list(enumerate(GRAMS))).warnings[0]
     frame = pd.DataFrame({"id": range(31), "net": [*GRAMS, None]})
     assert (fillopt.fit(frame).weights.tolist(), fillopt.fit(frame).columns) == (GRAMS, ["net"])
 
