@@ -1,8 +1,6 @@
 """A validated, immutable description of one filling line."""
 
 from collections.abc import Mapping
-from itertools import repeat
-from operator import is_not
 from typing import Any
 
 from pydantic import ValidationError
@@ -28,6 +26,8 @@ from fillopt.models.schema import (
 from fillopt.models.validation import canonical, field_problems, joint_problems
 
 _MORE = tuple(key for extension in EXTENSIONS for key in extension.limits)
+_ADDITIONS = ("discount", "label", *MORE_PARAMETERS)
+_NO_LIMITS = vars(Limits())
 
 
 class Scenario(AllParameters):
@@ -91,10 +91,7 @@ class Scenario(AllParameters):
     @property
     def extended(self) -> bool:
         """Whether the scenario has anything that the paper does not cover."""
-        limited = any(map(is_not, vars(self.limits).values(), repeat(None)))
-        return limited or bool(
-            self.discount or self.label or any(map(vars(self).get, MORE_PARAMETERS))
-        )
+        return vars(self.limits) != _NO_LIMITS or any(map(vars(self).get, _ADDITIONS))
 
     def beyond_closed_forms(self) -> list[str]:
         """The keys in use that only the Pyomo route covers."""

@@ -13,7 +13,7 @@ from fillopt.scheduling.line import Line, Product
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable, checked
 from fillopt.solvers.analytic.closed_form import batch_costs
 from fillopt.solvers.minlp.ipopt.base import OPTIONS
-from fillopt.solvers.minlp.ipopt.in_process import call_ipopt, ipopt_for
+from fillopt.solvers.minlp.ipopt.in_process import CompiledIpopt
 
 _MARGIN = 1e-12  # kept inside each limit, so that rounding cannot break it
 _OPTIONS = OPTIONS | {"max_iter": 80, "mu_init": 1e-5, "constr_viol_tol": _MARGIN / 4}
@@ -67,9 +67,9 @@ class Tuner:
 
     def __init__(self, line: Line, scale: float) -> None:
         self._line, self._scale = line, scale
-        self._programs: dict[Pattern, tuple[Any, Any]] = {}
+        self._programs: dict[Pattern, tuple[CompiledIpopt, Any]] = {}
 
-    def _compile(self, pattern: Pattern) -> tuple[Any, Any]:
+    def _compile(self, pattern: Pattern) -> tuple[CompiledIpopt, Any]:
         products = self._line.products
         x, given = casadi.SX.sym("x", len(products) + 1), casadi.SX.sym("p", 4, len(products))
         base = casadi.exp(x[0])
@@ -88,7 +88,7 @@ class Tuner:
             "f": sum(costs) / self._scale,
             "g": casadi.vertcat(loads, *(row for own in rows for row in own)),
         }
-        return ipopt_for(problem, _OPTIONS), weights
+        return CompiledIpopt(problem, _OPTIONS), weights
 
     def tune(self, draft: Draft) -> Timetable | None:
         """The best timetable near the draft. Ipopt's point counts only after the exact check."""
@@ -107,10 +107,10 @@ class Tuner:
             given += [choice.n, choice.m, tier.price, tier.surcharge]
             sides += [_inside(*ends) for ends in _limited(product, tier).values()]
         (lbx, ubx), (lbg, ubg) = zip(*box, strict=True), zip(*sides, strict=True)
-        _, result = call_ipopt(solver, x0=start, p=given, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-        if result is None or not np.isfinite(x := result["x"].elements()).all():
+        _, x, _, multipliers = solver.run(x0=start, p=given, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
+        if not np.isfinite(x).all():
             return checked(self._line, draft, [0.0] * len(products))
-        duals = np.maximum(result["lam_g"].elements()[: len(weights)], 0)
+        duals = np.maximum(multipliers[: len(weights)], 0)
         prices = (self._scale * duals @ weights).tolist()
         for reach in (_ON_A_BOUND, 0.0):  # Ipopt stops just short of a bound
             choices = [

@@ -136,6 +136,6 @@ def test_batch_points_here_and_the_schedule_fits(run):
     assert "use fillopt schedule" in run("batch", *given, "-o", "out.csv").out
     found = run("schedule", *given, "--json", "-o", "runs.xlsx").data
     assert found["utilization"] <= 1
-    assert pd.read_excel("runs.xlsx")["end"].tolist() == pytest.approx(
+    assert pd.read_excel("runs.xlsx", engine="openpyxl")["end"].tolist() == pytest.approx(
         [r["end"] for r in found["runs"]]
     )

@@ -1,5 +1,7 @@
 import math
 import shutil
+import signal
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -175,3 +177,24 @@ def test_idaes_solvers_find_their_libraries(folder, monkeypatch, pounce, example
     script.write_text(f'#!/bin/sh\n{needs}\nexec {pounce} "$@"\n')
     script.chmod(0o755)
     assert fillopt.solve(example, ipopt=script).status == "optimal"
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
+def test_ctrl_c_at_any_moment_of_a_solve_is_never_lost():
+    script = """
+import random, signal, fillopt
+line = fillopt.example()
+cost, stopped = fillopt.solve(line).total_cost, 0
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+random.seed(1)
+for _ in range(100):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-4, 8e-3))
+        for _ in range(100):
+            assert fillopt.solve(line).total_cost == cost
+    except KeyboardInterrupt:
+        stopped += 1
+print("stopped", stopped)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.endswith("stopped 100\n"), done.stderr
