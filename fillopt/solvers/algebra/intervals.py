@@ -1,6 +1,7 @@
 """The range of a node, given the ranges of its arguments. Any end may be infinite."""
 
 import math
+import sys
 from collections.abc import Mapping
 
 from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range, limit_at
@@ -9,15 +10,29 @@ from fillopt.solvers.algebra.graph import Call, Expr, Node, Product, Sum, Variab
 Ranges = dict[Node, Range]
 INF = math.inf
 NOISE = 2e-14  # an end this near 0, beside the terms that it was summed from, is 0
+# An end that underflows or overflows stops at these. At 0 or infinity it would claim too much.
+_TINY, _HUGE = sys.float_info.min, sys.float_info.max
+
+
+def _representable(low: float, high: float) -> Range:
+    """For values above 0."""
+    return (0.0 if low < _TINY else min(low, _HUGE)), max(high, _TINY)
 
 
 def times(first: Range, second: Range) -> Range:
     """An infinite end is never reached, so 0 times it is 0."""
     (a, b), (c, d) = first, second
     if a >= 0 and c >= 0:
-        return (a and c and a * c), (b and d and b * d)
-    corners = [x and y and x * y for x in first for y in second]
-    return min(corners), max(corners)
+        return _representable(a and c and a * c, b * d) if b and d else (0.0, 0.0)
+    corners = [x and y and (x * y or _underflowed(x, y)) for x in first for y in second]
+    low, high = min(corners), max(corners)
+    return (0.0 if 0 < low <= _TINY else min(low, _HUGE)), (
+        0.0 if -_TINY <= high < 0 else max(high, -_HUGE)
+    )
+
+
+def _underflowed(x: float, y: float) -> float:
+    return _TINY if (x > 0) == (y > 0) else -_TINY
 
 
 def _pow(base: float, power: float) -> float:
@@ -33,7 +48,8 @@ def raised(base: Range, power: float) -> Range:
         return base
     if low >= 0 or power % 1:
         ends = _pow(max(low, 0.0), power), _pow(max(high, 0.0), power)
-        return ends if power > 0 else (ends[1], ends[0])
+        ends = ends if power > 0 else (ends[1], ends[0])
+        return _representable(*ends) if high > 0 else ends
     if power % 2 == 0:
         return raised((max(-high, 0.0), max(-low, high)), power)
     if high <= 0:
@@ -61,7 +77,8 @@ def forward(node: Node, ranges: Mapping[Node, Range]) -> Range:
     assert isinstance(node, Call)
     lows, highs = zip(*(ranges[arg] for arg in node.args), strict=True)
     if FUNCTIONS[node.name].direction:
-        return limit_at(node.name, *lows), limit_at(node.name, *highs)
+        low, high = limit_at(node.name, *lows), limit_at(node.name, *highs)
+        return _representable(low, high) if node.positive else (min(low, _HUGE), high)
     if node.name == "abs":
         return max(lows[0], -highs[0], 0.0), max(-lows[0], highs[0])
     return FUNCTIONS[node.name].values

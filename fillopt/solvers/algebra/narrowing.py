@@ -13,6 +13,7 @@ from fillopt.solvers.algebra.graph import (
     Product,
     Sum,
     Variable,
+    multiply,
     nodes_of,
     normalised,
     terms_of,
@@ -26,6 +27,7 @@ _PAD = 1e-15  # of the terms summed, for rounding
 _CROSSED = 1e-10  # ends must cross by this share before a range counts as empty
 _WHOLE = 1e-7  # an integer's end may be this far out before it is rounded inwards
 _MOST_RATIOS = 40
+_ONE = Variable("one", (1.0, 1.0))
 
 
 class _EmptyError(Exception):
@@ -70,6 +72,23 @@ def _ties(products: list[Product]) -> Iterator[tuple[Node, Node, Node]]:
             yield (both if isinstance(both, Node) else Variable("one", (both, both))), second, first
 
 
+@lru_cache(maxsize=32)
+def _shared_ratios(problem: Problem) -> list[tuple[Node, Node, Node]]:
+    """(a, b, a/b) where b is the part of a product that is in logarithmic variables, such as Q/m.
+
+    Where Q and m both grow without end, nothing else says that two products share that part.
+    """
+    found = []
+    for node in (node for node in problem.nodes if isinstance(node, Product)):
+        part = [(p, a) for p, a in node.factors() if isinstance(a, Variable) and a.logarithmic]
+        if 1 < len(part) < len(node.args):
+            shared, inverse = multiply(part), multiply((-p, a) for p, a in part)
+            rest = node * inverse
+            assert isinstance(shared, Node) and isinstance(inverse, Node) and isinstance(rest, Node)
+            found += [(node, shared, rest), (_ONE, shared, inverse)]
+    return list(dict.fromkeys(found))
+
+
 def _never_divides_by_zero(ratio: Node) -> bool:
     factors = ratio.factors() if isinstance(ratio, Product) else []
     return all(power > 0 or arg.positive for power, arg in factors)
@@ -78,6 +97,8 @@ def _never_divides_by_zero(ratio: Node) -> bool:
 class _Narrowing:
     def __init__(self, problem: Problem, box: Box) -> None:
         self._ratios = _ratios(problem)
+        if sum(v.logarithmic and high == INF for v, (_, high) in box.items()) > 1:
+            self._ratios = self._ratios + _shared_ratios(problem)
         self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
         self.ranges: Ranges = dict(box.items())
         self._natural: Ranges = {}

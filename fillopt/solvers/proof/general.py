@@ -209,6 +209,7 @@ class Prover:
             cell.gap * self._scale / 2,
             self._scale,
             nodes=int(min(_TAIL_NODES if endless else _NODES, _NODES_A_SECOND * left)),
+            strict=not stop_at_a_plan,
         )
         run = run_maingo(problem, ranges, goal)
         if run and self._passes_a_plan(cell, run):

@@ -1,9 +1,11 @@
 """One short run of MAiNGO on a problem whose variables all have finite ranges."""
 
 import math
+from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from fillopt.solvers.algebra.functions import REALS
 from fillopt.solvers.algebra.graph import (
     Call,
     Expr,
@@ -22,6 +24,7 @@ FEASIBILITY = 1e-9  # of a row's size; MAiNGO's finest
 _LARGEST_WHOLE = 1e6  # a count that may be larger is let be a real number
 _CURVED_FIRST = 16  # a variable that enters only linearly is split this much more coarsely
 _LARGEST_VALUE = 1e40
+_SMALLEST_ROW = 1e-6
 _OPTIONS = {
     "loggingDestination": 0,  # or it writes files into the working folder
     "writeResultFile": 0,
@@ -61,6 +64,7 @@ class Goal(NamedTuple):
     scale: float  # of the cost
     nodes: int
     cautious: bool = False
+    strict: bool = False  # also require the ranges that factors are held to
 
 
 class _UnboundedError(Exception):
@@ -92,7 +96,7 @@ def run_maingo(problem: Problem, ranges: Ranges, goal: Goal) -> Run | None:
             return writer.variables()
 
         def evaluate(self, symbols: list[Any]) -> Any:
-            return writer.container(symbols, origin, unit)
+            return writer.container(symbols, origin, unit, goal.strict)
 
     options = _OPTIONS | (_CAUTIOUS if goal.cautious else {})
     options |= {"BAB_maxIterations": goal.nodes, "epsilonA": goal.gap / unit}
@@ -161,7 +165,7 @@ class _Writer:
             held[node] = max(low, floor), min(high, ceiling)
 
     def _factor(self, node: Node, made: dict[Expr, Any]) -> Any:
-        floor, ceiling = self._clamps.get(node, (-math.inf, math.inf))
+        floor, ceiling = self._clamps.get(node, REALS)
         symbol = made[node] if math.isinf(floor) else self._library.max(made[node], floor)
         return symbol if math.isinf(ceiling) else self._library.min(symbol, ceiling)
 
@@ -182,7 +186,7 @@ class _Writer:
         pairs = zip(self._problem.variables, values, strict=True)
         return {v: math.exp(x) if v in self._in_logs else x for v, x in pairs}
 
-    def container(self, symbols: list[Any], origin: float, unit: float) -> Any:
+    def container(self, symbols: list[Any], origin: float, unit: float, strict: bool) -> Any:
         library, problem, number = self._library, self._problem, self._number
         raw = dict(zip(problem.variables, symbols, strict=True))
         made: dict[Expr, Any] = {}
@@ -197,9 +201,19 @@ class _Writer:
         rows = [row for row in problem.rows if isinstance(row.body, Node)]
         rows = [row for row in rows if row.equality or range_of(row.body, self._seen)[1] > 0]
         scaled = [(row, made[row.body] / number(self._size(row.body))) for row in rows]
-        result.ineq = [symbol for row, symbol in scaled if not row.equality]
+        held = list(self._range_rows(made)) if strict else []
+        result.ineq = [symbol for row, symbol in scaled if not row.equality] + held
         result.eq = [symbol for row, symbol in scaled if row.equality]
         return result
+
+    def _range_rows(self, made: dict[Expr, Any]) -> Iterator[Any]:
+        """Holding a factor to its range also hides the row that the range came from."""
+        nodes = (node for node in self._problem.nodes if not isinstance(node, Sum))
+        for factor in dict.fromkeys(arg for node in nodes for arg in node.args):
+            size = max(*map(abs, self._known[factor]), _SMALLEST_ROW)
+            for side, end in zip((-1, 1), self._clamps.get(factor, REALS), strict=True):
+                if math.isfinite(end):
+                    yield (made[factor] - self._number(end)) * self._number(side / size)
 
     def _size(self, body: Expr) -> float:
         """The least that its largest term can be, or failing that, its largest coefficient."""

@@ -24,7 +24,7 @@ from fillopt.solvers.algebra.graph import (
     variables_of,
 )
 from fillopt.solvers.algebra.growth import factored
-from fillopt.solvers.algebra.intervals import Ranges
+from fillopt.solvers.algebra.intervals import NOISE, Ranges
 from fillopt.solvers.algebra.problem import Box, Problem, Row
 
 _BELOW, _ABOVE = -1, 1
@@ -80,8 +80,13 @@ def without(problem: Problem, endless: list[Variable], ranges: Ranges) -> Proble
             continue
         sides = [enclosure.side(row.body, _BELOW)]
         sides += [-enclosure.side(row.body, _ABOVE)] if row.equality else []
-        rows += [Row("", side) for side in sides if not _is_infinite(side)]
+        rows += [Row("", _eased(side)) for side in sides if not _is_infinite(side)]
     return Problem(objective, tuple(rows))
+
+
+def _eased(body: Expr) -> Expr:
+    """The graph takes sums that agree to 15 digits for one, so a row must not hang on the last."""
+    return body - 5 * NOISE * abs(body.constant) if isinstance(body, Sum) else body
 
 
 def _is_infinite(expr: Expr) -> bool:

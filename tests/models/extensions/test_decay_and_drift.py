@@ -184,3 +184,22 @@ def test_the_provers_expansions_are_exact(reach):
             assert value_of(expanded, values) == pytest.approx(
                 values[node], rel=1e-11, abs=1e-11 * min(reach, 1)
             )
+
+
+@pytest.mark.parametrize(("sigma", "drift"), [(2.035, -2131), (0.2, -1800), (1.5, -260)])
+def test_drift_towards_the_label_is_proven_with_a_dial_in_steps(sigma, drift):
+    keys = JAM | {"sigma": sigma, "drift_rate": drift}
+    solution = fillopt.solve(fillopt.Scenario(**keys).replace(mean_step=0.5))
+    means = np.arange(500.5, 520, 0.5)[:, None]
+    runs = (means - 500) / -drift * JAM["production_rate"] * np.linspace(0.2, 1, 801)
+    keys["limits"] = {"min_mean": 500}
+    least = min(cost(keys, means, runs, n, m).min() for n, m in POLICIES[8:15])
+    assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-8))
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.6])
+def test_slow_decay_of_material_is_proven_with_a_setup_time(rate):
+    keys = JAM | {"material_decay_rate": rate, "setup_cost": 185, "order_cost": 796}
+    keys["limits"] = {"setup_time": 0.75 / 4000, "min_mean": 500}
+    solution, least = fillopt.solve(fillopt.Scenario(**keys)), brute_force(keys)
+    assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-8))

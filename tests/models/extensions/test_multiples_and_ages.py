@@ -81,3 +81,11 @@ def test_a_tote_larger_than_the_silo():
     with pytest.raises(fillopt.InfeasibleError) as caught:
         fillopt.solve(LINE.replace(order_multiple=5e6, max_order_quantity=4e6, max_run_size=1e6))
     assert caught.value.conflict == {"order_multiple": 5e6, "max_order_quantity": 4e6}
+
+
+@pytest.mark.parametrize("changes", [{"sigma": 0.5}, {"sigma": 1e-4}, {"lower_limit": 100}])
+def test_a_share_too_small_for_a_float_does_not_make_a_line_infeasible(changes):
+    solution = fillopt.solve(LINE.replace(order_multiple=1e6, **changes))
+    orders = 1e6 * np.arange(1, 1000)
+    least = min(cost(JAM | changes, 500, orders * m / n / 500, n, m).min() for n, m in POLICIES)
+    assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-10))

@@ -7,6 +7,7 @@ import pytest
 
 from fillopt.solvers.algebra.graph import (
     Node,
+    Substitution,
     Variable,
     call,
     collected,
@@ -89,3 +90,27 @@ def test_maingo_keeps_every_digit_of_a_constant():
         problem, narrow(problem, problem.box()), Goal(math.inf, -math.inf, 1e-3, 5e8, 9000)
     )
     assert run.bound == pytest.approx(493827156.6154568, rel=2e-9)
+
+
+@pytest.mark.parametrize(
+    "small",
+    [
+        lambda x: call("normal_cdf", -x),
+        lambda x: call("exp", -x),
+        lambda x: multiply([(-200, x)]),
+        lambda x: 1 / call("exp", x),
+        lambda x: call("exp", -x / 2) * call("normal_cdf", -x / 30),
+    ],
+)
+def test_underflow_and_overflow_lose_no_point(small):
+    x = Variable("x", (1000.0, 2000.0))
+    problem = Problem(x + small(x), (Row("", small(x) - 0.5),))
+    assert narrow(problem, problem.box())[x] == (1000, 2000)
+
+
+def test_an_equality_survives_the_removal_of_a_variable_with_next_to_no_range():
+    for start in np.linspace(6, 7, 200).tolist():
+        z, steps = Variable("z", (start - 3e-13, start + 3e-13)), Variable("steps", (250, 250))
+        problem = Problem(z + steps, (Row("", 1.2 * z - steps + (250 - 1.2 * start), True),))
+        relaxed = without(problem, [z], narrow(problem, problem.box()))
+        assert narrow(relaxed.mapped(Substitution({steps: 250.0})), {}) is not None
