@@ -165,14 +165,15 @@ class Labels:
             number(value / size, 4 if self._hours is None else 3 if name == "year" else 2), name
         )
 
-    def working_time(self, value: float) -> str:
-        """Calendar time as the hours that the line works in it."""
+    def working_time(self, value: float, marked: bool = False) -> str:
+        """Calendar time as the hours that the line works in it. ``marked`` always says so."""
         if self._hours is None or self._working_share == 1:
             return self.duration(value)
         hours = value * self._hours * self._working_share
         if hours < _CLOCK[0][1]:
             return _with_plural(number(60 * hours, 2), "minute")
-        return _with_plural(number(hours, 2), "hour" if hours < 24 else "working hour")
+        unit = "working hour" if marked or hours >= 24 else "hour"
+        return _with_plural(number(hours, 2), unit)
 
     def value_of(self, key: str, value: float, digits: int = 6) -> str:
         """A key's value with its unit."""

@@ -9,6 +9,8 @@ from fillopt.reports.formats import Labels, counted, number, percent, printable,
 from fillopt.reports.settings import settings
 from fillopt.scheduling.result import ProductPlan, Schedule
 
+_TIMES = ("setup_start", "start", "end")
+
 
 def labels_of(schedule: Schedule) -> Labels:
     """Time and money are the same for every product, though some may name no currency."""
@@ -29,7 +31,7 @@ def summary(schedule: Schedule) -> list[str]:
         cost += ". It is a plain rotation, with one run of each product in turn"
     return [
         f"Repeat {counted(len(schedule.runs), 'run')} every {units.duration(schedule.period)}. "
-        f"They hold the line for {percent(round(schedule.utilization, 6))} of its time.",
+        f"The line is in use for {percent(round(schedule.utilization, 6))} of its time.",
         f"{cost}.",
     ]
 
@@ -47,7 +49,7 @@ def grounds(schedule: Schedule) -> list[str]:
             f"Feasible, not proven optimal: {floor}, so the gap is at most "
             f"{units.money(schedule.total_cost - bound, 4)} ({gap}%)."
         ]
-    return [*lines, _worth_of_time(schedule, units)]
+    return lines if schedule.interrupted else [*lines, _worth_of_time(schedule, units)]
 
 
 def _worth_of_time(schedule: Schedule, units: Labels) -> str:
@@ -76,7 +78,7 @@ def _product_row(plan: ProductPlan) -> list[str]:
     times = ["", ""]
     if plan.cycle_time and plan.run_size:
         running = plan.run_size / scenario.production_rate
-        times = [units.duration(plan.cycle_time), units.working_time(running)]
+        times = [units.duration(plan.cycle_time), units.working_time(running, marked=True)]
     else:
         often = f"every {units.duration(plan.order_interval)}"
     return [
@@ -108,14 +110,27 @@ def _places(schedule: Schedule, size: float) -> int:
 
 
 def run_columns(schedule: Schedule) -> dict[str, list[Any]]:
-    """For a spreadsheet: a row for each run, unrounded and in the products' own units."""
-    plans = {plan.name: plan for plan in schedule.products}
+    """For a spreadsheet: each run as the floor says it, then unrounded in the table's own units."""
+    plans, units = {plan.name: plan for plan in schedule.products}, labels_of(schedule)
+    columns: dict[str, list[Any]] = {"product": [run.product for run in schedule.runs]}
+    size, unit = units.time_unit(schedule.period or 1.0)
+    for key in _TIMES if size != 1 else ():
+        times = [round(run[key] / size, _places(schedule, size)) for run in schedule.runs]
+        columns[f"{key} ({unit}s)"] = times
+    said = {name: _in_one_sentence(plan) for name, plan in plans.items()}
+    columns["instructions"] = [said[run.product] for run in schedule.runs]
+
     own = [plans[run.product] for run in schedule.runs]
-    timing = ("product", "setup_start", "start", "end")
     lots = ("mean", "run_size", "order_quantity", "runs_per_order", "orders_per_run", "cycle_time")
     return (
-        {key: [run[key] for run in schedule.runs] for key in timing}
+        columns
+        | {key: [run[key] for run in schedule.runs] for key in _TIMES}
         | {key: [plan[key] for plan in own] for key in lots}
         | {"time_unit": [plan.scenario.units.time for plan in own]}
         | {"material_unit": [plan.scenario.units.material for plan in own]}
     )
+
+
+def _in_one_sentence(plan: ProductPlan) -> str:
+    _, _, length, items, target, order, often = _product_row(plan)
+    return f"Fill {items} items at {target}, for {length}. Order {order}, {often}."

@@ -90,7 +90,7 @@ def read_header(header: Sequence[Any], base: Base) -> Columns:
             warnings.append(f'column "{name}" is also a result, so it is kept as "{names[place]}".')
         elif guess := _likely_key(name):
             warnings.append(
-                f'column "{name}" is not a key and is only copied. Did you mean "{guess}"?'
+                f'column "{name}" is not a key, so no plan uses it. Did you mean "{guess}"?'
             )
     supplied = {*places, *base.values}
     supplied |= {"lower_limit"} if "label_quantity" in supplied else set()

@@ -20,6 +20,7 @@ from fillopt.solvers.proof.branch_and_bound import IntervalSearch
 
 _GAP = 1e-8
 _PROOF_SECONDS = 2.0  # for one product whose material age binds
+_ON_LOTS = ("min_run_size", "max_run_size", "min_order_quantity", "max_order_quantity")
 
 
 class Alone(NamedTuple):
@@ -41,11 +42,7 @@ class _PricedSearch(IntervalSearch):
 
 def alone(product: Product, price: float) -> Alone:
     scenario = product.scenario
-    kept = {
-        key: value
-        for key, value in scenario.limits.given().items()
-        if "_size" in key or "_quantity" in key
-    }
+    kept = {key: value for key, value in scenario.limits.given().items() if key in _ON_LOTS}
     stock = product.most_stock
     relaxed = scenario.unchecked(
         **dict.fromkeys(LIMITS)
@@ -92,7 +89,7 @@ class Bound:
     def __init__(self, line: Line, tick: Callable[[], None]) -> None:
         self._line, self._tick = line, tick
         self.value, self.price = -math.inf, 0.0
-        self.parts: list[Alone] = []
+        self.parts: list[Alone] = []  # at the price last tried
 
     def at(self, price: float, with_ages: bool = False) -> float:
         parts = []

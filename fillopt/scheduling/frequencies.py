@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fillopt.models.fill import Floats
+from fillopt.scheduling.beam import Demands, tight_patterns
 from fillopt.scheduling.grid import Grid
 from fillopt.scheduling.options import Choice
-from fillopt.scheduling.packing import choose_and_pack, pack
+from fillopt.scheduling.packing import pack
 from fillopt.scheduling.timetable import Draft, Pattern
 
-_SEEDS, _TRIALS = 150, 500
+_SEEDS, _TRIALS = 150, 500  # patterns estimated; half as many where the beam search helps
 _MOVES = 24  # tried from one pattern
 _MOST_RUNS = 32_000  # products times basic periods
-_BASES = 6  # basic periods at which HiGHS is asked
+_BEAM_PRODUCTS, _BEAM_TOP = 60, 3  # with more products, runs are small enough to pack greedily
 Powers = tuple[int, ...]  # log₂ of each product's multiple
 
 
@@ -28,7 +29,6 @@ class Estimate(NamedTuple):
     level: int
     place: int
     floor: float  # however the runs are packed
-    floor_place: int
 
 
 class Frequencies:
@@ -63,13 +63,11 @@ class Frequencies:
 
         for powers in self._seeds():
             visit(powers)
-        while queue and len(self._seen) < _TRIALS:
+        tight = list(self._by_beam_search())
+        while queue and len(self._seen) < (_TRIALS / 2 if tight else _TRIALS):
             for powers in self._moves(heapq.heappop(queue)[1]):
                 visit(powers)
-        ranked = sorted(filter(None, self._seen.values()))
-        ranked = [
-            found for found in {*ranked, *self._by_highs(ranked)} if max(found.pattern.every) > 1
-        ]
+        ranked = [x for x in {*self._seen.values(), *tight} if x and max(x.pattern.every) > 1]
         return [
             Draft(pattern, float(self._grid.cycles[place]), self._choices(pattern, level, place))
             for _, pattern, level, place, *_ in sorted(ranked)[:count]
@@ -135,13 +133,13 @@ class Frequencies:
         floor, level, place = _cheapest_that_fits(total, _least_peaks(every, shares, capacity))
         if floor == math.inf or floor > self._best + 0.1 * self._scale:
             return None
-        best, floor_place = None, place
+        best = None
         for _ in range(2):  # a longer W changes which runs are long
             pattern = pack(every, shares[level, :, place])
             peaks = (pattern.rows(capacity) @ shares).max(axis=1)
             cost, level, moved = _cheapest_that_fits(total, peaks)
             if cost < (best.cost if best else math.inf):
-                best = Estimate(cost, pattern, level, moved, floor, floor_place)
+                best = Estimate(cost, pattern, level, moved, floor)
             if cost == math.inf:
                 level, moved = (
                     len(total) - 1,
@@ -152,31 +150,34 @@ class Frequencies:
             place = moved
         return best
 
-    def _by_highs(self, ranked: list[Estimate]) -> Iterator[Estimate]:
-        """On a full line, few patterns pack well and they lie far apart, so moves miss them."""
-        grid, capacity = self._grid, self._grid.line.capacity
-        hopeful = [found for found in ranked if found.floor < self._best - 1e-4 * self._scale]
-        if not hopeful:
+    def _by_beam_search(self) -> Iterator[Estimate]:
+        """At the fill targets that have done best so far, and at the next higher ones."""
+        capacity, last = self._grid.line.capacity, len(self._levels) - 1
+        if len(self._grid.line.products) > _BEAM_PRODUCTS:
             return
-        level, places = ranked[0].level, [found.floor_place for found in hopeful]
-        low, high = np.percentile(places, [10, 90])
-        for place in np.unique(np.linspace(low, high + 4, _BASES).round().astype(int)).tolist():
-            at = place + grid.per_doubling * np.arange(self._top + 1)
-            costs, shares = self._cost[level][:, at], self._usage[level][:, at]
-            priced = costs + self._price * shares
-            excess = priced - priced.min(axis=1, keepdims=True)
-            near = np.arange(len(at)) <= priced.argmin(axis=1)[:, None] + 1
-            worth = near & (excess < self._best - min(f.floor for f in hopeful) + self._scale / 20)
-            worth &= (shares * 2.0 ** np.arange(len(at)) <= 1) & (np.arange(len(at)) <= 3)
-            if worth.any(axis=1).all() and (
-                pattern := choose_and_pack(np.where(worth, costs, math.inf), shares, capacity)
-            ):
-                total, used = self._tables(tuple(k.bit_length() - 1 for k in pattern.every))
-                peaks = (pattern.rows(capacity) @ used).max(axis=1)
-                cost, *where = _cheapest_that_fits(total, peaks)
-                self._best = min(self._best, cost)
-                yield Estimate(cost, pattern, where[0], where[1], cost, where[1])
+        leader = min(filter(None, self._seen.values()), default=None)
+        levels = {leader.level, min(leader.level + 1, last)} if leader else {0, last}
+        for level in sorted(levels):
+            for pattern in set(tight_patterns(self._demands(level), capacity)):
+                total, shares = self._tables(tuple(k.bit_length() - 1 for k in pattern.every))
+                if total.min() < self._best + 0.1 * self._scale:
+                    peaks = (pattern.rows(capacity) @ shares).max(axis=1)
+                    cost, best_level, place = _cheapest_that_fits(total, peaks)
+                    if cost < math.inf:
+                        self._best = min(self._best, cost)
+                        yield Estimate(cost, pattern, best_level, place, cost)
             self._tick()
+
+    def _demands(self, level: int) -> Demands:
+        grid, usage = self._grid, self._usage[level]
+        priced = self._cost[level] + self._price * usage
+        setup_times = np.array([product.setup_time for product in grid.line.products])
+        best = priced.argmin(axis=1)
+        busy = usage[np.arange(len(best)), best] - setup_times / grid.cycles[best]
+        places = np.arange(0, len(grid.cycles), max(grid.per_doubling // 8, 1))
+        at = places + grid.per_doubling * np.arange(min(self._top, _BEAM_TOP) + 1)[:, None]
+        above_least = priced - priced.min(axis=1, keepdims=True)
+        return Demands(busy, setup_times, above_least[:, at], grid.cycles[places])
 
 
 def _least_peaks(every: tuple[int, ...], shares: Floats, capacity: float) -> Floats:

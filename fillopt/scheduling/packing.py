@@ -2,13 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from fillopt.models.fill import Floats
 from fillopt.scheduling.timetable import Pattern
 
-_MOST_BINARIES = 250
-_NODES = 40
 _MOST_SLOTS, _ROUNDS, _PAIRS, _SHARPNESS = 400, 12, 150, 32
 Whole = NDArray[np.int_]
 
@@ -59,33 +56,3 @@ def _pack_greedily(every: tuple[int, ...], shares: Floats) -> Pattern:
         best = min(best or packed, packed)
     assert best is not None
     return best[1]
-
-
-def choose_and_pack(costs: Floats, shares: Floats, capacity: float) -> Pattern | None:
-    """At one basic period, HiGHS picks every multiple and first period together.
-
-    ``costs`` and ``shares`` are by product and log₂ of the multiple; an infinite cost bars one.
-    None if it finds no fit, or if there are too many choices to try.
-    """
-    slots = [(i, j, first) for i, j in np.argwhere(costs < np.inf) for first in range(2**j)]
-    if not 0 < len(slots) <= _MOST_BINARIES:
-        return None
-    owner, power, first = np.array(slots).T
-    k, share = 2**power, shares[owner, power]
-    loads = np.vstack([(np.arange(k.max())[:, None] % k == first) * k * share, share / capacity])
-    extra = (costs - costs.min(axis=1, keepdims=True))[owner, power]
-    result = milp(
-        extra / (extra.max() or 1.0),
-        integrality=1,
-        bounds=Bounds(0, (owner != shares[:, 0].argmax()) | (first == 0)),  # time starts with it
-        constraints=[
-            LinearConstraint(loads, ub=1),
-            LinearConstraint(owner == np.arange(len(costs))[:, None], 1, 1),
-        ],
-        options={"node_limit": _NODES, "mip_rel_gap": 0.02, "presolve": False},
-    )
-    chosen = np.zeros(len(slots), bool) if result.x is None else result.x > 0.5
-    if chosen.sum() != len(costs):
-        return None
-    fewest = k[chosen].min()  # if none runs in every period, several periods make one
-    return Pattern(*(tuple((part[chosen] // fewest).tolist()) for part in (k, first)))

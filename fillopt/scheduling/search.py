@@ -28,6 +28,7 @@ class Search:
         self.rotation: Timetable | None = None
         self.best: Timetable | None = None
         self._tried: set[object] = set()
+        self._tuner: Tuner  # once the costs' size is known
 
     def run(self) -> None:
         line, size = self.line, self.bound.at(0.0)
@@ -35,18 +36,18 @@ class Search:
         known = [cycle for cycle in cycles if 0 < cycle < math.inf] or [1.0]
         grid = Grid(line, known, size, self._tick)
         typical = float(np.median(known))
-        self._scale = 2 * sum(  # setups and holding, which are all that lots can change
+        scale = 2 * sum(  # setups and holding, which are all that lots can change
             product.scenario.setup_cost / (cycle if 0 < cycle < math.inf else typical)
             for product, cycle in zip(line.products, cycles, strict=True)
         )
         price = grid.clearing_price()
-        self._scale = max(self._scale, 1e-5 * size, min(price, size) / 100)
-        self._tuner = Tuner(line, self._scale)
+        scale = max(scale, 1e-5 * size, min(price, size) / 100)
+        self._tuner = Tuner(line, scale)
         self._follow(self._rotations(grid), polished=3)
         if self.rotation:
             self.bound.raise_near(price)
         if not self._closed(1e-3 * PROVEN):
-            self._follow(Frequencies(grid, price, self._scale, self._tick).drafts(_PATTERNS), 2)
+            self._follow(Frequencies(grid, price, scale, self._tick).drafts(_PATTERNS), 2)
         if self.best is None:
             raise self._nothing_fits(grid)
         if not self.rotation:

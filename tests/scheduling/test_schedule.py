@@ -2,6 +2,7 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from line_reference import best_cost, cost_and_share, random_products
@@ -39,6 +40,26 @@ def test_bomberger(load, rotation, bound, most):
     assert found.lower_bound - production == pytest.approx(bound, abs=0.005)
     assert (found.total_cost - production <= most, found.status) == (True, "feasible")
     assert [plan.name for plan in found.products] == table.name.tolist()
+    assert_fits(found)
+
+
+@pytest.mark.parametrize(
+    ("load", "every", "first"),
+    [
+        (0.98, [1, 2, 2, 2, 2, 4, 4, 1, 2, 4], [0, 0, 0, 1, 1, 1, 1, 0, 0, 3]),
+        (0.995, [2, 2, 2, 2, 2, 1, 2, 1, 2, 2], [0, 1, 1, 0, 0, 0, 0, 0, 1, 0]),
+    ],
+)
+def test_a_nearly_full_line_is_no_dearer_than_a_packing_found_by_a_milp(load, every, first):
+    table, k = pd.read_csv(BOMBERGER), np.array(every)
+    table["demand_rate"] *= load / (table.demand_rate / table.production_rate).sum()
+    busy = table.demand_rate / table.production_rate
+    value = table.demand_rate * table.fixed_unit_cost
+    runs = np.arange(k.max())[:, None] % k == first
+    cycles = k * ((runs @ table.setup_time) / (1 - runs @ (k * busy))).max()
+    known = table.setup_cost / cycles + value * (1 + table.holding_rate * (1 - busy) * cycles / 2)
+    found = fillopt.schedule(table)
+    assert found.total_cost <= known.sum() * (1 + 1e-7)
     assert_fits(found)
 
 
@@ -110,6 +131,7 @@ def test_ctrl_c_keeps_the_best_so_far(run, monkeypatch):
     assert (done.code, done.data["interrupted"]) == (130, True)
     assert done.data["total_cost"] == done.data["rotation_cost"]
     assert len(pd.read_csv("runs.csv")) == 10
+    assert "price" not in run("schedule", str(BOMBERGER)).out
 
 
 @pytest.mark.parametrize(
@@ -136,6 +158,7 @@ def test_batch_points_here_and_the_schedule_fits(run):
     assert "use fillopt schedule" in run("batch", *given, "-o", "out.csv").out
     found = run("schedule", *given, "--json", "-o", "runs.xlsx").data
     assert found["utilization"] <= 1
-    assert pd.read_excel("runs.xlsx", engine="openpyxl")["end"].tolist() == pytest.approx(
-        [r["end"] for r in found["runs"]]
-    )
+    runs = pd.read_excel("runs.xlsx", engine="openpyxl")
+    assert runs["end"].tolist() == pytest.approx([r["end"] for r in found["runs"]])
+    assert runs["end (days)"].tolist() == pytest.approx((365.25 * runs["end"]).tolist(), abs=1e-3)
+    assert " t, once a run" in runs["instructions"][0]
