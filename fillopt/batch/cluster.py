@@ -12,6 +12,7 @@ from fillopt.models.errors import ScenarioError, SolverError
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 20
+_LOGS = ("distributed.client", "distributed.batched")
 _MUST_MATCH = ("python", "dask", "distributed", "fillopt")
 
 
@@ -27,9 +28,9 @@ class DaskPool:
         self._staffed = time.monotonic()
         self._sent: set[Any] = set()  # Dask drops a job once nothing holds its future
         # It logs a traceback for each call that a lost connection cuts short; check() says it once.
-        self._log = logging.getLogger("distributed.client")
-        self._log_level = self._log.level
-        self._log.setLevel(logging.CRITICAL + 1)
+        self._log_levels = {log: log.level for log in map(logging.getLogger, _LOGS)}
+        for log in self._log_levels:
+            log.setLevel(logging.CRITICAL + 1)
         self.check()
         self.size = self.size or 1
 
@@ -71,7 +72,8 @@ class DaskPool:
     def close(self) -> None:
         with suppress(Exception):  # the connection may be gone already
             self._client.close(timeout=_CONNECT_SECONDS)
-        self._log.setLevel(self._log_level)
+        for log, level in self._log_levels.items():
+            log.setLevel(level)
 
 
 def _connect(address: str) -> Any:

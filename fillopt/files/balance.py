@@ -2,43 +2,75 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
 
-from fillopt.files.delimited import Row
+from fillopt.files.delimited import Row, Source
+from fillopt.models.errors import ScenarioError
 from fillopt.models.numbers import plain_text
 
 BALANCE_COLUMNS = ["time", "status", "weight"]
+_UNIT = r"(?:[mk]?g|oz|lbs?|ml)"
 _LINE = re.compile(
-    r"(?P<before>(?:[^,;]*?[\s:A-Za-z](?<!\d[eE]))??)(?P<sign>[+-]?)\s*(?P<number>\d+(?:[.,]\d+)?)\s*"
-    r"(?P<unit>[mk]?g|oz|lbs?|ml)(?P<after>\s+(?:[A-Z]{1,3}|\?|\*|Net|Gross|Tare))?"
+    r"(?P<before>(?:[^,;]*?[\s:A-Za-z](?<!\d[eE]))??)(?P<sign>[+-]?)\s*"
+    rf"(?P<number>\d+(?:[.,']\d+)*)\s*(?P<unit>{_UNIT})"
+    r"(?P<after>\s+(?:[A-Z]{1,3}|\?|\*|Net|Gross|Tare))?"
 )
+_NUMBERED = re.compile(
+    r"(?P<before>\d+)\s+(?P<sign>[+-]?)(?P<number>\d+(?:[.,]\d+)?)(?P<unit>)(?P<after>)"
+)
+_LEAD = re.compile(r"(?<![\w:.,/])(?<!\d-)(\d+)\s+(?=[+-]?\d+(?![\d:/-]))")
+_THOUSANDS = re.compile(r"(?<![\w:.,/])(?<!\d-)([1-9]\d{0,2}) (?=\d{3}\b)")
+_EARLIER_WEIGHT = re.compile(rf".*\d\s*{_UNIT}\b")
 _STAMP = re.compile(
     r"(?:\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]+)?\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?"
 )
 _LONGEST = 200
 
 
-def _match(cells: list[str]) -> re.Match[str] | None:
+def balance_log(lines: Source, sample: list[Row]) -> Source | None:
+    """The log's rows, if these are readings that no separator would part rightly."""
+    texts = [_text(cells) for _, cells in sample]
+    counted = _has_a_counter(texts)
+    for form in (_LINE, _NUMBERED) if counted else (_LINE,):
+        match = partial(_match, form, counted)
+        found = [each for text in texts if (each := match(text))]
+        marked = any(each["before"].strip() or each["sign"] or each["after"] for each in found)
+        commas = len(found) == len(texts) and all(
+            each["number"].replace(",", "", 1).isdigit() for each in found
+        )
+        if 2 * len(found) > len(texts) and (marked or (commas and "," in "".join(texts))):
+            return partial(_rows, lines, match)
+    return None
+
+
+def _text(cells: list[str]) -> str:
     line = plain_text(cells[0]).strip()
-    return _LINE.fullmatch(line) if len(cells) == 1 and len(line) < _LONGEST else None
+    return line if len(cells) == 1 and len(line) < _LONGEST else ""
 
 
-def is_balance_log(lines: list[Row]) -> bool:
-    """Whether these are readings that no separator would part rightly."""
-    matches = [_match(cells) for _, cells in lines]
-    found = [match for match in matches if match]
-    marked = any(match["before"].strip() or match["after"] for match in found)
-    commas = len(found) == len(lines) and any("," in match["number"] for match in found)
-    return 2 * len(found) > len(lines) and (marked or commas)
+def _has_a_counter(texts: list[str]) -> bool:
+    """In "1 330.5", the 1 either numbers the line or is a thousand."""
+    leads = [int(found[1]) for text in texts if (found := _LEAD.search(text))]
+    return len(leads) > 2 and sum(b == a + 1 for a, b in pairwise(leads)) > 0.45 * len(leads)
 
 
-def balance_rows(lines: Callable[[], Iterator[Row]]) -> Iterator[Row]:
-    """Each line as its time, its status and its weight. Any other line has no weight."""
+def _match(form: re.Pattern[str], counted: bool, text: str) -> re.Match[str] | None:
+    return form.fullmatch(text if counted else _THOUSANDS.sub(r"\1", text))
+
+
+def _rows(lines: Source, match: Callable[[str], re.Match[str] | None]) -> Iterator[Row]:
+    """Each line as its time, its status and its last weight. Any other line has no weight."""
     for number, cells in lines():
-        if match := _match(cells):
-            stamp = _STAMP.search(match["before"])
-            words = _STAMP.sub("", match["before"]) + (match["after"] or "")
-            status = " ".join(re.findall(r"[A-Za-z]+|\?", words))
-            weight = f"{match['sign']}{match['number']} {match['unit']}"
-            yield number, [stamp and stamp[0], status, weight]
-        else:
+        if not (found := match(_text(cells))):
             yield number, [None, None, None]
+            continue
+        stamp = _STAMP.search(found["before"])
+        words, earlier = _EARLIER_WEIGHT.subn("", _STAMP.sub("", found["before"]))
+        status = " ".join(re.findall(r"[A-Za-z]+|\?", words + (found["after"] or "")))
+        if earlier and not status:
+            raise ScenarioError(
+                f'row {number}: "{found[0]}" holds two weights. Give each weighing in one unit.'
+            )
+        weight = f"{found['sign']}{found['number']} {found['unit']}".strip()
+        yield number, [stamp and stamp[0], status, weight]

@@ -1,13 +1,14 @@
 """The rows of a CSV or TSV file, one at a time."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
 from fillopt.models.errors import ScenarioError
 
 Row = tuple[int, list[Any]]  # the row's number as a spreadsheet shows it, and its cells
+Source = Callable[[], Iterator[Row]]
 
 MAX_CELL = 32_767  # characters, as in Excel
 MAX_LINE = 1_000_000

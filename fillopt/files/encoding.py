@@ -16,6 +16,8 @@ _MARKS = (
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 932, 936, 949, 950)]
 # What Western European text does not hold: long runs of accents, or a symbol inside a word.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[^\W\d][³¹£¥¿¾¼¯¡¦¶][^\W\d]|[£¥¯][^\W\d]{2}|[Ÿ\ufffd]")
+_ALL_ACCENTS = re.compile(r"[À-ÖØ-öø-ÿ][^\x00-\xa0«»]|[^\x00-\xa0«»][À-ÖØ-öø-ÿ]")
+_ACCENTED_WORD = re.compile(r"[A-Za-z][À-ÿ]|[À-ÿ][A-Za-z]")
 # The bytes of each script's everyday letters and marks.
 _COMMON = {
     "cp1251": rb"[\xc0-\xff\xa0\xa5\xa8\xaa\xab\xaf\xb2-\xb4\xb8-\xbb\xbf\x96\x97]",
@@ -84,7 +86,9 @@ def _code_page(block: bytes, ask: bool) -> str:
         place = as_utf8.index("\ufffd")
         near = " ".join(as_utf8[max(place - 20, 0) : place + 20].split())
         raise ScenarioError(f'the text is UTF-8 but for a stray byte in "{near}". Retype it.')
-    if not _NOT_WESTERN.search(block.decode("cp1252", errors="replace")):
+    text = block.decode("cp1252", errors="replace")
+    only_accents = _ALL_ACCENTS.search(text) and not _ACCENTED_WORD.search(text)
+    if not (only_accents or _NOT_WESTERN.search(text)):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -13,27 +13,12 @@ from fillopt.models.numbers import readings
 from fillopt.models.quantities import split_quantity
 from fillopt.models.unit_names import Unit, unit_named
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "#n/a",
-    "n.a.",
-    "n.a",
-    "#na",
-    "<na>",
-    "nat",
-}
-_MISSING |= {"nd", "n/d", "n.d.", "k.a.", "#nv", "nil", "missing", "?", ".", "*", "\\n"}
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "n.a.", "n.a", "#na", "<na>"}
+_MISSING |= {"nat", "nd", "n/d", "n.d.", "k.a.", "#nv", "nil", "missing", "?", ".", "*", "\\n"}
 _DASHES = "-\u2013\u2014\u2212"
 _SPOILT_NUMBER = re.compile(r"\d[.,]\d|^#|^-?inf(inity)?$")
 _ODD_UNIT = re.compile(r"\d+[.,]\d+ ?[^\W\d]{1,8}\.?")
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?|sum|summe|gesamt|somme|suma")
-_STATISTIC = re.compile(r"mean|average|avg|median|min|max|range|count|sd|st(d|andard)?\.? ?dev\w*")
 Layout = tuple[float, int]  # how convincing it is, and the header's place (−1 for no header)
 
 
@@ -67,6 +52,18 @@ def is_number(cell: Any) -> bool:
     return measure_in(cell) is not None or bool(isinstance(cell, str) and _ODD_UNIT.fullmatch(cell))
 
 
+def is_word(cell: Any) -> bool:
+    """Whether the cell is text with no digit in it, and no mark for a missing value."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    return text[:1].isalpha() and not re.search(r"\d", text) and not is_missing(text)
+
+
+def starts_with_words(rows: list[list[Any]]) -> bool:
+    """Whether a word in the first cell is usual. Where it is not, it marks a row as no data."""
+    filled = [cells[0] for cells in rows if not is_blank(cells[0])]
+    return 2 * sum(map(is_word, filled)) >= len(filled)
+
+
 def some_rows(rows: Sequence[int]) -> str:
     more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
     return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
@@ -97,10 +94,12 @@ def header_by_numbers(rows: list[Row]) -> Layout:
         if 2 * sum(column < len(cells) and is_number(cells[column]) for cells in body) > len(body)
     ]
 
+    wordy = starts_with_words(body)
+
     def is_data(cells: list[Any]) -> bool:
-        label = isinstance(cells[0], str) and cells[0].rstrip().endswith(":")
+        label = str(cells[0]).rstrip().endswith(":") or (is_word(cells[0]) and not wordy)
         hits = sum(column < len(cells) and is_number(cells[column]) for column in numeric)
-        return not label and 2 * hits > len(numeric)
+        return not label and 2 * hits > len(numeric) and not _counts_the_columns(cells)
 
     first = next((place for place, cells in enumerate(table) if is_data(cells)), 0)
     place = first - 1
@@ -111,11 +110,18 @@ def header_by_numbers(rows: list[Row]) -> Layout:
     return (usual if fits and numeric else 0.5 * bool(numeric)), place
 
 
+def _counts_the_columns(cells: list[Any]) -> bool:
+    numbers = [found[0] for cell in cells if (found := measure_in(cell))]
+    return len(numbers) > 2 and numbers in ([*range(len(numbers))], [*range(1, len(numbers) + 1)])
+
+
 def _spoilt_data(cells: list[Any], numeric: list[int], body: list[list[Any]]) -> bool:
     """Whether this row is not the header, but data whose numbers are missing or mistyped."""
     texts = [str(cells[i] or "").strip().lower() if i < len(cells) else "" for i in numeric]
     labels = {(i, cell) for row in body for i, cell in enumerate(row) if not is_blank(cell)}
-    return all(is_missing(text) or _SPOILT_NUMBER.search(text) for text in texts) or any(
+    spoilt = [text for text in texts if not text.isdigit()]
+    missing = all(is_missing(text) or _SPOILT_NUMBER.search(text) for text in spoilt)
+    return (missing and bool(spoilt) and not _counts_the_columns(cells)) or any(
         (i, cell) in labels for i, cell in enumerate(cells) if i not in numeric
     )
 
@@ -127,8 +133,11 @@ def is_row_of_units(above: list[Any], cells: list[Any]) -> bool:
     return bool(units) and all(units) and not any(map(is_number, above + cells))
 
 
-def keys_down_a_column(rows: list[Row], known: Callable[[str], object]) -> bool:
+def keys_down_a_column(rows: list[Row], header: list[Any], known: Callable[[str], object]) -> bool:
     """Whether the table lies on its side."""
+    others = [cell for cell in header[1:] if not is_blank(cell)]
+    if others and all(map(is_number, others)):
+        return True
     keys = [
         (place, known(cell))
         for _, cells in rows
@@ -138,11 +147,11 @@ def keys_down_a_column(rows: list[Row], known: Callable[[str], object]) -> bool:
     return max(Counter(place for place, _ in set(keys)).values(), default=0) > 1
 
 
-def summary_label(cells: list[Any], statistics_too: bool = False) -> str | None:
+def summary_label(cells: list[Any], also: re.Pattern[str] | None = None) -> str | None:
     """The row's first text, if it marks the row as a total rather than as data."""
     first = cells[0] or next((cell for cell in cells if not is_blank(cell)), None)
     if not isinstance(first, str) or not first.strip()[:1].isalpha():
         return None
-    word = first.strip(" :").lower()
-    found = _TOTAL.fullmatch(word) or (statistics_too and _STATISTIC.fullmatch(word))
+    word = first.strip(" :")
+    found = _TOTAL.fullmatch(word.lower()) or (also and also.fullmatch(word))
     return first.strip() if found else None

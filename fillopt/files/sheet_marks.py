@@ -10,6 +10,13 @@ from zipfile import ZipFile
 
 MAX_SHEET_ROWS = 1_048_576
 _YES = ("1", "true")
+_NOT_CALCULATED = {
+    "fullCalcOnLoad": _YES,
+    "forceFullCalc": _YES,
+    "calcOnSave": ("0", "false"),
+    "calcCompleted": ("0", "false"),
+    "calcMode": ("manual",),
+}
 Attributes = dict[str, str]
 
 
@@ -55,9 +62,9 @@ def xlsx_marks(archive: ZipFile) -> dict[str, Marks]:
     links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
     parts = {link["Id"]: posixpath.join("/xl", link["Target"])[1:] for link in links}
     # A program that cannot calculate saves 0 for each formula, and asks for this instead.
-    stale = any(
-        calc.get("fullCalcOnLoad") in _YES or calc.get("calcOnSave") in ("0", "false")
-        for calc in _elements(archive, book, "calcPr")
+    settings = _elements(archive, book, "calcPr")
+    stale = not settings or any(
+        calc.get(key) in values for calc in settings for key, values in _NOT_CALCULATED.items()
     )
     codes = {form["numFmtId"]: form["formatCode"] for form in _elements(archive, styles, "numFmt")}
     digits = {

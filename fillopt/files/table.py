@@ -8,8 +8,8 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from fillopt.files.balance import BALANCE_COLUMNS, balance_rows, is_balance_log
-from fillopt.files.delimited import Row, delimited_rows
+from fillopt.files.balance import BALANCE_COLUMNS, balance_log
+from fillopt.files.delimited import Row, Source, delimited_rows
 from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.files.layout import (
     Layout,
@@ -31,7 +31,6 @@ _SAMPLE = 200  # rows in which the header is looked for
 _EVIDENCE = 1000  # rows read for a second decimal mark once one has been seen
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _MARKUP = re.compile(r"\s*(<(!doctype|!--|\?xml|html|head|meta|style|body|div|table)|mime-v)", re.I)
-Source = Callable[[], Iterator[Row]]
 Known = Callable[[str], object] | None
 
 
@@ -163,8 +162,7 @@ def _from_text(rows_by: Callable[[str], Iterator[Row]], decimal: str | None, kno
             "program and save it as xlsx or CSV."
         )
     if known is None:  # a tab or semicolon that parts the cells makes any comma a decimal mark
-        if is_balance_log(samples.get("\t", [])):
-            rows = partial(balance_rows, sources["\t"])
+        if rows := balance_log(sources["\t"], samples.get("\t", [])):
             return Table(list(BALANCE_COLUMNS), rows, 0, "\t", decimal, has_header=False)
         plain = [mark for mark in layouts if mark != "," and layouts[mark][0] > 1]
         if plain or (decimal == "," and layouts.get("\t", (0,))[0]):
@@ -190,11 +188,14 @@ def _table(
             if known
             else "no column of numbers was found."
         )
-    if known and score < 2 and keys_down_a_column(sample, known):
+    if known and score < 2 and keys_down_a_column(sample, sample[place][1], known):
         raise ScenarioError(
             "the table is transposed: the keys run down a column, with a product in each column. "
             "Give each product a row (in a spreadsheet: copy, then Paste Special, Transpose)."
         )
+    if not known and score < 1 and width(sample[place][1]) == 1:  # a title over a log
+        columns = _column_names(sample[place + 1 :], -1)
+        return Table(columns, rows, place + 1, delimiter, decimal, has_header=False)
     if not known and 0 <= place < len(sample) - 1:
         place += is_row_of_units(sample[place][1], sample[place + 1][1])
     units = not known and place > 0 and is_row_of_units(sample[place - 1][1], sample[place][1])

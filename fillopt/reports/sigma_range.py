@@ -30,7 +30,8 @@ def describe_cases(
         kept = "infeasible" if case.cost_if_unchanged is None else number(case.cost_if_unchanged)
         rows.append([number(case.sigma, 4), *cells, kept])
     header = ["Sigma", "Fill target", "Run size", "Policy", "Order", "Cost", "Cost if unchanged"]
-    return " ".join([source, *_cures(scenario, fit, cures)]), Grid(header, rows, "rrrlrrr")
+    now = cases[1].plan.total_cost if cases[1].plan else 0.0
+    return " ".join([source, *_cures(scenario, fit, cures, now)]), Grid(header, rows, "rrrlrrr")
 
 
 def columns_read(fit: Fit) -> str:
@@ -38,9 +39,11 @@ def columns_read(fit: Fit) -> str:
     return names + (f', less "{fit.tare}"' if fit.tare else "")
 
 
-def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any]) -> list[str]:
+def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any], cost: float) -> list[str]:
     units, said = Labels(scenario.units), []
-    if level := cures["levelling"]:
+    if (level := cures["levelling"]) and level["saving"] < 1e-8 * cost:
+        said.append("Levelling the heads would save next to nothing.")
+    elif level:
         said.append(
             f"Levelling the heads would bring sigma to {level['sigma']:.4g} and save "
             f"{units.money(level['saving'])} {units.per_time}."
@@ -52,7 +55,7 @@ def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any]) -> list[str]:
         if per == "hour" and fit.unit and drift["drift_rate"] is not None:
             rate = f'"{slope:.4g} {fit.unit}/h"'
         elif drift["drift_rate"] is not None:
-            rate = f"{drift['drift_rate']:.4g}"
+            rate = f"{drift['drift_rate']:.4g} (in {units.unit_of('drift_rate') or 'its units'})"
         said.append(
             f"The mean drifts by {slope:.4g} per {per}, and this sigma includes that. To plan for "
             f"the drift instead, set sigma = {drift['sigma']:.4g} and drift_rate = {rate}."

@@ -12,27 +12,26 @@ from fillopt.files.table import Table
 from fillopt.models.errors import ScenarioError
 from fillopt.models.fill import Floats
 from fillopt.models.unit_names import Unit, size_of, why_unknown
-from fillopt.weighings.columns import name_and_unit, unit_column
+from fillopt.weighings.columns import unit_column, unit_of
 
 _NINES = [sign * x for x in (99, 99.9, 999, 999.9, 9999, 9999.9, 99999) for sign in (1, -1)]
 
 
 class WeightColumn:
-    """A cell's unit is its own, or else the next column's, or else the header's."""
+    """A cell's unit is its own, or else a neighbouring column's, or else the header's."""
 
     def __init__(
         self, table: Table, place: int, notation: Notation, sample: list[list[Any]]
     ) -> None:
-        self.name, self._place, self._notation = table.columns[place], place, notation
+        self.name, self.place, self._notation = table.columns[place], place, notation
         self._beside = unit_column(sample, place)
         self._plain = notation.decimal != "," and self._beside is None
-        named = table.units.get(place) or name_and_unit(self.name)[1]
-        self.units: list[Unit | None] = [material_unit(named) if named != "L" else None]
+        self.units: list[Unit | None] = [unit_of(table, place)]
         self._codes = {"": 0}
         self._numbers, self._which = array("d"), array("B")
 
     def read(self, cells: list[Any]) -> None:
-        number, unit = self._parsed(cells[self._place])
+        number, unit = self._parsed(cells[self.place])
         if not unit and self._beside is not None and not is_missing(cells[self._beside]):
             unit = str(cells[self._beside])
         if unit not in self._codes:

@@ -2,28 +2,57 @@
 
 import re
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fillopt.files.layout import is_missing, material_unit, measure_in, summary_label
+from fillopt.files.layout import is_missing, material_unit, measure_in
 from fillopt.files.table import Table
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import nearest
+from fillopt.models.unit_names import Unit
+from fillopt.weighings.selection import Summaries
 
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?(.+?)\s*[)\]]|(?:\sin\s|[_/,\s])\s*(\w+))")
-_WEIGHT = re.compile(r"weigh|\bwt\b|\bnet|gross|mass|volum|gewicht|brutto|poids|peso")
+_WEIGHT = re.compile(r"weigh(?!ing)|\bwt\b|\bnet|gross|mass|volum|gewicht|brutto|poids|peso")
 _NOT_WEIGHT = re.compile(
     r"#|\b(id|no|nr|num|number|index|row|seq|sample|subgroup|batch|lot|serial|code|head|lane|"
     r"nozzle|machine|shift|year|month|day|hours?|minutes?|seconds?)\b"
 )
-_NEVER_WEIGHT = re.compile(r"date|time|datum|zeit|\b(tare|tara|target|nominal|temp\w*|\w*limit)\b")
+_NEVER_WEIGHT = re.compile(
+    r"date|time|datum|zeit|\b(tare|tara|target|nominal|temp\w*|\w*limit)\b|"
+    r"^(mean|average|avg|x ?bar|range|sd|std|total|sum|min|max)\s*$"
+)
+_BRACKETS = re.compile(r"[(\[]\s*(.*?)\s*[)\]]")
+_GROSS, _TARE = re.compile(r"(?i)gross|brutto"), re.compile(r"(?i)(?<![a-z])tar[ea](?![a-z])")
+_UNREAD = re.compile(r"=.+|[+-]?\d[\d.,]* ?[^\W\d][^\d]*")  # a formula, or an unknown unit
+_DOUBTS = ("by part of its name", "not plain numbers")
 
 
 def name_and_unit(name: str) -> tuple[str, str]:
     """ "Net (g)" as "Net" and "g". The second may be no unit at all."""
     found = _UNIT_IN_NAME.fullmatch(name.strip())
     return (found[1], found[2] or found[3]) if found else (name, "")
+
+
+def unit_of(table: Table, place: int) -> Unit | None:
+    """The unit of material that a column's header gives. A bare L may as well mean left."""
+    name = table.columns[place]
+    last = name_and_unit(name)[1]
+    texts = [table.units.get(place), *_BRACKETS.findall(name), last if last != "L" else None]
+    return next(filter(None, map(material_unit, texts)), None)
+
+
+def gross_note(table: Table, places: list[int]) -> list[str]:
+    """For weights that have no tare taken off."""
+    names = [table.columns[place] for place in places]
+    if not any(map(_GROSS.search, names)):
+        return []
+    tare = next((f'"{name}"' for name in table.columns if _TARE.search(name)), "and its column")
+    return [
+        f"{listed(names)} may include the container, whose own scatter adds to sigma. To take it "
+        f"off, give --tare {tare}."
+    ]
 
 
 def place_of(table: Table, name: str) -> int:
@@ -39,7 +68,8 @@ def place_of(table: Table, name: str) -> int:
             raise ScenarioError(f'{len(hits)} columns are named "{name}". Rename all but one.')
     guess = nearest(name, table.columns)
     advice = f'Did you mean "{guess}"?' if guess else f"The columns are {listed(table.columns)}."
-    raise ScenarioError(f'no column "{name}". {advice}')
+    sheet = "".join(f" Only {note}" for note in table.notes if "--sheet" in note)
+    raise ScenarioError(f'no column "{name}". {advice}{sheet}')
 
 
 def listed(names: list[str]) -> str:
@@ -48,7 +78,8 @@ def listed(names: list[str]) -> str:
 
 def sample_of(table: Table) -> list[list[Any]]:
     """The filled cells at the top of each column."""
-    rows = [cells for _, cells in table.first_rows() if not summary_label(cells, True)]
+    summary_rows = Summaries(table)
+    rows = [cells for _, cells in table.first_rows() if cells not in summary_rows]
     return [
         [cells[place] for cells in rows if place < len(cells) and not is_missing(cells[place])]
         for place in range(len(table.columns))
@@ -56,9 +87,21 @@ def sample_of(table: Table) -> list[list[Any]]:
 
 
 def unit_column(sample: list[list[Any]], place: int) -> int | None:
-    """The next column, if it holds nothing but this one's units."""
-    cells = sample[place + 1] if place + 1 < len(sample) else []
-    return place + 1 if cells and all(map(material_unit, cells)) else None
+    """A column beside this one that holds nothing but its units."""
+    claimed = place > 1 and any(map(measure_in, sample[place - 2]))
+    for beside in (place + 1,) if claimed or not place else (place + 1, place - 1):
+        if beside < len(sample) and sample[beside] and all(map(material_unit, sample[beside])):
+            return beside
+    return None
+
+
+class _Candidate(NamedTuple):
+    """A column that holds numbers, or tries to."""
+
+    name: str
+    numbers: list[float]
+    looks_weighed: bool  # by its name or a unit
+    why_not: str | None
 
 
 def guess_columns(table: Table, taken: list[int], subgroups: bool) -> tuple[list[int], list[str]]:
@@ -67,52 +110,84 @@ def guess_columns(table: Table, taken: list[int], subgroups: bool) -> tuple[list
     With ``subgroups``, several columns are taken together if their weighings overlap.
     """
     sample = sample_of(table)
-    numbers, passed = {}, {}
-    for place, cells in enumerate(sample):
-        name = re.sub(r"[_.]", " ", table.columns[place]).lower()
-        measures = [found for cell in cells if (found := measure_in(cell)) is not None]
-        unread = _WEIGHT.search(name) and any(re.search(r"\d", str(cell)) for cell in cells)
-        if place in taken or not (2 * len(measures) > len(cells) or unread):
-            continue
-        numbers[place] = [number for number, _ in measures]
-        has_unit = any(unit for _, unit in measures) or unit_column(sample, place) is not None
-        if why := _why_not(name, numbers[place], has_unit, alone=len(sample) == 1):
-            passed[place] = f'"{table.columns[place]}" ({why})'
-    if subgroups and len(numbers) > 1 and all(name.isdigit() for name in table.columns):
-        passed = {} if overlap(list(numbers.values())) else passed  # a few rows can mimic a counter
-    left = [place for place in numbers if place not in passed]
-    note = [f"Not taken for weighings: {', '.join(passed.values())}."] if passed else []
+    free = (place for place in range(len(sample)) if place not in taken)
+    found = {place: one for place in free if (one := _candidate(table, sample, place))}
+    left = [place for place, one in found.items() if not one.why_not]
+    numbered = all(name.isdigit() for name in table.columns)  # a few rows can mimic a counter
+    if subgroups and numbered and len(found) > 1 and _one_product(list(found.values())):
+        left = list(found)
+    if not any(found[place].looks_weighed for place in left):  # then a doubtful one may be it
+        left += [place for place, one in found.items() if one.why_not in _DOUBTS]
+        left = [place for place in left if found[place].why_not != _DOUBTS[0] or len(left) > 1]
+    passed = [f'"{one.name}" ({one.why_not})' for place, one in found.items() if place not in left]
+    note = [f"Not taken for weighings: {', '.join(passed)}."] if passed else []
     if not left:
         raise ScenarioError(
             " ".join(["no column of weighings was found.", *note, "Name it with --column."])
         )
-    if len(left) > 1 and not (subgroups and overlap([numbers[place] for place in left])):
+    if len(left) > 1 and not (subgroups and _one_product([found[place] for place in left])):
         raise ScenarioError(
-            f"several columns hold numbers: {listed([table.columns[place] for place in numbers])}. "
+            f"several columns hold numbers: {listed([one.name for one in found.values()])}. "
             "Which one? Say with --column, and repeat it for subgroups across several."
         )
     return left, note
 
 
-def _why_not(name: str, values: list[float], has_unit: bool, alone: bool) -> str | None:
-    """What a column of numbers is, if it cannot be weighings."""
+def _one_product(columns: list[_Candidate]) -> bool:
+    kinds = {bool(_GROSS.search(one.name)) for one in columns}
+    return len(kinds) == 1 and overlap([one.numbers for one in columns])
+
+
+def _candidate(table: Table, sample: list[list[Any]], place: int) -> _Candidate | None:
+    title, cells = table.columns[place], sample[place]
+    name = _BRACKETS.sub("", re.sub(r"[_.]", " ", title)).lower().strip()
+    measures = [found for cell in cells if (found := measure_in(cell)) is not None]
+    numbers, named = [number for number, _ in measures], bool(_WEIGHT.search(title.lower()))
+    if 2 * len(measures) <= len(cells):
+        if named and any(re.search(r"\d", str(cell)) for cell in cells):
+            return _Candidate(title, numbers, True, _by_name(name, named, len(sample) == 1))
+        unread = 2 * sum(bool(_UNREAD.fullmatch(str(cell).strip())) for cell in cells) > len(cells)
+        return _Candidate(title, numbers, False, _DOUBTS[1]) if unread else None
+    has_unit = any(unit for _, unit in measures) or unit_column(sample, place) is not None
+    weighed, alone = named or has_unit or unit_of(table, place) is not None, len(sample) == 1
+    why_not = (
+        _by_its_steps(numbers, has_unit, alone)
+        or _by_name(name, named, alone)
+        or (None if weighed else _by_its_look(name, numbers, alone))
+    )
+    return _Candidate(title, numbers, weighed, why_not)
+
+
+def _by_name(name: str, named: bool, alone: bool) -> str | None:
+    if not _NEVER_WEIGHT.search(name) or (alone and named):
+        return None
+    return _DOUBTS[0] if named and not _TARE.search(name) else "by its name"
+
+
+def _by_its_steps(values: list[float], has_unit: bool, alone: bool) -> str | None:
+    """What no weighings look like, whatever the column is called."""
+    steps = [b - a for a, b in pairwise(values)]
+    if steps and not any(steps):
+        return None if alone else "a constant"
+    if has_unit or len(values) < 3 or not all(float(value).is_integer() for value in values):
+        return None
+    usual = max(steps, key=steps.count)
+    even = steps.count(usual) >= 0.8 * len(steps) and all(step * usual > 0 for step in steps)
+    if all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d\d*", f"{x:.0f}") for x in values):
+        return "a date"
+    return "a counter" if even and (len(values) >= 8 or abs(usual) == 1 or not alone) else None
+
+
+def _by_its_look(name: str, values: list[float], alone: bool) -> str | None:
+    """What a column is likely to be, when neither its name nor a unit speaks of weight."""
+    if alone or len(values) < 3:
+        return None
     steps = {b - a for a, b in pairwise(values)}
     whole = all(float(value).is_integer() for value in values)
-    if steps == {0} and not alone:
-        return "a constant"
-    if _NEVER_WEIGHT.search(name) and not (alone and _WEIGHT.search(name)):
-        return "by its name"
-    if has_unit or _WEIGHT.search(name) or len(values) < 3 or steps == {0}:
-        return None
-    if whole and all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d\d*", f"{x:.0f}") for x in values):
-        return "a date"
-    if whole and (steps in ({1}, {-1}) if alone else len(steps) == 1):
-        return "a counter"
-    if alone:
-        return None
     ends = [b for a, b in pairwise(values) if b - a not in (0, 1)]
     cycles = min(values) in (0, 1) and all(end == min(values) for end in ends)
-    if whole and (cycles or _NOT_WEIGHT.search(name)):
+    one_of_several = name[-1:].isdigit()  # "Head 2"
+    if whole and (cycles or (_NOT_WEIGHT.search(name) and not one_of_several)):
         return "a counter or a code"
     one_way = len(values) >= 8 and (min(steps) >= 0 or max(steps) <= 0)
     return "a counter or a date" if one_way and (whole or min(values) > 20_000) else None

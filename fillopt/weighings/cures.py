@@ -36,9 +36,10 @@ def cures(solution: Solution, fit: Fit) -> dict[str, Any]:
     """``levelling`` if groups were named, and ``with_drift`` if the mean drifts."""
     scenario, found = solution.scenario, dict[str, Any](levelling=None, with_drift=None)
     if fit.groups:
-        level = best_plan(scenario.unchecked(sigma=min(fit.sigma_within, fit.sigma)))
+        sigma = min(fit.sigma_within, fit.sigma)  # by chance, pooling can give more
+        level = best_plan(scenario.unchecked(sigma=sigma))
         found["levelling"] = level and {
-            "sigma": fit.sigma_within,
+            "sigma": sigma,
             "mean": level.mean,
             "saving": max(solution.total_cost - level.total_cost, 0.0),
         }

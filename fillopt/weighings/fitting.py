@@ -116,6 +116,9 @@ def fit_weighings(data: Weighings) -> Fit:
     far = abs(values - np.median(smooth)) > reach + (smooth is not values and normality["step"] / 2)
     within, method = sigma_within(data)
     groups, groups_p_value = compare_groups(data)
+    drift, warnings = drift_of(data), data.notes + _warnings(data, normality, far)
+    if groups and drift and drift["significant"]:
+        warnings.append("sigma_within is pooled over the groups, so the drift is part of it.")
     return Fit(
         n=n,
         mean=mean,
@@ -126,13 +129,13 @@ def fit_weighings(data: Weighings) -> Fit:
         outliers=[
             {"row": int(r), "value": float(v)} for r, v in zip(rows[far], values[far], strict=True)
         ],
-        warnings=data.notes + _warnings(data, normality, far),
+        warnings=warnings,
         columns=data.columns,
         tare=data.tare,
         unit=data.unit,
         sigma_within=within,
         within_method=method,
-        drift=drift_of(data),
+        drift=drift,
         groups=groups,
         groups_p_value=groups_p_value,
         weights=values,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, stats
 from scipy.special import log_ndtr, ndtr, ndtri
 
@@ -14,12 +15,25 @@ _FAR = 8.0  # in σ; a weighing this far out is left where it is
 
 
 def scale_step(values: Floats) -> float | None:
-    """The largest step of which every difference is a whole multiple, if values repeat."""
+    """The largest step of which the differences are whole multiples, if values repeat."""
     digits = 11 - int(np.log10(abs(values).max()))
-    levels = np.unique(values.round(digits))
+    levels, counts = np.unique(values.round(digits), return_counts=True)
     if not 1 < len(levels) < len(values):
         return None
-    gaps = np.diff(levels)
+    exact = _exact_step(np.diff(levels))
+    rough = _rough_step(levels, counts) if 2 < len(levels) <= min(len(values) / 3, 200) else None
+    return rough if rough and rough > 1.4 * (exact or 0.0) else exact
+
+
+def _rough_step(levels: Floats, counts: NDArray[np.int_]) -> float | None:
+    """A step that was converted to another unit and rounded again, or that a few values miss."""
+    usual = np.median(np.diff(levels[counts >= min(2, np.median(counts))]))
+    steps = usual * np.linspace(0.7, 1.4, 701)
+    in_phase = abs(np.exp(2j * np.pi * (levels - levels[0]) / steps[:, None]) @ counts)
+    return float(f"{steps[in_phase.argmax()]:.3g}") if in_phase.max() > 0.8 * counts.sum() else None
+
+
+def _exact_step(gaps: Floats) -> float | None:
     for parts in (1, 2, 3, 4, 5):
         steps = gaps / (gaps.min() / parts)
         if abs(steps - steps.round()).max() < 0.01:
@@ -33,6 +47,9 @@ def unrounded(values: Floats, step: float) -> Floats:
     These are Dunn and Smyth's (1996) randomised quantile residuals. If the fills are normal, so
     are they. They seed their own draws, so the same weighings always give the same answer.
     """
+    origin = np.median(values)
+    origin += step * np.angle(np.exp(2j * np.pi * (values - origin) / step).sum()) / (2 * np.pi)
+    values = origin + step * ((values - origin) / step).round()  # a second rounding is undone
     order = np.argsort(values, kind="stable")
     mean, sigma = values.mean(), values.std()
     z, half = (values[order] - mean) / sigma, step / sigma / 2
@@ -50,7 +67,7 @@ def unrounded(values: Floats, step: float) -> Floats:
     moved = np.where(abs(z) - half < _FAR, np.where(z > 0, -1, 1) * ndtri(share), z)
     result = np.empty_like(values)
     result[order] = mean + sigma * (centre + np.exp(log_width) * moved)
-    return result
+    return np.asarray(result)
 
 
 def normality_of(values: Floats) -> tuple[dict[str, Any], Floats]:

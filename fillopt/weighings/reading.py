@@ -5,6 +5,7 @@ import os
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fillopt.files.delimited import Row
-from fillopt.files.layout import is_missing, some_rows, summary_label, width
+from fillopt.files.layout import is_missing, measure_in, width
 from fillopt.files.notation import Notation
 from fillopt.files.table import Reading, Table, read_table
 from fillopt.models.errors import ScenarioError
 from fillopt.models.fill import Floats
 from fillopt.weighings.cells import WeightColumn, in_one_unit
-from fillopt.weighings.columns import guess_columns, overlap, place_of, sample_of
-from fillopt.weighings.times import hours_of
+from fillopt.weighings.columns import gross_note, guess_columns, overlap, place_of, sample_of
+from fillopt.weighings.selection import Summaries, left_out, settled_rows
+from fillopt.weighings.times import hours_of, moment_of, time_columns
 
 MAX_WEIGHINGS = 2_000_000
-_UNSETTLED = {"US", "S D", "SD", "OL", "?"}  # as balances mark a reading
-_KINDS = {"n": "net", "nt": "net", "g": "gross", "gs": "gross", "t": "tare", "tr": "tare"}
-_KINDS |= {kind: kind for kind in _KINDS.values()}
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,9 @@ def read_weighings(source: Any, choice: Choice, reading: Reading) -> Weighings:
         return _from_table(table, choice, subgroups=False)
     if hasattr(source, "itertuples"):
         return _from_table(_frame_table(source), choice, subgroups=True)
+    if hasattr(source, "__len__") and (found := measure_in(next(iter(source), None))) and found[1]:
+        rows = partial(enumerate, [[cell] for cell in source], 1)  # such as "330.5 g"
+        return _from_table(Table(["weights"], rows, 0, None, None), choice, subgroups=False)
     return _from_values(source, choice)
 
 
@@ -86,7 +88,7 @@ def _from_values(source: Any, choice: Choice) -> Weighings:
     head = values[:200].reshape(min(count, 200), -1) if values.size else values
     values = values.ravel()
     kept = ~np.isnan(values)
-    notes = _left_out("as blank", np.unique(order[~kept] + 1).tolist())
+    notes = left_out("as blank", np.unique(order[~kept] + 1).tolist())
     if (
         head.ndim == 2
         and len(head) > 2
@@ -97,10 +99,6 @@ def _from_values(source: Any, choice: Choice) -> Weighings:
     if choice.columns or choice.tare:
         notes.append("column and tare were not used, because these weights have no named columns.")
     return Weighings(values[kept], order[kept] + 1, order[kept], notes=notes)
-
-
-def _left_out(why: str, rows: Sequence[int]) -> list[str]:
-    return [f"Left out {why}: {some_rows(rows)}."] if len(rows) else []
 
 
 def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
@@ -119,10 +117,12 @@ def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
                 f'"{table.columns[place]}" is named twice. It cannot be both the weight and the '
                 "tare, a group or a time."
             )
+    notes += gross_note(table, places) if tare is None else []
     weighed = places if tare is None else [*places, tare]
     notation, sample = Notation(*table.decimal_mark(weighed)), sample_of(table)
     columns = [WeightColumn(table, place, notation, sample) for place in weighed]
-    labels: dict[int, list[Any]] = {place: [] for place in (group, time) if place is not None}
+    timed = [] if time is None else time_columns(table, time, sample, notes)
+    labels: dict[int, list[Any]] = {place: [] for place in (group, *timed) if place is not None}
     rows, summaries = _read_rows(table, columns, labels, len(places))
 
     grid, unit = in_one_unit(columns, notes)
@@ -130,14 +130,14 @@ def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
         grid = grid[:, :-1] - grid[:, -1:]
     order, across = np.nonzero(~np.isnan(grid))
     blank = rows[np.isnan(grid).any(axis=1)].tolist()
-    notes += _left_out("as blank or as a summary", sorted(blank + summaries))
+    notes += left_out("as blank or as a summary", sorted(blank + summaries))
     used = np.unique(order)
     found: dict[str, Any] = {}
     if group is not None:
         codes, found["group_names"] = _groups(table.columns[group], labels[group], used, rows)
         found["groups"] = codes[np.searchsorted(used, order)]
     if time is not None:
-        cells = [labels[time][index] for index in used.tolist()]
+        cells = [moment_of([labels[place][index] for place in timed]) for index in used.tolist()]
         hours = hours_of(table, time, cells, rows[used], notes)
         found["hours"] = hours[np.searchsorted(used, order)]
     return Weighings(
@@ -157,10 +157,11 @@ def _read_rows(
 ) -> tuple[NDArray[np.int_], list[int]]:
     """Fill the columns and labels. Returns the rows of data and the summary rows, by number."""
     rows, summaries, problems, size = array("q"), [], [], len(table.columns)
-    for number, cells in table.rows() if table.has_header else _settled(table):
+    summary_rows = Summaries(table, first_is_weight=any(column.place == 0 for column in columns))
+    for number, cells in settled_rows(table):
         if len(cells) > size and width(cells) > size:
             problems.append(f"row {number} has more cells than the header.")
-        elif summary_label(cells, statistics_too=True):
+        elif cells in summary_rows:
             summaries.append(number)
         else:
             padded = cells if len(cells) >= size else cells + [None] * size
@@ -179,34 +180,6 @@ def _read_rows(
     if problems:
         raise ScenarioError(*problems)
     return np.array(rows, int), summaries
-
-
-def _settled(table: Table) -> Iterator[Row]:
-    """A log's rows, less the readings that the balance marks as unsettled, or as not the net."""
-
-    def words(cells: list[Any]) -> set[str]:
-        texts = {cell.strip() for cell in cells[:-1] if isinstance(cell, str)}
-        return texts | {word for text in texts for word in text.split()}
-
-    def kinds(cells: list[Any]) -> set[str]:
-        return {
-            _KINDS[word.lower()] for word in words(cells) if word.lower() in _KINDS and word != "g"
-        }
-
-    seen = {kind for _, cells in table.first_rows() for kind in kinds(cells)}
-    if len(seen) > 1 and "net" not in seen:
-        raise ScenarioError("the log mixes gross weights and tares. Put them in two columns.")
-    unsettled, not_net = [], []
-    for number, cells in table.rows():
-        if len(cells) > 1 and words(cells) & _UNSETTLED:
-            unsettled.append(number)
-        elif "net" in seen and kinds(cells) - {"net"}:
-            not_net.append(number)
-        else:
-            yield number, cells
-    table.notes += _left_out("as marked unstable or overloaded", unsettled)
-    table.notes += _left_out("as gross weights or tares", not_net)
-    table.notes += ["The log marks these as gross weights."] * (seen == {"gross"})
 
 
 def _groups(

@@ -13,10 +13,33 @@ from fillopt.files.table import Table
 from fillopt.models.errors import ScenarioError
 from fillopt.models.fill import Floats
 from fillopt.models.unit_names import size_of, unit_named, why_unknown
-from fillopt.weighings.columns import name_and_unit
+from fillopt.weighings.columns import listed, name_and_unit
 
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4})([-./])(\d\d?)\2(\d{1,4})(?:[ T,]+(.*))?")
+_DAY_ALONE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}( 00:00:00)?")
+_MINUTES_FIRST = re.compile(r"(?i)(?<![h:])\b(mm?|min):(ss?|sec)\b")
+
+
+def time_columns(table: Table, place: int, sample: list[list[Any]], notes: list[str]) -> list[int]:
+    """The column that was named or, where date and time of day stand apart, both in that order."""
+    dates, clocks = (
+        [i for i, cells in enumerate(sample) if cells and all(map(test, map(str, cells)))]
+        for test in (_DAY_ALONE.fullmatch, _CLOCK.fullmatch)
+    )
+    if (place in dates and len(clocks) == 1) or (place in clocks and len(dates) == 1):
+        both = [place if place in found else found[0] for found in (dates, clocks)]
+        if len(set(sample[both[0]])) > 1 or place in dates:
+            notes.append(f"The times are from {listed([table.columns[i] for i in both])} together.")
+            return both
+    return [place]
+
+
+def moment_of(cells: list[Any]) -> Any:
+    """One cell as it is, or a date and a time of day as one text."""
+    if len(cells) == 1 or any(map(is_missing, cells)):
+        return cells[0] if len(cells) == 1 else None
+    return f"{str(cells[0]).split()[0]} {cells[1]}"
 
 
 def hours_of(
@@ -49,12 +72,28 @@ def hours_of(
         notes += [f'The numbers in "{name}" are taken to be hours.'] * read.assumed
     elif read.kinds == {"clock", "date"}:
         raise ScenarioError(f'some times in "{name}" have a date and some do not.')
-    elif read.kinds == {"clock"} and (back := np.diff(hours, prepend=0) < -12).any():
-        hours = hours + 24 * np.cumsum(back)
-        notes.append(f"The clock is taken to pass midnight at row {rows[back][0]}.")
+    elif read.kinds == {"clock"} and _MINUTES_FIRST.search(name):
+        hours = hours / 60
+    elif read.kinds == {"clock"}:
+        hours = _across_midnight(hours, rows, notes)
     if len(hours) and not np.ptp(hours):
         raise ScenarioError(f'every time in "{name}" is the same.')
     return np.asarray(hours)
+
+
+def _across_midnight(hours: Floats, rows: NDArray[np.int_], notes: list[str]) -> Floats:
+    """Times of day, in a log that has either its oldest or its newest row first."""
+    steps = np.diff(hours, prepend=0)
+    onward = 1 if np.sign(steps).sum() >= 0 else -1
+    passes, goes_back = onward * steps < -12, onward * steps < 0
+    if passes.any():
+        notes.append(f"The clock is taken to pass midnight at row {rows[passes][0]}.")
+    if (goes_back & ~passes).any():
+        notes.append(
+            f"The clock goes back at row {rows[goes_back & ~passes][0]}, which is taken for the "
+            "same day. If it is another, give the dates too."
+        )
+    return hours + onward * 24 * np.cumsum(passes)
 
 
 class _Elapsed:

@@ -1,5 +1,6 @@
 """Workbooks of every kind, files that only look like them, and weak guesses at an encoding."""
 
+import re
 import zipfile
 from pathlib import Path
 
@@ -83,6 +84,10 @@ def test_spaces_are_blank_errors_are_not_and_a_stray_cell_is_refused(solved):
         ("Молоко", "cp1251"),
         ("Кефир", "cp1251"),
         ("КЕФИРЫ", "cp1251"),
+        ("Сок", "cp1251"),
+        ("Мёд", "cp1251"),
+        ("茶", "cp936"),
+        ("Crème à", "cp1252"),
         ("可乐", "cp936"),
         ("牛奶饮料", "cp936"),
         ("綠茶飲料", "cp950"),
@@ -103,3 +108,22 @@ def test_scenario_files_take_quoted_numbers_and_no_break_spaces(run):
     assert fillopt.load("s.toml") == fillopt.load("line.toml")
     Path("s.toml").write_text(text.replace("5\xa0000", "5,000"), "utf-8")
     assert "ambiguous" in run("solve", "s.toml").err
+
+
+@pytest.mark.parametrize(
+    "calc", [b'<calcPr calcMode="manual"/>', b'<calcPr forceFullCalc="1"/>', b""]
+)
+def test_a_saved_zero_is_not_trusted_unless_the_workbook_was_calculated(solved, calc):
+    with zipfile.ZipFile(FIELD / "formula_cached_zero.xlsx") as old:
+        parts = {name: old.read(name) for name in old.namelist()}
+    parts["xl/workbook.xml"] = re.sub(rb"<calcPr[^>]*/>", calc, parts["xl/workbook.xml"])
+    with zipfile.ZipFile("in.xlsx", "w") as new:
+        for name, data in parts.items():
+            new.writestr(name, data)
+    assert "never calculated" in str(solved("in.xlsx")[1][0])
+
+
+@pytest.mark.parametrize("text", ["product,A,B\nsigma,0.7,0.5\n", "name,A,B\nD,40,30\nS,4,3\n"])
+def test_a_small_table_on_its_side_is_named(solved, text):
+    Path("in.csv").write_text(text)
+    assert "transposed" in solved("in.csv")[0].err

@@ -67,12 +67,56 @@ def test_hidden_rows_are_read_and_named():
         ("no;Net [g]\n", "{i};{c}"),
         ("date,batch,x (g),target\n", "202601{i:02},7,{w},330"),
         ("stamp,x,unit\n", "46000.{i:02},{w},g\n46000.{i:02},--,g"),
+        ("", "B  350.0 g\nPT  20.0 g\nN  {w} g"),
+        ("", "Brutto 350.0 g\nNetto {w} g"),
+        ("", "G 350.0 g T 20.0 g N {w} g"),
+        ("# Exported: 2026-03-14\n", "ST,+00{w}  g"),
+        ("Nominal 330.0 g\nTol+ 9.0 g\ns 1.41 g\n", "{i:03} N + {w} g"),
+        ("Status,Weight,Unit\n", "ST,{w},g\nUS,300,g"),
+        ("Unit,Weight\n", "g,{w}"),
+        ("Weighing no,Net (g) (target 330)\n", "{i},{w}"),
+        ("Sample,Weight (g)\n0,NA\n", "{i},{w}"),
+        ("Product,Jam\nNominal,330\nTime,Weight (g)\n", "08:{i:02},{w}"),
         ("No,Net\n,(g)\n", "{i},{w}\n{i},n.a.\n{i},\u2014"),
     ],
 )
 def test_logs_units_and_missing_marks(folder, head, form):
     fit = fitted(head + lines(form))
     assert (fit.weights.tolist(), fit.unit) == (GRAMS, "g")
+
+
+@pytest.mark.parametrize("form", ["N + 1,{w} g", "N + 1 {w} g", "1 {w} g", "1 {w}"])
+def test_thousands_in_a_log(folder, form):
+    assert fitted(lines(form)).weights == pytest.approx([1000 + w for w in GRAMS])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("{i} {w}"),
+        "No Weight\n" + lines("{i:3}   {w}"),
+        "no,x\n" + lines("{i},{w}") + "Mittelwert,330.1\nCpk,1.3\nObergrenze,335\n",
+        "by,x\n" + lines("Max,{w}") + "Mean,330.1\n",
+    ],
+)
+def test_counters_and_footers_are_no_weighings(folder, text):
+    assert fitted(text).weights.tolist() == GRAMS
+
+
+def test_subgroups_under_numbers_and_beside_their_mean(folder):
+    frame = pd.DataFrame(np.reshape(GRAMS, (6, 5)), columns=range(1, 6))
+    assert fillopt.fit(frame.assign(mean=frame.mean(axis=1))).weights.tolist() == GRAMS
+    for index in (True, False):
+        text = frame.to_csv(index=index, index_label="Subgroup")
+        assert fitted(text, column=list("12345")).weights.tolist() == GRAMS
+    with pytest.raises(fillopt.ScenarioError, match="Which one"):
+        fillopt.fit(pd.DataFrame({"gross": np.add(GRAMS, 2), "net": GRAMS}))
+
+
+def test_gross_weights_and_units_are_said(folder):
+    assert '--tare "Tare"' in " ".join(fitted("Gross,Tare\n" + lines("{w},{kg}")).warnings)
+    assert fitted("Volume (L)\n" + lines("{kg}")).unit == "l"
+    assert fillopt.fit(pd.Series(lines("{w} g").splitlines())).weights.tolist() == GRAMS
 
 
 def test_mixed_units_and_placeholders(folder):
@@ -88,6 +132,12 @@ def test_mixed_units_and_placeholders(folder):
         ("sample,weight\n" + lines("{i},{w} gr"), '"gr" is ambiguous'),
         ("x,weight\n" + lines("{w},about {w}"), "Which one?"),
         ("day,x\n" + lines("202601{i:02},5"), "a date"),
+        ("Weighing no,Reading\n" + lines("{i},{w} gms"), '"gms" is not a unit'),
+        ("Weighing,Result\n" + lines("{i},OK"), "a counter"),
+        ("Sample\n" + lines("{i}0"), "a counter"),
+        ("Weight at time of fill,Pressure\n" + lines("{w},{kg}"), "Which one?"),
+        ("Head 1,Head 2,Mean\n" + lines("{w:.0f},1{w:.0f},{w}"), "Which one?"),
+        (lines("1 lb {kg} oz"), "two weights"),
         ("w\n" + lines("{w} g") + "330 ml\n", "weight and volume"),
         ("w\n" + lines("{w} g") + "0.33 kg\n330\n", "have none"),
     ],
@@ -130,6 +180,34 @@ def test_drift_per_hour_across_midnight(folder, form):
     assert (fit.drift["slope"], fit.drift["p_value"]) == pytest.approx((line.slope, line.pvalue))
     assert fillopt.fit(weights).drift["slope"] == pytest.approx(line.slope / 4)
     assert fit.sigma_within == pytest.approx(abs(np.diff(weights)).mean() / 1.128)
+
+
+@pytest.mark.parametrize("named", ["day", "at"])
+@pytest.mark.parametrize(("apart", "onward"), [(0.25, 1), (0.25, -1), (7, 1), (7, -1)])
+def test_dates_beside_the_times_and_the_newest_row_first(folder, named, apart, onward):
+    hours = np.arange(30) * apart
+    stamps = pd.Timestamp("2026-03-14 21:00") + pd.to_timedelta(hours, "h")
+    weights = np.array(GRAMS) - hours / 10
+    frame = pd.DataFrame({"day": stamps.date, "at": stamps.time, "w": weights})[::onward]
+    slope = pytest.approx(stats.linregress(hours, weights).slope)
+    assert fitted(frame.to_csv(index=False), time=named).drift["slope"] == slope
+    assert fillopt.fit(frame[["at", "w"]], time="at").drift["slope"] == slope
+
+
+def test_minutes_and_seconds_are_not_hours_and_minutes(folder):
+    fit = fitted("Time (mm:ss),w\n" + lines("{i:02}:00,{w}"), time="Time")
+    assert fit.drift["slope"] == pytest.approx(60 * stats.linregress(range(30), GRAMS).slope)
+
+
+@pytest.mark.parametrize(("per_gram", "places"), [(1 / 28.3495, 2), (1 / 1.04, 1)])
+def test_a_step_is_found_after_conversion_to_another_unit(per_gram, places):
+    rng = np.random.default_rng(2)
+    normal, skewed = rng.normal(330.3, 1.4, (60, 300)), 327 + rng.gamma(3, 1, (10, 300))
+    passed = [
+        [fillopt.fit((row.round() * per_gram).round(places)).normality["normal"] for row in rows]
+        for rows in (normal, skewed)
+    ]
+    assert (passed[0].count(False) <= 8, any(passed[1])) == (True, False)  # 99.7% of the binomial
 
 
 @pytest.mark.parametrize(("size", "sigma"), [(60, 1.4), (500, 1.4), (500, 0.6), (6000, 1.4)])
