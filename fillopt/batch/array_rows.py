@@ -13,7 +13,7 @@ from fillopt.models.fields import LARGEST, SMALLEST
 from fillopt.models.fill import Floats
 from fillopt.models.scenario import derived_limit_note, names_a_unit
 from fillopt.models.schema import LABEL_KEYS, LIMITS, MORE_PARAMETERS, PARAMETERS
-from fillopt.models.slips import slip_warnings, suspects
+from fillopt.models.slips import ABOVE_THE_LABEL, slip_warnings, suspects
 from fillopt.scenarios.columns import DISCOUNT_KEYS, SETTING_KEYS
 from fillopt.solvers.analytic.arrays import solve_arrays
 from fillopt.solvers.explain import NEGATIVE_FILLS, NO_SLACK, negative_fill_warning
@@ -197,11 +197,12 @@ def _warn(
     column[derived] = [
         f"{old} {notes[pair]}".strip() for old, pair in zip(column[derived], pairs, strict=True)
     ]
-    numbers = {key: values[key][rows] for key in PARAMETERS}
+    numbers = {key: values[key][rows] for key in (*PARAMETERS, "label_quantity")}
     for key, suspect in suspects(numbers, basis).items():
         if key not in inputs.job.cells and names_a_unit(inputs.job.base.typed.get(key)):
             continue
-        for row in rows[suspect].tolist() if key in numbers else ():
-            own = {name: float(values[name][row]) for name in PARAMETERS}
-            typed = [name for name in own if name != key or names_a_unit(inputs.unit_of(key, row))]
+        for row in rows[suspect].tolist() if key in (*numbers, ABOVE_THE_LABEL) else ():
+            own = {name: float(values[name][row]) for name in numbers}
+            meant = key in own and names_a_unit(inputs.unit_of(key, row))
+            typed = [name for name in (*own, ABOVE_THE_LABEL) if name != key or meant]
             column[row] = " ".join([column[row], *slip_warnings(own, basis, typed)]).strip()

@@ -45,8 +45,12 @@ def validate(
         raise ScenarioError(f'--kind must be base, extended or mixed, not "{kind}".')
     backend_for(ipopt)  # refuse a missing executable once, not for every scenario
     if file:
-        # A file that is infeasible, or that the closed forms do not cover, gets its reason.
-        solve(scenario := load(file), "analytic")
+        if beyond := (scenario := load(file)).beyond_closed_forms():
+            raise ScenarioError(
+                f"{file}: the closed forms do not cover {', '.join(beyond)}, so there is no second "
+                "route to check against. fillopt solve proves its plan with the general prover."
+            )
+        solve(scenario, "analytic")  # an infeasible file gets its reason
         scenarios = iter([scenario])
     else:
         scenarios = random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind])

@@ -1,5 +1,6 @@
 """Convert every value of a scenario that was given with a unit, once, on reading."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -167,6 +168,8 @@ def _assumptions(key: str, text: str, basis: Basis) -> list[str]:
     found = []
     if "," in figure and "." not in figure and len(set(readings(figure).values())) > 1:
         found.append(f'In "{text}" the comma is taken to part thousands.')
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d00", figure) and currencies_in(unit):
+        found.append(f'In "{text}" the point is taken for the decimal mark.')
     return found + [NO_CALENDAR] * rests_on_the_calendar(key, unit, basis)
 
 

@@ -8,6 +8,8 @@ from fillopt.models.unit_names import HOURS_IN_A_YEAR, size_of, unit_named
 
 _DEAR_MATERIAL = 100  # times b
 _FEW_FILLS = 100
+_ABOVE = 1.05  # times the label's quantity
+ABOVE_THE_LABEL = "above_the_label"  # a slip in any units
 _WEEK = 168.0  # hours
 _BULK = {"mg": "g or kg", "g": "kg or t", "kg": "t", "ml": "l", "l": "hl or m³", "oz": "lb"}
 
@@ -25,17 +27,23 @@ def suspects(numbers: Mapping[str, Any], basis: Basis) -> dict[str, Any]:
         & (numbers["material_price"] * limit > _DEAR_MATERIAL * fixed),
         "holding_rate": numbers["holding_rate"] * HOURS_IN_A_YEAR > (hours or HOURS_IN_A_YEAR),
         "setup_time": numbers.get("setup_time", 0.0) * (hours or 0.0) > _WEEK,
+        ABOVE_THE_LABEL: limit > _ABOVE * numbers.get("label_quantity", float("inf")),
         "discount_breaks": numbers.get("discount_breaks", float("inf")) < _FEW_FILLS * limit,
     }
 
 
 def slip_warnings(numbers: Mapping[str, float], basis: Basis, typed: Collection[str]) -> list[str]:
-    """``numbers`` may hold the first price break. Keys ``typed`` with a unit are taken as meant."""
+    """``numbers`` may hold the first break and the label. A key ``typed`` with a unit is meant."""
     found = suspects(numbers, basis)
     return [_sentence(key, numbers, basis) for key in found if found[key] and key not in typed]
 
 
 def _sentence(key: str, numbers: Mapping[str, float], basis: Basis) -> str:
+    if key == ABOVE_THE_LABEL:
+        return (
+            f"lower_limit ({numbers['lower_limit']:g}) is well above the label's quantity "
+            f"({numbers['label_quantity']:g}), so full packs are rejected. Is it another product's?"
+        )
     value, limit, unit = numbers[key], numbers["lower_limit"], unit_named(basis.material)
     bulk = _BULK.get(unit.symbol if unit else "", "kg or t")
     example, time = bulk.split()[-1], basis.time or "unit time"

@@ -191,6 +191,12 @@ def grounds(solution: Solution) -> list[str]:
         ]
     elif solution.method == "paper":
         lines = ["Feasible, not proven optimal: the published search can stop at a local optimum."]
+    elif bound is not None:
+        floor = setting(bound, 9, lambda shown: shown <= bound)
+        lines = [
+            f"Feasible, but not proven optimal. No plan can cost less than {floor} "
+            f"{units.cost_unit}, which is {units.money(solution.total_cost - bound, 4)} less."
+        ]
     else:
         lines = ["Feasible, but not proven optimal."]
     if check and check.analytic_cost is not None:

@@ -117,6 +117,8 @@ def _syntax_problem(text: str, error: str, is_json: bool) -> str:
     if bare and (split_quantity(bare[2]) or ("", ""))[1] and "overwrite" not in error:
         mended = f'"{bare[1]}": "{bare[2]}"' if is_json else f'{bare[1]} = "{bare[2]}"'
         return f"line {number}: a value with a unit or a % needs quotes: {mended[:80]}"
+    if re.search(r"[=:]\s*[“”„‘’«]", line):
+        problem = f'line {number}: use straight quotes ("), not curly ones'
     if re.search(r"[=:]\s*\d+,\d", line):
         problem = f"line {number}: write numbers with a decimal point and no commas"
     return f"{problem}: {line.strip()[:80]}" if line.strip() else f"{problem}."
@@ -140,7 +142,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
                 raise ValueError("write it as KEY=VALUE, such as sigma=0.5.")
             changes[key] = _setting(key, text)
         except ValueError as error:
-            problems.append(f"--set {setting}: {str(error).rstrip('.')}.")
+            problems.append(f"--set {setting}: {str(error).rstrip('.')}.".replace("?.", "?"))
     if problems:
         raise ScenarioError(*problems)
     return changes

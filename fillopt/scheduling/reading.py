@@ -90,7 +90,8 @@ def _frame_products(frame: Any, base: Scenario | Mapping[str, Any] | None) -> Pr
 
 def _unconverted(names: Sequence[str]) -> list[str]:
     listed = ", ".join(names)
-    return [f"Units are not converted, so check that these agree: {listed}."] if names else []
+    cure = "Known ones are if the base scenario has [units]."
+    return [f"Units are not converted, so check that these agree: {listed}. {cure}"] * bool(names)
 
 
 def _entries(jobs: list[Job], others: dict[str, list[Any]]) -> Products:

@@ -21,6 +21,7 @@ from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.conflicts import check_capacity
 
 _SAME_LOT = 1e-3  # q and Q as printed agree to this
+_NEARBY = (-3, -2, -1, 1, 2, 3)  # steps in n or m
 _ON_THE_MEAN = ("min_mean", "max_mean", "mean_step")
 
 
@@ -120,6 +121,9 @@ def _limits_to_try(scenario: Scenario, given: _Settings) -> Iterator[Scenario]:
     """Keep to the limits if the free settings can; otherwise to those on Q; otherwise to none."""
     limits = {k: v for k, v in scenario.limits.given().items() if k not in _ON_THE_MEAN}
     on_orders = {key: value for key, value in limits.items() if "order" in key and not given.order}
+    if given.run_size:  # only a vast order would make some multiple of this run come out whole
+        on_orders.pop("order_multiple", None)
+        limits = on_orders | {key: limits[key] for key in limits.keys() & {"max_material_age"}}
     fixed: dict[str, float | None] = {}
     if given.run_size:
         fixed = {"min_run_size": given.run_size, "max_run_size": given.run_size}
@@ -128,7 +132,7 @@ def _limits_to_try(scenario: Scenario, given: _Settings) -> Iterator[Scenario]:
         fixed |= {"order_multiple": None}
     if scenario.beyond_closed_forms() and not fixed:  # how long a run is can decide these too
         yield scenario.unchecked(mean_step=None)
-    for kept in (on_orders if given.run_size else limits, on_orders, {}):
+    for kept in (limits, on_orders, {}):
         yield scenario.unchecked(limits=Limits(**(kept | fixed)), label=None)
 
 
@@ -156,13 +160,24 @@ def _best_by_ipopt(scenario: Scenario, given: _Settings) -> Plan:
     for trial in _limits_to_try(scenario, given):
         with suppress(InfeasibleError):
             best = solve_at(trial, given.mean, given.policy)
+            if best.policy and given.run_size:
+                return _best_nearby(scenario, given.mean, given.run_size, best.policy)
             if best.policy and best.run_size:
-                return price_batch(
-                    scenario, given.mean, given.run_size or best.run_size, best.policy
-                )
+                return price_batch(scenario, given.mean, best.run_size, best.policy)
             gain = best.yield_rate - scenario.demand_rate
             return price_continuous(scenario, given.mean, best.order_quantity, gain)
     raise InfeasibleError(f"no run from mean {given.mean:.12g} meets demand to its end.")
+
+
+def _best_nearby(scenario: Scenario, mean: float, run_size: float, policy: Policy) -> Plan:
+    """That policy, or one close to it that breaks fewer limits, as by making the order whole."""
+    plans = [price_batch(scenario, mean, run_size, policy)]
+    for step in _NEARBY if "order_multiple" in plans[0].violations else ():
+        other = Policy.from_rank(policy.rank + step)
+        with suppress(OverflowError):
+            plans.append(price_batch(scenario, mean, run_size, other))
+    kept = [plan for plan in plans if set(plan.violations) <= set(plans[0].violations)]
+    return min(kept, key=lambda plan: (len(plan.violations), plan.total_cost))
 
 
 def _checked_settings(*values: object) -> _Settings:

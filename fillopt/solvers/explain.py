@@ -49,6 +49,7 @@ def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
 def scenario_slips(scenario: Scenario) -> list[str]:
     numbers, (_, *breaks) = scenario.numbers(), tiers(scenario)
     numbers |= {"discount_breaks": breaks[0].start} if breaks else {}
+    numbers |= {"label_quantity": scenario.label.quantity} if scenario.label else {}
     return slip_warnings(numbers, scenario.basis, scenario.keys_with_units)
 
 

@@ -63,11 +63,13 @@ def thresholds(label: Label, material: str, density: float | None) -> dict[str, 
     if label.rules == "US":
         if label.max_share_below_t1 is not None:
             raise ValueError("the US rules have no T1. Remove max_share_below_t1")
-        if not 0 < (label.max_allowable_variation or 0) < label.quantity:
+        if not 0 < (variation := label.max_allowable_variation or 0) < label.quantity:
+            given = f". It is {variation:g} {material}".rstrip() if variation else ""
             raise ValueError(
                 "the US rules need max_allowable_variation (Handbook 133), below the quantity"
+                + given
             )
-        return {"label_t2": Threshold(label.quantity - (label.max_allowable_variation or 0), last)}
+        return {"label_t2": Threshold(label.quantity - variation, last)}
     if label.max_allowable_variation is not None:
         raise ValueError("max_allowable_variation is for the US rules only. Remove it")
     size = _in_grams_or_ml(label, material, density)
@@ -89,7 +91,8 @@ def _in_grams_or_ml(label: Label, material: str, density: float | None) -> float
     unit = unit_named(material)
     if unit is None or unit.kind == "time":
         raise ValueError(
-            'the tolerances go by grams or ml. Give the quantity a unit, as in "500 g"'
+            'the tolerances go by grams or ml. Give the quantity a unit, as in "500 g". A unit in '
+            "a column's name counts only with a base scenario that has [units]"
         )
     if label.declared_by in (None, unit.kind):
         return size_of(unit)

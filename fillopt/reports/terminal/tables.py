@@ -58,6 +58,8 @@ def print_batch(summary: Summary) -> None:
         "Units are not converted, so check that these agree": summary.with_units,
     }
     say((f"{what}: {', '.join(names)}." for what, names in lists.items() if names), indent=2)
+    if summary.with_units:
+        say(["Known units are converted if the base scenario has [units]."], indent=2)
     if summary.rows_warned:
         say([f"See the warnings column for {counted(summary.rows_warned, 'row')}."], indent=2)
     if summary.utilization > 1 + 1e-9:

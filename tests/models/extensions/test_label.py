@@ -151,3 +151,10 @@ def test_arrays_agree_with_single_solves_under_labels_floors_and_caps():
         slow.total_cost.tolist(), rel=2e-9, nan_ok=True
     )
     assert set(fast.status) == {"optimal", "infeasible"}
+
+
+def test_a_reject_limit_left_over_from_a_larger_pack_draws_a_warning():
+    line = fillopt.Scenario(**JAM)
+    rows = fillopt.solve_many(pd.DataFrame({"label_quantity": [500, 485, 250]}), base=line)
+    assert ["well above the label" in text for text in rows.warnings] == [False, False, True]
+    assert rows.warnings[2] in fillopt.solve(line.replace(label_quantity=250)).warnings

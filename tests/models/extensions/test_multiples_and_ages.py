@@ -89,3 +89,13 @@ def test_a_share_too_small_for_a_float_does_not_make_a_line_infeasible(changes):
     orders = 1e6 * np.arange(1, 1000)
     least = min(cost(JAM | changes, 500, orders * m / n / 500, n, m).min() for n, m in POLICIES)
     assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-10))
+
+
+@pytest.mark.parametrize(
+    ("mean", "run_size", "policy", "broken"),
+    [(503, 1e5, (1, 1), ["order_multiple"]), (500, 115_000, (2, 1), []), (500, 23e4, (1, 1), [])],
+)
+def test_a_given_run_gets_no_vast_order_just_to_make_it_whole(mean, run_size, policy, broken):
+    plan = fillopt.evaluate(LINE.replace(order_multiple=1e6), mean, run_size)
+    assert (plan.policy, plan.violations) == (policy, broken)
+    assert plan.total_cost == pytest.approx(cost(JAM, mean, run_size, *policy), rel=1e-12)
