@@ -15,6 +15,7 @@ from fillopt.files.layout import (
     Layout,
     header_by_keys,
     header_by_numbers,
+    is_number,
     is_row_of_units,
     keys_down_a_column,
     some_rows,
@@ -203,9 +204,15 @@ def _table(
     table = Table(columns, rows, place + 1, delimiter, decimal, has_header=place >= 0)
     if units:
         table.units = {i: str(cell) for i, cell in enumerate(sample[place][1]) if cell}
-    elif known is None and len(columns) == 1 and place > 0:  # a title, or a spoilt first number
-        table.notes.append(f'row {sample[place][0]} ("{columns[0]}") was read as the header.')
+    elif known is None and _may_be_data(columns, place):
+        shown = ", ".join(columns[:3])
+        table.notes.append(f'row {sample[place][0]} ("{shown}") was read as the header.')
     return table
+
+
+def _may_be_data(header: list[str], place: int) -> bool:
+    """A lone name under a title may be a spoilt first number, and a number may be a sound one."""
+    return (len(header) == 1 and place > 0) or sum(map(is_number, header)) == 1
 
 
 def _layouts(

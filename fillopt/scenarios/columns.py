@@ -9,6 +9,7 @@ from fillopt.models.conversion import factor_for
 from fillopt.models.errors import ScenarioError
 from fillopt.models.extensions import EXTENSIONS
 from fillopt.models.keys import SYMBOLS, nearest
+from fillopt.models.numbers import plain_text
 from fillopt.models.plan import COST_TERMS
 from fillopt.models.quantities import NoBaseUnitError, UnitError, UnknownUnitError
 from fillopt.models.schema import LABEL_KEYS, NUMERIC_KEYS, REQUIRED
@@ -39,13 +40,13 @@ _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 def key_of(header: str) -> str | None:
     """The key that a column name such as "Demand Rate (per year)" or "D" stands for."""
-    name = _BRACKETS.sub("", header.strip()[:200])
+    name = _BRACKETS.sub("", plain_text(header.strip()[:200]))
     return SYMBOLS.get(name) or _SPELLINGS.get(_squeezed(name).removeprefix("limits"))
 
 
 def unit_in(header: str) -> str:
     """The unit in brackets that ends a column name, if any. A symbol there is not a unit."""
-    found = _BRACKETS.search(header.strip()[:200])
+    found = _BRACKETS.search(plain_text(header.strip()[:200]))
     return found[1] if found and SYMBOLS.get(found[1]) != key_of(header) else ""
 
 

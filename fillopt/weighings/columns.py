@@ -10,6 +10,7 @@ from fillopt.files.layout import is_missing, material_unit, measure_in
 from fillopt.files.table import Table
 from fillopt.models.errors import ScenarioError
 from fillopt.models.keys import nearest
+from fillopt.models.numbers import plain_text
 from fillopt.models.unit_names import Unit
 from fillopt.weighings.selection import Summaries
 
@@ -31,13 +32,13 @@ _DOUBTS = ("by part of its name", "not plain numbers")
 
 def name_and_unit(name: str) -> tuple[str, str]:
     """ "Net (g)" as "Net" and "g". The second may be no unit at all."""
-    found = _UNIT_IN_NAME.fullmatch(name.strip())
+    found = _UNIT_IN_NAME.fullmatch(plain_text(name).strip())
     return (found[1], found[2] or found[3]) if found else (name, "")
 
 
 def unit_of(table: Table, place: int) -> Unit | None:
     """The unit of material that a column's header gives. A bare L may as well mean left."""
-    name = table.columns[place]
+    name = plain_text(table.columns[place])
     last = name_and_unit(name)[1]
     texts = [table.units.get(place), *_BRACKETS.findall(name), last if last != "L" else None]
     return next(filter(None, map(material_unit, texts)), None)

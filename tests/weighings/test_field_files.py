@@ -73,6 +73,7 @@ def test_hidden_rows_are_read_and_named():
         ("# Exported: 2026-03-14\n", "ST,+00{w}  g"),
         ("Nominal 330.0 g\nTol+ 9.0 g\ns 1.41 g\n", "{i:03} N + {w} g"),
         ("Status,Weight,Unit\n", "ST,{w},g\nUS,300,g"),
+        ("Net（g）\n", "{w}"),
         ("Unit,Weight\n", "g,{w}"),
         ("Weighing no,Net (g) (target 330)\n", "{i},{w}"),
         ("Sample,Weight (g)\n0,NA\n", "{i},{w}"),
@@ -115,6 +116,7 @@ def test_subgroups_under_numbers_and_beside_their_mean(folder):
 
 def test_gross_weights_and_units_are_said(folder):
     assert '--tare "Tare"' in " ".join(fitted("Gross,Tare\n" + lines("{w},{kg}")).warnings)
+    assert "read as the header" in fitted("start,330.5\n" + lines("{i},{w}")).warnings[0]
     assert fitted("Volume (L)\n" + lines("{kg}")).unit == "l"
     assert fillopt.fit(pd.Series(lines("{w} g").splitlines())).weights.tolist() == GRAMS
 
