@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from fillopt.batch.jobs import Job, Results, located
+from fillopt.files.layout import is_blank
 from fillopt.models.conversion import (
     NO_CALENDAR,
     currencies_in,
@@ -17,7 +18,7 @@ from fillopt.models.fill import Floats
 from fillopt.models.numbers import readings
 from fillopt.models.quantities import NoBaseUnitError, check_currency, converted
 from fillopt.models.scenario import Scenario
-from fillopt.models.schema import NUMERIC_KEYS, REQUIRED
+from fillopt.models.schema import MORE_PARAMETERS, NUMERIC_KEYS, REQUIRED
 from fillopt.scenarios.columns import unit_in
 from fillopt.scenarios.rows import row_scenario
 
@@ -60,7 +61,19 @@ def read_inputs(job: Job) -> Inputs:
             value = float(job.base.values.get(key, np.nan))
             found.columns[key] = np.broadcast_to(value, len(job.labels))
     found.columns["salvage_value"] = np.nan_to_num(found.columns["salvage_value"], posinf=np.inf)
+    _note_missing_labels(job, found)
     return found
+
+
+def _note_missing_labels(job: Job, found: Inputs) -> None:
+    """An empty quantity means no label, which may surprise if the row or the base has rules."""
+    if "label_quantity" not in job.cells:
+        return
+    others = [cells for key, cells in job.cells.items() if key.startswith("label_")]
+    for row in np.flatnonzero(np.isnan(found.as_read["label_quantity"])).tolist():
+        if "label_quantity" in job.base.values or not all(is_blank(c[row]) for c in others):
+            doubt = "label_quantity is empty, so no label's rules were applied to this row."
+            found.doubts.setdefault(row, []).append(doubt)
 
 
 def _read_column(job: Job, key: str, found: Inputs) -> None:
@@ -85,15 +98,21 @@ def _read_column(job: Job, key: str, found: Inputs) -> None:
 
 
 def _percentages(key: str, read: Floats, units: dict[int, str], found: Inputs) -> Floats:
-    """A spreadsheet stores a cell that shows 8% as 0.08, so only a number above 1 is surely one."""
+    """A spreadsheet stores a cell that shows 8% as 0.08, so only a number above 1 is surely one.
+
+    Decay is often under 1%, so for the extensions' keys every number is a percentage.
+    """
     bare = np.ones(len(read), bool)
     bare[list(units)] = False
+    percent = bare & ((read > 1) | (key in MORE_PARAMETERS))
     for row in np.flatnonzero(bare & (read > 0) & (read <= 1)).tolist():
-        doubt = f"{key} ({read[row]:g}) was read as {100 * read[row]:g}%."
-        found.doubts.setdefault(row, []).append(doubt)
+        if not (percent[row] and isinstance(found.job.cells[key][row], str)):
+            meant = read[row] * (1 if percent[row] else 100)
+            doubt = f"{key} ({read[row]:g}) was read as {meant:g}%."
+            found.doubts.setdefault(row, []).append(doubt)
     period = found.job.units.get(key, "")
     units |= {row: f"%{period}" for row, unit in units.items() if unit == "%"}
-    return np.where(bare & (read > 1), read / 100, read)
+    return np.where(percent, read / 100, read)
 
 
 def _converted(job: Job, key: str, found: Inputs) -> Floats:

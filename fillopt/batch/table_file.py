@@ -22,6 +22,7 @@ from fillopt.files.output import unused_name, whole_file
 from fillopt.files.table import Reading, Table, read_table
 from fillopt.files.writers import table_writer
 from fillopt.models.errors import FilloptError, ScenarioError
+from fillopt.models.schema import REQUIRED
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import (
     COUNT_RESULTS,
@@ -108,12 +109,17 @@ class Batch:
                 if summary.output:
                     draft.replace(summary.output)
                 raise StoppedError(summary)
-        if self._empty_rows and self._base.values:
-            rows = ", ".join(map(str, self._empty_rows))
-            summary.warnings.append(
-                f"rows with no key filled in are just the base scenario: {rows}."
-            )
+        summary.warnings.extend(self.empty_rows_note())
         return summary
+
+    def empty_rows_note(self) -> list[str]:
+        """For use once the rows have been read."""
+        if not (self._empty_rows and self._base.values):
+            return []
+        rows = ", ".join(map(str, self._empty_rows))
+        dropped = [key for key in self.columns.places if key in self._base.values.keys() - REQUIRED]
+        less = f", less its {', '.join(dropped)}" if dropped else ""
+        return [f"rows with no key filled in are just the base scenario{less}: {rows}."]
 
     def jobs(self) -> Iterator[tuple[Job, Block]]:
         names, places = self.table.columns, self.columns.places

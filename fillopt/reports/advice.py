@@ -9,7 +9,7 @@ from fillopt.models.plan import Plan, policy_label
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import tier_of, tiers
 from fillopt.reports.formats import Labels, number, percent, setting
-from fillopt.reports.settings import settings
+from fillopt.reports.settings import settings, whole_run
 from fillopt.solvers.solution import Solution
 from fillopt.studies.comparison import Comparison
 
@@ -52,12 +52,15 @@ def instructions(scenario: Scenario, plan: Plan) -> list[str]:
             f"{order} every {units.duration(plan.order_interval)}.",
         ]
     else:
-        running, whole = (plan.run_size or 0) / scenario.production_rate, ""
-        if (step := steps.get("run_multiple")) and "run_multiple" not in plan.violations:
-            whole = f" ({max(round((plan.run_size or 0) / step), 1):,} × {number(step, 12)})"
+        run = whole_run(scenario, plan)
+        size, whole = run or plan.run_size or 0.0, ""
+        if run:
+            whole = f" ({round(run / (step := steps['run_multiple'])):,} × {number(step, 12)})"
+        running = size / scenario.production_rate
+        cycle = plan.cycle_time * size / (plan.run_size or size)
         lines.append(
             f"Fill {shown.run_size} items{whole} per run: a run of {units.working_time(running)} "
-            f"every {units.duration(plan.cycle_time)}."
+            f"every {units.duration(cycle)}."
         )
         if policy.m > 1:
             gap = units.working_time(running / policy.m)

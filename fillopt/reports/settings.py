@@ -56,20 +56,34 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
         plan.order_quantity / size, 5, lambda shown: keeps_order(converted(shown, size))
     )
     order = f"{figure} {unit}".strip()
-    if (
-        plan.run_size
-        and {"order_multiple", "run_multiple"} <= (steps := scenario.limits.given()).keys()
-    ):
-        whole = steps["run_multiple"] * max(round(plan.run_size / steps["run_multiple"]), 1)
-        return settings(scenario.unchecked(run_multiple=None), plan)._replace(
-            run_size=number(whole, 12)
-        )
+    if plan.run_size and {"order_multiple", "run_multiple"} <= scenario.limits.given().keys():
+        unrounded = settings(scenario.unchecked(run_multiple=None), plan)
+        run = whole_run(scenario, plan)
+        return unrounded._replace(run_size=number(run, 12)) if run else unrounded
     for more in range(14):
         for mean, mean_text in roundings(plan.mean, 6 + more):
             for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
                 if keeps_plan(mean, size):
                     return Settings(mean_text, size_text if plan.policy else "", order)
     return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order)
+
+
+def whole_run(scenario: Scenario, plan: Plan) -> float | None:
+    """The nearest whole number of run_multiple that breaks no other limit, if there is one."""
+    step = scenario.limits.given().get("run_multiple")
+    if not (step and plan.policy and plan.run_size) or "run_multiple" in plan.violations:
+        return None
+    exact, allowed = plan.run_size / step, {*plan.violations, "order_multiple"}
+    if "order_multiple" not in scenario.limits.given():
+        return step * round(exact)
+    counts = {max(math.floor(exact), 1), math.ceil(exact)}
+    for count in sorted(counts, key=lambda k: abs(k - exact)):
+        lowest = fill_over_run(scenario, plan.mean, count * step).lowest_mean
+        if lowest < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
+            continue
+        if set(price_batch(scenario, plan.mean, count * step, plan.policy).violations) <= allowed:
+            return count * step
+    return None
 
 
 def unrounded_mean(scenario: Scenario, mean: float) -> float:

@@ -132,4 +132,5 @@ def _usable_unit(key: str, unit: str, base: Base) -> dict[str, str]:
 def _likely_key(name: str) -> str | None:
     words = re.sub(r"\W+", "_", name.strip().lower())
     longer = [key for key in TABLE_KEYS if len(words) > 5 and key.startswith(f"{words}_")]
+    longer += [key for key in SETTING_KEYS[-2:] if key.endswith(f"_{words}") and words != "hours"]
     return nearest(words, TABLE_KEYS, cutoff=0.8) or next(iter(longer), None)

@@ -22,6 +22,7 @@ from fillopt.scenarios.base import Base, read_base
 
 MAX_SCENARIO_FILE = 1_000_000  # bytes
 # A no-break space, as pasted from a web page, is a space wherever it is not within quotes.
+_HOMES = {"density": "units", "working_hours": "calendar", "rules": "label"}
 _QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u202f\u2009]""")
 
 
@@ -151,6 +152,10 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 def _setting(key: str, text: str) -> Any:
     section, name = locate(key)
     empty = text.lower() in ("", "none")
+    if not section and name in _HOMES:
+        raise ValueError(f'unknown key "{name}". Did you mean "{_HOMES[name]}.{name}"?')
+    if empty and flat_name(key) == "label_quantity":
+        raise ValueError("to remove the label, write --set label=")
     if name in ("density", "working_hours", "rules", "declared_by"):
         return None if empty else text
     if section == "units" or name in ("name", "kind"):

@@ -68,6 +68,7 @@ def table_products(path: Path, base: Base, reading: Reading) -> Products:
         entries, notes = _entries([job for job, _ in pieces], others)
     except ScenarioError as error:
         raise error.within(path) from None
+    notes += batch.empty_rows_note()
     return entries, batch.warnings + _unconverted(batch.columns.unconverted) + notes
 
 

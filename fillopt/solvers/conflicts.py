@@ -5,7 +5,7 @@ from itertools import combinations
 from fillopt.models.errors import InfeasibleError
 from fillopt.models.fill import continuous_mean, spare_share
 from fillopt.models.limits import batch_mean_range, continuous_allowed, mean_floor
-from fillopt.models.scenario import Scenario
+from fillopt.models.scenario import Scenario, flattened
 from fillopt.models.schema import Limits
 from fillopt.solvers.analytic.optimum import solve_analytic
 
@@ -33,6 +33,12 @@ def check_capacity(scenario: Scenario) -> None:
     )
 
 
+def as_given(scenario: Scenario, key: str, value: float) -> str:
+    """A key with its value, in the unit that it was typed in."""
+    typed = flattened(scenario.as_typed()) if key in scenario.keys_with_units else {}
+    return f"{key} ({typed.get(key, f'{value:.12g}')})"
+
+
 def smallest_conflict(scenario: Scenario) -> InfeasibleError:
     """The error for infeasible limits. It names a smallest set of them that leaves no plan."""
     given = scenario.limits.given() | ({"label": scenario.label.quantity} if scenario.label else {})
@@ -41,7 +47,7 @@ def smallest_conflict(scenario: Scenario) -> InfeasibleError:
         (part for keys in subsets if not _feasible(scenario, part := {k: given[k] for k in keys})),
         given,
     )
-    named = [f"{key} ({value:.12g})" for key, value in conflict.items()]
+    named = [as_given(scenario, key, value) for key, value in conflict.items()]
     if len(named) == 1:
         message = f"no plan can meet demand within {named[0]}."
     else:

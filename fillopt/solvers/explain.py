@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from fillopt.models.fill import negative_share
+from fillopt.models.fill import fill_over_run, negative_share
+from fillopt.models.limits import mean_floor
 from fillopt.models.plan import Plan
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import Limits
@@ -13,6 +14,7 @@ from fillopt.solvers.analytic.curve import best_continuous
 from fillopt.solvers.analytic.optimum import solve_near
 
 NEGATIVE_FILLS = 0.01
+_OVERFILL = 1.1
 _EASE = 1e-6
 
 NO_SLACK = (
@@ -38,12 +40,26 @@ def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
     found += scenario.assumptions + scenario_slips(scenario)
     for extension in scenario.extensions:
         found += extension.warnings(scenario, plan)
+    if _overfills(scenario, plan):
+        found.append(
+            "The fill target is far above what scrap or the label calls for. A limit or a discount "
+            "can make it pay to use up material by overfilling. If packs cannot hold that, set "
+            "max_mean."
+        )
     if plan.unit_price < scenario.material_price / 2:
         found.append(
             "The discount more than halves material_price. Check that its prices are the prices "
             "paid for this material, and not shares off."
         )
     return found
+
+
+def _overfills(scenario: Scenario, plan: Plan) -> bool:
+    if plan.mean <= (no_scrap := _OVERFILL * (scenario.lower_limit + 9 * scenario.sigma)):
+        return False
+    lowest = fill_over_run(scenario, plan.mean, plan.run_size).lowest_mean
+    needed = max(no_scrap, _OVERFILL * mean_floor(scenario))
+    return lowest > needed and scenario.limits.max_mean is None
 
 
 def scenario_slips(scenario: Scenario) -> list[str]:

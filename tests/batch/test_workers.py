@@ -170,6 +170,7 @@ def test_ctrl_c_keeps_the_finished_rows(folder, read_csv, jobs):
     assert not list(folder.glob(".fillopt-*"))
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_one_sentence(folder, tmp_path, read_csv):
     Path("in.csv").write_text("D\n" + "".join(f"{1000 + row / 10}\n" for row in range(30_000)))
     words = "batch in.csv -o out.csv --base line.toml --method minlp --scheduler"

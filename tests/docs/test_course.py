@@ -38,6 +38,7 @@ def inline_plots(monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "figures"), list(zip(NAMES, FIGURES, strict=True)))
+@pytest.mark.slow
 def test_a_class_runs_and_prints_the_known_figures(name, figures, tmp_path):
     outputs = executed(FOLDER / name, tmp_path)
     assert [figure for figure in figures if figure not in printed(outputs)] == []
@@ -52,6 +53,7 @@ def test_a_class_runs_and_prints_the_known_figures(name, figures, tmp_path):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_worked_answers_pass_and_wrong_ones_fail(name, tmp_path):
     text = printed(executed(FOLDER / "solutions" / name, tmp_path))
     answers = re.findall(r"^(\S+)\nExercise (.*): correct", text, re.M)

@@ -52,5 +52,6 @@ class Multiples(Extension):
             return []
         return [
             "The order is a whole number of order_multiple, so the run cannot also be a whole "
-            f"number of run_multiple. It is shown rounded, and priced at {plan.run_size:,.0f}."
+            f"number of run_multiple. It is shown rounded, and priced at {plan.run_size:,.0f}. "
+            "Rounding that would break a limit is left out."
         ]

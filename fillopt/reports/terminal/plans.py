@@ -63,7 +63,9 @@ def _print_warnings(scenario: Scenario, warnings: list[str]) -> None:
 
 def print_evaluation(scenario: Scenario, plan: Plan, best: Solution | None) -> None:
     heading("Your settings")
-    say(advice.instructions(scenario, plan), indent=2)
+    rounds = "order_multiple" in scenario.limits.given()  # but the user's own run stays as given
+    as_given = scenario.unchecked(run_multiple=None) if rounds else scenario
+    say(advice.instructions(as_given, plan), indent=2)
     say([advice.cost_sentence(scenario, plan)])
     say(_broken(scenario, plan, key) for key in plan.violations if not key.startswith("label_"))
     _print_extensions(scenario, plan)

@@ -54,8 +54,12 @@ def box_of(problem: Problem, ranges: Ranges) -> Box:
 @lru_cache(maxsize=32)
 def _ratios(problem: Problem) -> list[tuple[Node, Node, Node]]:
     """(a, b, a/b) for like terms of the rows, such as q and pq, that no single variable ties."""
-    terms = [term for row in problem.rows for _, term in terms_of(row.body)]
-    terms += [term for weight, term in terms_of(problem.objective) if weight < 0]
+    savings = [term for weight, term in terms_of(problem.objective) if weight < 0]
+    return _ratios_among([*(row.body for row in problem.rows), *savings])
+
+
+def _ratios_among(sums: list[Expr]) -> list[tuple[Node, Node, Node]]:
+    terms = (term for expr in sums for _, term in terms_of(expr))
     products = dict.fromkeys(term for term in terms if isinstance(term, Product))
     return list(islice(_ties(list(products)), _MOST_RATIOS))
 
@@ -86,6 +90,9 @@ def _shared_ratios(problem: Problem) -> list[tuple[Node, Node, Node]]:
             rest = node * inverse
             assert isinstance(shared, Node) and isinstance(inverse, Node) and isinstance(rest, Node)
             found += [(node, shared, rest), (_ONE, shared, inverse)]
+    # A limit on the run must also reach the run's length inside a function.
+    inside = [arg for node in problem.nodes if isinstance(node, Call) for arg in node.args]
+    found += _ratios_among([*(row.body for row in problem.rows), *inside])
     return list(dict.fromkeys(found))
 
 
@@ -97,7 +104,7 @@ def _never_divides_by_zero(ratio: Node) -> bool:
 class _Narrowing:
     def __init__(self, problem: Problem, box: Box) -> None:
         self._ratios = _ratios(problem)
-        if sum(v.logarithmic and high == INF for v, (_, high) in box.items()) > 1:
+        if sum(high == INF for _, high in box.values()) > 1:
             self._ratios = self._ratios + _shared_ratios(problem)
         self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
         self.ranges: Ranges = dict(box.items())

@@ -8,7 +8,7 @@ from fillopt.models.formulation.core import build_model, typical_sizes
 from fillopt.models.plan import Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.schema import MORE_PARAMETERS
-from fillopt.solvers.conflicts import check_capacity
+from fillopt.solvers.conflicts import as_given, check_capacity
 from fillopt.solvers.edited.explore import Exploration
 from fillopt.solvers.edited.infeasible import no_plan
 from fillopt.solvers.edited.reading import Reading
@@ -60,16 +60,19 @@ def solve_scenario(
 def _with_its_causes(scenario: Scenario, error: InfeasibleError) -> InfeasibleError:
     """Add to a conflict each rate, such as the drift, without which its limits could be met."""
     rates = {key: value for key, value in scenario.numbers().items() if key in MORE_PARAMETERS}
+    tau = scenario.limits.setup_time
+    if tau and "max_utilization" in error.conflict:  # the two share one row
+        rates["setup_time"] = tau
     if not rates or not error.conflict:
         return error
-    others = dict.fromkeys(scenario.limits.given().keys() - error.conflict.keys())
+    others = dict.fromkeys(scenario.limits.given().keys() - error.conflict.keys() - rates.keys())
     labelled = any(name.startswith("label_") for name in error.conflict)
     trial = scenario.unchecked(**others, label=scenario.label if labelled else None)
     for key in list(rates):
         if best_plan(without := trial.unchecked(**{key: None})) is None:
             trial = without
             del rates[key]
-    named = " and ".join(f"{key} ({value:.12g})" for key, value in rates.items())
+    named = " and ".join(as_given(scenario, key, value) for key, value in rates.items())
     return InfeasibleError(f"with {named}, {error}", rates | error.conflict) if rates else error
 
 
@@ -77,7 +80,7 @@ def solve_at(scenario: Scenario, mean: float, policy: Policy | None) -> Solution
     """The best plan that Ipopt finds with this fill target, and this policy if one is given."""
     with LOCK:
         model = build_model(scenario)
-        model.mean.fix(mean)
+        model.mean.fix(mean, skip_validation=True)
         if policy:
             model.runs_per_order.fix(policy.n)
             model.orders_per_run.fix(policy.m)

@@ -9,6 +9,7 @@ from itertools import combinations
 import pyomo.environ as pyo
 
 from fillopt.models.errors import FilloptError, InfeasibleError, SolverError
+from fillopt.solvers.conflicts import as_given
 from fillopt.solvers.edited.explore import Exploration
 from fillopt.solvers.edited.reading import Reading
 from fillopt.solvers.proof.general import Verdict
@@ -42,7 +43,7 @@ def no_plan(
     }
     if not names:
         return InfeasibleError("no plan can meet demand within the bounds of the variables.")
-    shown = [f"{name} ({numbers[name]:.12g})" if name in numbers else f'"{name}"' for name in names]
+    shown = [as_given(scenario, n, numbers[n]) if n in numbers else f'"{n}"' for n in names]
     listed = f"{', '.join(shown[:-1])} and {shown[-1]} together" if shown[1:] else shown[0]
     easable = len(names) > 1 and not any(name.startswith("label_") for name in names)
     return InfeasibleError(
@@ -91,6 +92,8 @@ def _nothing_found(search: Exploration, verdict: Verdict, suspects: str) -> Fill
     hopeless = [status for status in statuses if "infeasib" in status.lower() or "range" in status]
     if 2 * len(hopeless) < len(statuses):
         common = max(statuses, key=statuses.count)
+        if common == "Solve_Succeeded":
+            common = "its answers never met every constraint with whole numbers where they are due"
         return SolverError(f"Ipopt gave no usable plan ({common}). Look at: {suspects}.")
     return InfeasibleError(
         "no feasible plan was found from any start, which suggests but does not prove that there "

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from plant_reference import JAM, POLICIES, brute_force, cases, cost
@@ -203,3 +204,24 @@ def test_slow_decay_of_material_is_proven_with_a_setup_time(rate):
     keys["limits"] = {"setup_time": 0.75 / 4000, "min_mean": 500}
     solution, least = fillopt.solve(fillopt.Scenario(**keys)), brute_force(keys)
     assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-8))
+
+
+def test_a_conflict_names_the_setup_time_and_not_a_decay_that_plays_no_part():
+    line = LINE.replace(max_utilization=0.2, setup_time="2 h", max_finished_age="12 h")
+    with pytest.raises(fillopt.InfeasibleError, match=r"max_finished_age \(12 h\)") as caught:
+        fillopt.solve(line.replace(material_decay_rate=0.24))
+    assert set(caught.value.conflict) == {"setup_time", "max_utilization", "max_finished_age"}
+
+
+def test_a_run_too_long_for_its_shelf_life_is_proven_infeasible_under_decay():
+    line = LINE.replace(finished_decay_rate=1.8, max_finished_age="4 days", min_run_size=2e5)
+    with pytest.raises(fillopt.InfeasibleError) as caught:
+        fillopt.solve(line)
+    assert {"min_run_size", "max_finished_age"} <= set(caught.value.conflict)
+
+
+def test_a_decay_under_one_percent_in_a_column_of_percentages():
+    with pytest.warns(UserWarning, match="converted"):
+        rows = fillopt.solve_many(pd.DataFrame({"finished_decay_rate (%/day)": [0.5]}), base=LINE)
+    least = brute_force(JAM | {"finished_decay_rate": 1.82625, "limits": {"min_mean": 500}})
+    assert rows.total_cost[0] == pytest.approx(least, rel=1e-8)

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,3 +102,16 @@ def test_a_given_run_gets_no_vast_order_just_to_make_it_whole(mean, run_size, po
     plan = fillopt.evaluate(LINE.replace(order_multiple=1e6), mean, run_size)
     assert (plan.policy, plan.violations) == (policy, broken)
     assert plan.total_cost == pytest.approx(cost(JAM, mean, run_size, *policy), rel=1e-12)
+
+
+def test_a_run_is_not_shown_rounded_past_a_limit_or_when_it_is_the_users(run):
+    Path("jam.json").write_text(json.dumps(JAM))
+    both = ["jam.json", "--set", "order_multiple=1e6", "--set", "run_multiple=96000"]
+    assert "192,000 items (2 × 96,000) per run: a run of 35 hours" in run("solve", *both).out
+    assert "Fill 60,000 items per" in run("solve", *both, "--set", "max_run_size=60000").out
+    assert "Fill 60,000 items" in run("evaluate", *both, "--mean=500", "--run-size=60000").out
+
+
+def test_overfilling_to_use_up_a_delivery_draws_a_warning():
+    solution = fillopt.solve(LINE.replace(order_multiple="25 t", max_material_age="6 h"))
+    assert (solution.mean > 700, "set max_mean" in " ".join(solution.warnings)) == (True, True)
