@@ -34,9 +34,12 @@ class _EmptyError(Exception):
     """No point of the box is left."""
 
 
-def narrow(problem: Problem, box: Box, cutoff: float = INF) -> Ranges | None:
-    """The range of every node over the feasible points that cost at most ``cutoff``, if any."""
-    search = _Narrowing(problem, box)
+def narrow(problem: Problem, box: Box, cutoff: float = INF, in_tail: bool = False) -> Ranges | None:
+    """The range of every node over the feasible points that cost at most ``cutoff``, if any.
+
+    ``in_tail`` takes longer, for a box in which several variables grow without end together.
+    """
+    search = _Narrowing(problem, box, _ratios(problem) + (_tail_ratios(problem) if in_tail else []))
     try:
         for row in problem.rows:
             search.require(row.body, (0.0 if row.equality else -INF, 0.0))
@@ -77,7 +80,7 @@ def _ties(products: list[Product]) -> Iterator[tuple[Node, Node, Node]]:
 
 
 @lru_cache(maxsize=32)
-def _shared_ratios(problem: Problem) -> list[tuple[Node, Node, Node]]:
+def _tail_ratios(problem: Problem) -> list[tuple[Node, Node, Node]]:
     """(a, b, a/b) where b is the part of a product that is in logarithmic variables, such as Q/m.
 
     Where Q and m both grow without end, nothing else says that two products share that part.
@@ -102,10 +105,8 @@ def _never_divides_by_zero(ratio: Node) -> bool:
 
 
 class _Narrowing:
-    def __init__(self, problem: Problem, box: Box) -> None:
-        self._ratios = _ratios(problem)
-        if sum(high == INF for _, high in box.values()) > 1:
-            self._ratios = self._ratios + _shared_ratios(problem)
+    def __init__(self, problem: Problem, box: Box, ratios: list[tuple[Node, Node, Node]]) -> None:
+        self._ratios = ratios
         self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
         self.ranges: Ranges = dict(box.items())
         self._natural: Ranges = {}

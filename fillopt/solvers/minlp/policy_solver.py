@@ -14,7 +14,8 @@ from fillopt.models.tiers import Tier, tier_of, tiers
 from fillopt.solvers.minlp.ipopt.base import LOCK, Backend
 from fillopt.solvers.minlp.scaled_model import Answer, Range, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
-from fillopt.solvers.proof.bounds import order_for, tail_bound
+from fillopt.solvers.minlp.starts import start_near
+from fillopt.solvers.proof.bounds import tail_bound
 from fillopt.solvers.solution import Subproblem
 
 _KEPT_MODELS = 128
@@ -77,7 +78,8 @@ class PolicySolver:
         """The local minimum that Ipopt reaches from μ = ``mean``, keeping μ ``within`` a range."""
         assert self.means is not None
         tier = tier or self._list_price
-        order = order or order_for(self.scenario, tier, mean, policy)
+        if not order:
+            mean, order = start_near(self.scenario, tier, policy, mean, within)
         answer = self._scaled.solve(self._setup(tier, policy, mean, order, within), self._backend)
         plan = None
         if answer.success:

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyomo.environ as pyo
-
 from fillopt.models.formulation.discounts import price_list, tier_terms
 from fillopt.models.formulation.parameters import set_parameters
 from fillopt.models.scenario import Scenario
@@ -66,6 +64,7 @@ class ScaledModel:
 
     def load(self, scenario: Scenario) -> None:
         set_parameters(self.model, scenario)
+        self._limit, self._spread = scenario.lower_limit, scenario.sigma or scenario.lower_limit
         self._tiers = tier_terms(scenario, *price_list(scenario))
 
     def solve(self, setup: Setup, backend: Backend) -> Answer:
@@ -79,7 +78,7 @@ class ScaledModel:
         return Answer(
             True,
             outcome.status,
-            mean=pyo.value(inner.mean),
+            mean=self._limit + self._spread * inner.z_unit.value * inner.z.value,
             order=setup.order * math.exp(inner.log_order.value),
             cost=outcome.objective * unit,
             multipliers={name: size * unit for name, size in multipliers},

@@ -117,13 +117,15 @@ def _above_the_tail(best: Relaxed, scenario: Scenario, tier: Tier, low: float) -
     return best if best.cost >= floor else best._replace(cost=floor)
 
 
-def order_for(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> float:
-    """A policy's best Q at one μ, with no limits: somewhere for Ipopt to start."""
+def free_policy(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> Relaxed:
+    """A policy's best cost and Q at one μ, with no limits or surcharge."""
     lines, (n, m) = _lines_under(scenario, tier, _interval(scenario, mean, mean)), policy
     per_lot = (scenario.setup_cost * n / m + scenario.order_cost) * lines.usage[0]
     busy = scenario.demand_rate / scenario.production_rate * lines.inverse_p[0]
     per_unit = (lines.stock_value[0] * m + tier.price * (n - 1 + busy)) / n
-    return math.sqrt(2 * scenario.demand_rate * per_lot / (scenario.holding_rate * per_unit))
+    order = math.sqrt(2 * scenario.demand_rate * per_lot / (scenario.holding_rate * per_unit))
+    cost = scenario.demand_rate * (lines.item_cost[0] + 2 * per_lot / order)
+    return Relaxed(cost, policy, order)
 
 
 def _interval(scenario: Scenario, low: float, high: float) -> _Interval:

@@ -140,7 +140,7 @@ class Prover:
         box = box_of(problem, ranges)
         if growing := tuple(v for v in endless_variables(box) if v.positive or box[v][0] > 0):
             problem = with_scaled_rows(problem, growing, self._cutoff)
-            ranges = narrow(problem, box, self._cutoff)
+            ranges = narrow(problem, box, self._cutoff, cell.depth > 0 and len(growing) > 1)
         return problem, ranges
 
     def _add(self, cell: _Cell) -> None:
