@@ -203,9 +203,10 @@ def flattened(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def derived_limit_note(rule: str, weight: float) -> str:
+    edge = "the label's T1" if rule == "label_t1" else "the label less the MAV"  # the US has no T1
     return (
-        f"lower_limit is not given, so packs are taken to be rejected below the label's "
-        f"{rule[-2:].upper()}, which is {weight:.9g}."
+        f"lower_limit is not given, so packs are taken to be rejected below {edge}, which is "
+        f"{weight:.9g}."
     )
 
 

@@ -13,7 +13,7 @@ from fillopt.models.scenario import Scenario
 from fillopt.models.schema import PARAMETERS
 from fillopt.models.tiers import tiers
 from fillopt.solvers.analytic import closed_form, curve_bound
-from fillopt.solvers.analytic.curve import free_policy, policy_point, tier_point
+from fillopt.solvers.analytic.curve import best_continuous, free_policy, policy_point, tier_point
 from fillopt.solvers.minlp.enumeration import holds_at
 from fillopt.solvers.proof import bounds
 from fillopt.solvers.solution import AGREEMENT, Solution
@@ -125,6 +125,15 @@ def _as_printed(scenario: Scenario, mean: float) -> list[float]:
     ]
 
 
+def continuous_problem(solution: Solution) -> str | None:
+    """A very long run costs nearly the same, so costs alone would not show it wrongly barred."""
+    by_model = any(not row.policy and row.total_cost is not None for row in solution.subproblems)
+    if by_model == (best_continuous(solution.scenario) is not None):
+        return None
+    route = "the Pyomo model" if by_model else "the closed forms"
+    return f"continuous production is allowed only by {route}"
+
+
 def fits_arrays(scenario: Scenario) -> bool:
     on_the_mean = scenario.limits.given().keys() <= {"min_mean", "max_mean"}
     return (
@@ -147,8 +156,9 @@ def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
     for solution, cost, bound in zip(
         solutions, found["total_cost"], found["lower_bound"], strict=True
     ):
-        proven = bound >= cost * (1 - 1e-8)  # the others go to the single-scenario solver
-        if proven and not math.isclose(cost, solution.total_cost, rel_tol=3e-9):
+        # A row with no bound, or one that rounding has left open, goes to the single solver.
+        allowed = 3e-9 if bound >= cost * (1 - 1e-8) else 1e-6
+        if not (math.isnan(bound) or math.isclose(cost, solution.total_cost, rel_tol=allowed)):
             yield solution, f"the array path costs {cost}, minlp {solution.total_cost}"
 
 

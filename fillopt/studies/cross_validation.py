@@ -77,6 +77,7 @@ class _Tally:
             if solution.cross_check and solution.cross_check.relative_difference is not None:
                 self._differences.append(solution.cross_check.relative_difference)
             self._gaps.append(1 - (solution.lower_bound or 0.0) / solution.total_cost)
+            problems.append(checks.continuous_problem(solution))
             intervals = checks.intervals_near(solution, self._rng)
             self._counts["intervals"] += len(intervals)
             problems += [checks.bound_problem(scenario, *interval) for interval in intervals]

@@ -3,7 +3,7 @@
 from fillopt.models.plan import Policy
 from fillopt.models.scenario import Scenario
 from fillopt.models.tiers import Tier
-from fillopt.solvers.proof.bounds import free_policy
+from fillopt.solvers.proof.bounds import unlimited_lots
 
 _PROBE, _FURTHEST = 1e-3, 0.5  # in σ
 _STEPS = 4
@@ -15,9 +15,8 @@ def start_near(
     """μ and Q, after Newton steps on the policy's cost with no limits, while it curves upwards."""
     step, (low, high) = _PROBE * scenario.sigma, within
     for _ in range(_STEPS if low < mean - step < mean + step < high else 0):
-        below, here, above = (
-            free_policy(scenario, tier, at, policy).cost for at in (mean - step, mean, mean + step)
-        )
+        near = (mean - step, mean, mean + step)
+        below, here, above = (unlimited_lots(scenario, tier, at, policy).cost for at in near)
         if (bend := below - 2 * here + above) <= 0:
             break
         move = step * (below - above) / bend / 2
@@ -26,4 +25,4 @@ def start_near(
         mean += move
         if abs(move) < step:
             break
-    return mean, free_policy(scenario, tier, mean, policy).order
+    return mean, unlimited_lots(scenario, tier, mean, policy).order

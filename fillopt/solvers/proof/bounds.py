@@ -117,7 +117,7 @@ def _above_the_tail(best: Relaxed, scenario: Scenario, tier: Tier, low: float) -
     return best if best.cost >= floor else best._replace(cost=floor)
 
 
-def free_policy(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> Relaxed:
+def unlimited_lots(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> Relaxed:
     """A policy's best cost and Q at one μ, with no limits or surcharge."""
     lines, (n, m) = _lines_under(scenario, tier, _interval(scenario, mean, mean)), policy
     per_lot = (scenario.setup_cost * n / m + scenario.order_cost) * lines.usage[0]
