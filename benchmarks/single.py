@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import statistics
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -102,8 +103,18 @@ def extensions():
 
 
 def commands():
-    imports, _ = process([sys.executable, "-c", "import pyomo.environ, casadi, scipy.special"], 5)
-    solve, memory = process([*FILLOPT, "solve", PAPER], 5)
+    grid = ["--vary", "D=70:7000:70", "--vary", "S=10:1000:10"]
+    lines = [read_row(row)[0] for row in printed_rows()]
+    words = (
+        [sys.executable, "-c", "import pyomo.environ, casadi, scipy.special"],
+        [*FILLOPT, "solve", PAPER],
+        [*FILLOPT, "reproduce"],
+        [*FILLOPT, "sweep", PAPER, *grid],
+    )
+    _, memory = process(words[1])
+    calls = [partial(subprocess.run, each, capture_output=True, check=True) for each in words]
+    calls.append(lambda: [fillopt.solve(line) for line in lines])
+    imports, solve, reproduce, sweep, solves = in_turn(calls, 11)
     report(
         "`solve` command ÷ importing Pyomo, CasADi, SciPy",
         solve / imports,
@@ -111,14 +122,10 @@ def commands():
         note=f"{solve:.2f} s",
     )
     report("`solve` command, MB", memory, at_most=300)
-    solves = sum(warm(read_row(row)[0], 3) for row in printed_rows())
-    reproduce, _ = process([*FILLOPT, "reproduce"], 5)
     report(
         "`reproduce` ÷ (87 warm solves + `solve` command)",
         reproduce / (solves + solve),
         at_most=1,
         note=f"{reproduce:.2f} s",
     )
-    grid = ["--vary", "D=70:7000:70", "--vary", "S=10:1000:10"]
-    sweep, _ = process([*FILLOPT, "sweep", PAPER, *grid], 5)
     report("100 × 100 `sweep` ÷ `solve` command", sweep / solve, at_most=3, note=f"{sweep:.2f} s")

@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import dataclass
+from functools import cache
 from importlib import resources
 
 from fillopt.models.fill import mean_for_scrap, scrap_rate
@@ -40,6 +41,9 @@ class PrintedRow:
         return f"Table {self.table}, {self.parameter} = {self.value:g}"
 
 
+_worked_example = cache(example)  # every row starts from it
+
+
 def printed_rows() -> list[PrintedRow]:
     text = (resources.files(__package__) / "data" / "paper_tables.csv").read_text("utf-8")
     return [
@@ -58,7 +62,7 @@ def read_row(row: PrintedRow) -> tuple[Scenario, Plan, list[Misprint]]:
     found: list[Misprint] = []
     printed = row.figures
     policy = Policy(1, int(printed["orders_per_run"]))
-    scenario = example().replace(**{row.parameter: row.value})
+    scenario = _worked_example().replace(**{row.parameter: row.value})
     mean = _mean(row, scenario, policy, found)
 
     def plan_in(candidate: Scenario) -> Plan:
