@@ -133,10 +133,11 @@ def is_row_of_units(above: list[Any], cells: list[Any]) -> bool:
     return bool(units) and all(units) and not any(map(is_number, above + cells))
 
 
-def keys_down_a_column(rows: list[Row], header: list[Any], known: Callable[[str], object]) -> bool:
-    """Whether the table lies on its side."""
-    others = [cell for cell in header[1:] if not is_blank(cell)]
-    if others and all(map(is_number, others)):
+def keys_down_a_column(rows: list[Row], header: int, known: Callable[[str], object]) -> bool:
+    """Whether the table lies on its side. ``header`` is the place of the row taken for one."""
+    beside = [cell for cell in rows[header][1][1:] if not is_blank(cell)]
+    below = [cells[0] for _, cells in rows[header + 1 :]]
+    if beside and all(map(is_number, beside)) and not any(map(is_number, below)):
         return True
     keys = [
         (place, known(cell))

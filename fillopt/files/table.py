@@ -189,7 +189,7 @@ def _table(
             if known
             else "no column of numbers was found."
         )
-    if known and score < 2 and keys_down_a_column(sample, sample[place][1], known):
+    if known and score < 2 and keys_down_a_column(sample, place, known):
         raise ScenarioError(
             "the table is transposed: the keys run down a column, with a product in each column. "
             "Give each product a row (in a spreadsheet: copy, then Paste Special, Transpose)."

@@ -127,3 +127,8 @@ def test_a_saved_zero_is_not_trusted_unless_the_workbook_was_calculated(solved, 
 def test_a_small_table_on_its_side_is_named(solved, text):
     Path("in.csv").write_text(text)
     assert "transposed" in solved("in.csv")[0].err
+
+
+def test_columns_named_by_numbers_do_not_put_a_table_on_its_side(solved):
+    Path("in.csv").write_text("D,2024,2025\n4000,7,8\n")
+    assert float(solved("in.csv")[1][0]["total_cost"]) == pytest.approx(AT_4000)
