@@ -41,8 +41,7 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
             close = abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.sigma or mean)
             return close and mean <= target_range(scenario)[1]
         again = price_batch(scenario, mean, run_size, plan.policy)
-        lowest = fill_over_run(scenario, mean, run_size).lowest_mean
-        if lowest < min(mean, continuous_mean(scenario) or scenario.lower_limit):
+        if _drifts_too_low(scenario, mean, run_size):
             return False
         own_cost = plan.total_cost - plan.costs.get("extra", 0.0)
         return (
@@ -68,6 +67,12 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
     return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order)
 
 
+def _drifts_too_low(scenario: Scenario, mean: float, run_size: float) -> bool:
+    """Whether the mean falls, within the run, below what meets demand."""
+    lowest = fill_over_run(scenario, mean, run_size).lowest_mean
+    return lowest < min(mean, continuous_mean(scenario) or scenario.lower_limit)
+
+
 def whole_run(scenario: Scenario, plan: Plan) -> float | None:
     """The nearest whole number of run_multiple that breaks no other limit, if there is one."""
     step = scenario.limits.given().get("run_multiple")
@@ -78,8 +83,7 @@ def whole_run(scenario: Scenario, plan: Plan) -> float | None:
         return step * round(exact)
     counts = {max(math.floor(exact), 1), math.ceil(exact)}
     for count in sorted(counts, key=lambda k: abs(k - exact)):
-        lowest = fill_over_run(scenario, plan.mean, count * step).lowest_mean
-        if lowest < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
+        if _drifts_too_low(scenario, plan.mean, count * step):
             continue
         if set(price_batch(scenario, plan.mean, count * step, plan.policy).violations) <= allowed:
             return count * step

@@ -21,8 +21,8 @@ from fillopt.models.schema import NUMERIC_KEYS
 from fillopt.scenarios.base import Base, read_base
 
 MAX_SCENARIO_FILE = 1_000_000  # bytes
-# A no-break space, as pasted from a web page, is a space wherever it is not within quotes.
 _HOMES = {"density": "units", "working_hours": "calendar", "rules": "label"}
+# A no-break space, as pasted from a web page, is a space wherever it is not within quotes.
 _QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u202f\u2009]""")
 
 

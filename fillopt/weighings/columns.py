@@ -27,7 +27,8 @@ _NEVER_WEIGHT = re.compile(
 _BRACKETS = re.compile(r"[(\[]\s*(.*?)\s*[)\]]")
 _GROSS, _TARE = re.compile(r"(?i)gross|brutto"), re.compile(r"(?i)(?<![a-z])tar[ea](?![a-z])")
 _UNREAD = re.compile(r"=.+|[+-]?\d[\d.,]* ?[^\W\d][^\d]*")  # a formula, or an unknown unit
-_DOUBTS = ("by part of its name", "not plain numbers")
+# Weak reasons to pass a column over, which hold only if another looks like the weighings.
+_MIXED_NAME, _NOT_PLAIN = "by part of its name", "not plain numbers"
 
 
 def name_and_unit(name: str) -> tuple[str, str]:
@@ -117,9 +118,8 @@ def guess_columns(table: Table, taken: list[int], subgroups: bool) -> tuple[list
     numbered = all(name.isdigit() for name in table.columns)  # a few rows can mimic a counter
     if subgroups and numbered and len(found) > 1 and _one_product(list(found.values())):
         left = list(found)
-    if not any(found[place].looks_weighed for place in left):  # then a doubtful one may be it
-        left += [place for place, one in found.items() if one.why_not in _DOUBTS]
-        left = [place for place in left if found[place].why_not != _DOUBTS[0] or len(left) > 1]
+    if not any(found[place].looks_weighed for place in left):
+        left = _with_the_doubtful(found, left)
     passed = [f'"{one.name}" ({one.why_not})' for place, one in found.items() if place not in left]
     note = [f"Not taken for weighings: {', '.join(passed)}."] if passed else []
     if not left:
@@ -132,6 +132,12 @@ def guess_columns(table: Table, taken: list[int], subgroups: bool) -> tuple[list
             "Which one? Say with --column, and repeat it for subgroups across several."
         )
     return left, note
+
+
+def _with_the_doubtful(found: dict[int, _Candidate], left: list[int]) -> list[int]:
+    """A mixed name, such as "weight at time of fill", is reason to ask, but is never taken."""
+    both = left + [p for p, one in found.items() if one.why_not in (_MIXED_NAME, _NOT_PLAIN)]
+    return [] if len(both) == 1 and found[both[0]].why_not == _MIXED_NAME else both
 
 
 def _one_product(columns: list[_Candidate]) -> bool:
@@ -148,7 +154,7 @@ def _candidate(table: Table, sample: list[list[Any]], place: int) -> _Candidate 
         if named and any(re.search(r"\d", str(cell)) for cell in cells):
             return _Candidate(title, numbers, True, _by_name(name, named, len(sample) == 1))
         unread = 2 * sum(bool(_UNREAD.fullmatch(str(cell).strip())) for cell in cells) > len(cells)
-        return _Candidate(title, numbers, False, _DOUBTS[1]) if unread else None
+        return _Candidate(title, numbers, False, _NOT_PLAIN) if unread else None
     has_unit = any(unit for _, unit in measures) or unit_column(sample, place) is not None
     weighed, alone = named or has_unit or unit_of(table, place) is not None, len(sample) == 1
     why_not = (
@@ -162,7 +168,7 @@ def _candidate(table: Table, sample: list[list[Any]], place: int) -> _Candidate 
 def _by_name(name: str, named: bool, alone: bool) -> str | None:
     if not _NEVER_WEIGHT.search(name) or (alone and named):
         return None
-    return _DOUBTS[0] if named and not _TARE.search(name) else "by its name"
+    return _MIXED_NAME if named and not _TARE.search(name) else "by its name"
 
 
 def _by_its_steps(values: list[float], has_unit: bool, alone: bool) -> str | None:

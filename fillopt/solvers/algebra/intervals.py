@@ -26,9 +26,9 @@ def times(first: Range, second: Range) -> Range:
         return _representable(a and c and a * c, b * d) if b and d else (0.0, 0.0)
     corners = [x and y and (x * y or _underflowed(x, y)) for x in first for y in second]
     low, high = min(corners), max(corners)
-    return (0.0 if 0 < low <= _TINY else min(low, _HUGE)), (
-        0.0 if -_TINY <= high < 0 else max(high, -_HUGE)
-    )
+    low = 0.0 if 0 < low <= _TINY else min(low, _HUGE)
+    high = 0.0 if -_TINY <= high < 0 else max(high, -_HUGE)
+    return low, high
 
 
 def _underflowed(x: float, y: float) -> float:
