@@ -18,14 +18,27 @@ FIGURES = [
 
 
 def executed(path, folder):
-    """The outputs of a notebook run from top to bottom in an empty folder."""
+    """A notebook run from top to bottom in an empty folder."""
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()
+    return notebook
+
+
+def outputs(notebook):
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
-def printed(outputs):
-    return "".join(output.get("text", "") for output in outputs)
+def printed(notebook):
+    return "".join(output.get("text", "") for output in outputs(notebook))
+
+
+def kinds_of_output(cell):
+    """The kernel sends printed text in pieces, cut by a timer: a stretch of them counts once."""
+    kinds = []
+    for output in cell.get("outputs", []):
+        if not (output.output_type == "stream" and kinds[-1:] == ["stream"]):
+            kinds.append(output.output_type)
+    return kinds
 
 
 def exercises(name):
@@ -40,16 +53,15 @@ def inline_plots(monkeypatch):
 @pytest.mark.parametrize(("name", "figures"), list(zip(NAMES, FIGURES, strict=True)))
 @pytest.mark.slow
 def test_a_class_runs_and_prints_the_known_figures(name, figures, tmp_path):
-    outputs = executed(FOLDER / name, tmp_path)
-    assert [figure for figure in figures if figure not in printed(outputs)] == []
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
-    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 3
-    assert re.findall(r"Exercise (.*): not answered", printed(outputs)) == exercises(name)
+    run = executed(FOLDER / name, tmp_path)
+    assert [figure for figure in figures if figure not in printed(run)] == []
+    assert [output.text for output in outputs(run) if output.get("name") == "stderr"] == []
+    assert sum("image/png" in output.get("data", {}) for output in outputs(run)) >= 3
+    assert re.findall(r"Exercise (.*): not answered", printed(run)) == exercises(name)
     assert 3 <= len(exercises(name)) <= 5
-    cells = nbformat.read(FOLDER / name, as_version=4).cells
-    saved = [output for cell in cells for output in cell.get("outputs", [])]
+    saved = nbformat.read(FOLDER / name, as_version=4)
     assert [figure for figure in figures if figure not in printed(saved)] == []
-    assert [output.output_type for output in saved] == [output.output_type for output in outputs]
+    assert list(map(kinds_of_output, saved.cells)) == list(map(kinds_of_output, run.cells))
 
 
 @pytest.mark.parametrize("name", NAMES)
