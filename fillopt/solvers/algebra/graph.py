@@ -246,22 +246,6 @@ class Substitution:
         return node if same else rebuilt(node, args)
 
 
-def collected(expr: Expr) -> Expr:
-    """Multiply out those terms that then cancel others, as in (S′ − S)·rate + S·rate."""
-    if not isinstance(expr, Sum):
-        return expr
-    signs = {arg: weight > 0 for weight, arg in zip(expr.weights, expr.args, strict=True)}
-    for weight, term in expr.terms():
-        for power, factor in term.factors() if isinstance(term, Product) else ():
-            if power == 1 and isinstance(factor, Sum):
-                rest = term / factor
-                spread = add((weight * inner, rest * part) for inner, part in factor.terms())
-                parts = [(w, part) for w, part in terms_of(spread) if isinstance(part, Node)]
-                if any(signs.get(part) == (w < 0) for w, part in parts):
-                    return collected(add([(1.0, expr), (-weight, term), (1.0, spread)]))
-    return expr
-
-
 def evaluate(nodes: list[Node], point: Mapping[Variable, float]) -> dict[Expr, float]:
     """The value of each of ``nodes_of(…)``, with the exact Φ. It is NaN where undefined."""
     values: dict[Expr, float] = {}

@@ -10,13 +10,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from fillopt.models.formulation.core import typical_sizes
+from fillopt.solvers.algebra.cancelling import DividedThrough, collected
 from fillopt.solvers.algebra.graph import (
     Expr,
     Node,
     Substitution,
     Variable,
     call,
-    collected,
     normalised,
 )
 from fillopt.solvers.algebra.growth import NoLimitError
@@ -138,7 +138,7 @@ class _RegionMaker:
         problem = problem.mapped(smooth)
         outputs = {key: smooth(value) for key, value in outputs.items()}
         rows = (row._replace(body=collected(row.body)) for row in (*problem.rows, *smooth.rows))
-        problem = Problem(collected(problem.objective), tuple(rows))
+        problem = Problem(DividedThrough()(collected(problem.objective)), tuple(rows))
         return Region(
             self._tier, continuous, problem, outputs, self._z, self._order, count, self._start
         )

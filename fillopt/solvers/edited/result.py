@@ -62,7 +62,8 @@ def solution_of(
         solution.warnings.append(
             f"This is the best plan found, and is not proven optimal: {reason}."
         )
-        if "without end" in reason or any("diverg" in s.lower() for s in search.finder.statuses):
+        diverged = any("diverg" in status.lower() for status in search.finder.statuses)
+        if solution.lower_bound is None and ("without end" in reason or diverged):
             solution.warnings.append("The search ran off without end. Is the cost bounded?")
     duals = {row.name: -row.side * worth for row, worth in binding if worth is not None}
     return solution, duals

@@ -18,7 +18,7 @@ from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Box, Point, Problem
 from fillopt.solvers.proof.expansions import Expansion, TooWideError
 from fillopt.solvers.proof.maingo import Goal, Run, run_maingo
-from fillopt.solvers.proof.tails import endless_variables, with_scaled_rows, without
+from fillopt.solvers.proof.tails import endless_variables, with_floors, with_scaled_rows, without
 
 CLOSE_GAP, WIDE_GAP = 5e-9, 5e-7  # a cell that does not close the first quickly may take the second
 _CUTOFF = 1e-6  # cells are narrowed to plans at most this much dearer than the best
@@ -162,7 +162,7 @@ class Prover:
         endless = endless_variables(cell.box)
         for variable, (low, high) in () if endless else cell.box.items():
             if variable.integer and variable.logarithmic and high > _WIDEST_COUNTS * low:
-                return self._cut(cell, variable, math.sqrt(low * high))
+                return self._cut(cell, variable, _middle(variable, low, high))
         run = self._bound(cell, endless, target, stop_at_a_plan=True)
         if run and run.bound < target and not endless:
             promising = run.cost < target
@@ -185,6 +185,9 @@ class Prover:
         self, cell: _Cell, endless: list[Variable], target: float, stop_at_a_plan: bool
     ) -> Run | None:
         problem, ranges = self._narrowed(cell)
+        if ranges is not None:
+            floored = with_floors(problem, endless)
+            problem, ranges = floored, self._narrowed_again(problem, floored, ranges)
         if ranges is not None:
             simpler = _simplified(problem, ranges, endless)
             if simpler is None:
@@ -240,8 +243,7 @@ class Prover:
                 self._obstacle = f'no bound was found as "{variable.name}" grows without end'
         else:
             variable = max(cell.box, key=lambda v: _width(v, *cell.box[v]))
-            low, high = cell.box[variable]
-            cut = math.sqrt(low * high) if variable.logarithmic else (low + high) / 2
+            cut = _middle(variable, *cell.box[variable])
         if cell.depth >= _DEEPEST:
             self._obstacle = "part of the model may be undefined or unbounded within the bounds"
         return self._close(cell.bound) if self._obstacle else self._cut(cell, variable, cut)
@@ -283,6 +285,13 @@ def _distance(variable: Variable, cut: float) -> float:
 
 
 def _width(variable: Variable, low: float, high: float) -> float:
+    """In orders of magnitude: of z from 2 to 200, all that matters lies in the first tenth."""
     if variable.logarithmic:
-        return math.log(high / low) * (3 if variable.integer else 1)
-    return (high - low) / max(abs(low), abs(high), 1.0) * (3 if variable.integer else 1)
+        return math.log(high / low)
+    return (math.asinh(high) - math.asinh(low)) * (3 if variable.integer else 1)
+
+
+def _middle(variable: Variable, low: float, high: float) -> float:
+    if variable.logarithmic:
+        return math.sqrt(low * high)
+    return math.sinh((math.asinh(low) + math.asinh(high)) / 2)

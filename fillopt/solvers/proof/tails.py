@@ -67,6 +67,33 @@ def _without_logs(cost: Expr) -> Expr:
     return add((1.0, under(weight, term)) for weight, term in terms_of(cost))
 
 
+def with_floors(problem: Problem, endless: list[Variable]) -> Problem:
+    """In the cost, put for a variable what a row keeps it above, where the two grow together.
+
+    With shifts ≥ q/size, a cost of shifts/q is then no longer taken to fade as the run grows.
+    """
+    cost = problem.objective
+    for variable, row in product(endless, problem.rows):
+        others = frozenset(endless) - {variable}
+        floor = _floor_of(variable, row)
+        if floor is not None and variables_of(floor) & others:
+            for weight, term in terms_of(cost):
+                rest = term / variable
+                rises = weight > 0 and isinstance(rest, Node) and rest.nonnegative
+                if rises and variable not in variables_of(rest) and variables_of(rest) & others:
+                    parts = [(weight * inner, rest * part) for inner, part in terms_of(floor)]
+                    cost = add([(1.0, cost), (-weight, term), *parts])
+    return Problem(cost, problem.rows)
+
+
+def _floor_of(variable: Variable, row: Row) -> Expr | None:
+    for weight, term in terms_of(row.body):
+        if term is variable and (weight < 0 or row.equality):
+            floor = (row.body - weight * variable) / -weight
+            return None if variable in variables_of(floor) else floor
+    return None
+
+
 def without(problem: Problem, endless: list[Variable], ranges: Ranges) -> Problem | None:
     """A relaxation in the other variables, or None if its cost would have no floor."""
     enclosure = _Enclosure(frozenset(endless), ranges)

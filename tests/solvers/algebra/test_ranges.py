@@ -5,20 +5,22 @@ import math
 import numpy as np
 import pytest
 
+from fillopt.solvers.algebra.cancelling import DividedThrough, collected
 from fillopt.solvers.algebra.graph import (
     Node,
     Substitution,
     Variable,
     call,
-    collected,
     evaluate,
     multiply,
+    nodes_of,
     value_of,
 )
+from fillopt.solvers.algebra.intervals import ranges_of
 from fillopt.solvers.algebra.narrowing import narrow
 from fillopt.solvers.algebra.problem import Problem, Row
 from fillopt.solvers.proof.maingo import Goal, run_maingo
-from fillopt.solvers.proof.tails import with_scaled_rows, without
+from fillopt.solvers.proof.tails import with_floors, with_scaled_rows, without
 
 
 def expression(rng, variables, depth=3):
@@ -81,6 +83,32 @@ def test_a_relaxed_tail_is_no_dearer_and_no_tighter():
 def test_like_terms_are_collected():
     new, rate = Variable("new"), Variable("rate")
     assert collected((new - 1800) * rate + 1800 * rate) is new * rate
+
+
+def test_dividing_through_keeps_the_value_and_makes_the_range_exact():
+    a, p = Variable("a", (1.0, 2.0)), Variable("p", (0.5, 1.0))
+    cost = DividedThrough()((a + 100 * p) / p)
+    assert ranges_of([cost], {})[cost] == pytest.approx((101, 104))
+    for problem, point, value, (x, k) in problems(3, 200):
+        cost = DividedThrough()((problem.objective + 3 * x) * (k / x + 1) * (k + x) / x)
+        expected = (value + 3 * point[x]) * (point[k] / point[x] + 1) ** 2
+        assert value_of(cost, evaluate(nodes_of([cost]), point)) == pytest.approx(expected)
+
+
+def test_a_floor_in_a_variables_place_never_raises_the_cost():
+    rng, lowered = np.random.default_rng(4), 0
+    q, k = Variable("q", (0.0, math.inf), logarithmic=True), Variable("k", (0.0, math.inf))
+    for _ in range(300):
+        a, b, c, d = rng.normal(size=4).tolist()
+        point = {q: rng.uniform(0.1, 9), k: rng.uniform(0, 9)}
+        cost, body = a * k / q + b * k * k / q + k * (q - 3), c * k + d * q
+        slack = rng.choice([0, 1.0])
+        row = Row("", body - (c * point[k] + d * point[q] + slack), equality=not slack)
+        floored = with_floors(Problem(cost, (row,)), [q, k]).objective
+        values = evaluate(nodes_of([cost, floored]), point)
+        assert values[floored] <= values[cost] + 1e-9
+        lowered += values[floored] < values[cost] - 1e-9
+    assert lowered > 20
 
 
 def test_maingo_keeps_every_digit_of_a_constant():
