@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_components
 
+from fillopt.solvers.algebra.graph import evaluate, nodes_of, value_of
 from fillopt.solvers.edited.endless import ORDERS_IN_AN_ENDLESS_RUN
 from fillopt.solvers.edited.reading import Reading
 from fillopt.solvers.solution import Solution
@@ -31,7 +32,7 @@ def write_back(reading: Reading, solution: Solution, duals: dict[str, float]) ->
             var.set_value(value, skip_validation=True)
     _update_replaced(reading)
     if solution.policy is None and not model.run_size.fixed:
-        _match_order(model, solution.order_quantity)
+        _match_order(reading, solution)
     if solution.policy is None and not model.mean.fixed:
         _lift_to_demand(model, solution.scenario.sigma)
     suffix = model.component("dual")
@@ -42,10 +43,19 @@ def write_back(reading: Reading, solution: Solution, duals: dict[str, float]) ->
                 suffix[constraint] = duals.get(name, 0.0)
 
 
-def _match_order(model: Any, order: float) -> None:
-    """An order is more than its share of the run where material is lost."""
+def _match_order(reading: Reading, solution: Solution) -> None:
+    """An order is more than its share of the run where material is lost.
+
+    It is worked out on the graph, because Pyomo evaluates a shared part again at each use.
+    """
+    model, order = reading.model, reading.fields["order_quantity"]
+    point = {variable: var.value for variable, var in reading.own.items()}
+    point |= {reading.mean: solution.mean, reading.p: solution.conforming_rate}
+    point |= {reading.n: model.runs_per_order.value, reading.m: model.orders_per_run.value}
+    nodes = nodes_of([order])
     for _ in range(50):
-        ratio = order / pyo.value(model.order_quantity)
+        values = evaluate(nodes, point | {reading.run_size: model.run_size.value})
+        ratio = solution.order_quantity / value_of(order, values)
         if abs(ratio - 1) < 1e-14 or not 0.01 < ratio < 100:
             return
         model.run_size.set_value(model.run_size.value * ratio**0.7, skip_validation=True)

@@ -28,6 +28,7 @@ def test_known_optima_by_both_back_ends(case, pounce):
     other = fillopt.solve_model(model := fillopt.build_model(line), ipopt=pounce, time_limit=0)
     assert other.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
     assert pyo.value(model.total_cost) == pytest.approx(expected["total_cost"], rel=1e-7)
+    assert pyo.value(model.order_quantity) == pytest.approx(other.order_quantity, rel=1e-12)
 
 
 def random_keys(seed):
