@@ -35,6 +35,7 @@ def sweep(
     """Solve over a range of one or two keys."""
     from fillopt.files.output import check_output, whole_file
     from fillopt.files.writers import TABLE_SUFFIXES, table_writer
+    from fillopt.reports.formats import Labels
     from fillopt.reports.terminal import screen, tables
     from fillopt.scenarios.loading import load_with, parse_settings
     from fillopt.solvers.solve import ROW_BY_ROW
@@ -76,7 +77,8 @@ def sweep(
         found = {key: frame.attrs[key] for key in ("varied", "changes")}
         print_json(found | {"rows": cells.to_dict("records")})
     else:
-        tables.print_sweep(frame, labels(frame), saved=output is not None)
+        words = Labels(scenario.units, scenario.calendar)
+        tables.print_sweep(frame, labels(frame), words, saved=output is not None)
     if errors:
         screen.tell(f"{len(errors):,} of the points are errors. The first: {errors[0]}")
         raise typer.Exit(common.BAD_INPUT)

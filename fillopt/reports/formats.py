@@ -187,9 +187,13 @@ class Labels:
     def scale_of(self, key: str, largest: float) -> Scale:
         """The unit for an axis that shows a key or a result up to this value."""
         unit = self.unit_of(key)
+        if unit and self._hours and key in FIELDS and on_working_clock(key):
+            worked = self._hours * self._working_share  # hours in a unit of time
+            if unit == self.time:
+                return Scale(1 / worked, "hours")
+            if self._working_share < 1:
+                return Scale(worked, unit.replace(self.per_time, "per hour"))
         if unit and unit == self.time and self._hours:
-            if key in FIELDS and on_working_clock(key):
-                return Scale(1 / (self._hours * self._working_share), "hours")
             size, name = self.time_unit(largest)
             return Scale(size, f"{name}s")
         return (

@@ -65,6 +65,15 @@ class Columns:
     unconverted: list[str]  # the other columns whose names carry a unit
 
 
+def not_converted(names: Sequence[str]) -> list[str]:
+    """A sentence on the columns whose units were left as they are, if there are any."""
+    said = (
+        f"Units are not converted, so check that these agree: {', '.join(names)}. "
+        "Known units are converted if the base scenario has [units]."
+    )
+    return [said] if names else []
+
+
 def result_columns(keys: Iterable[str]) -> tuple[str, ...]:
     """``RESULTS``, and then the cost terms of any extension that these keys bring in."""
     given = set(keys)

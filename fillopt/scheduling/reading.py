@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from fillopt.models.conversion import NO_CALENDAR
 from fillopt.models.errors import ScenarioError
 from fillopt.models.scenario import Scenario
 from fillopt.scenarios.base import Base, read_base
+from fillopt.scenarios.columns import not_converted
 from fillopt.scheduling.line import MAX_PRODUCTS, Entry, check_count, entry_problems
 
 Products = tuple[list[Entry], list[str]]  # and the warnings from reading them
@@ -69,7 +70,7 @@ def table_products(path: Path, base: Base, reading: Reading) -> Products:
     except ScenarioError as error:
         raise error.within(path) from None
     notes += batch.empty_rows_note()
-    return entries, batch.warnings + _unconverted(batch.columns.unconverted) + notes
+    return entries, batch.warnings + not_converted(batch.columns.unconverted) + notes
 
 
 def _frame_products(frame: Any, base: Scenario | Mapping[str, Any] | None) -> Products:
@@ -86,13 +87,7 @@ def _frame_products(frame: Any, base: Scenario | Mapping[str, Any] | None) -> Pr
     if frame.index.dtype.kind == "O":
         others.setdefault(str(frame.index.name or "id"), frame.index.tolist())
     entries, notes = _entries([job], others)
-    return entries, [*columns.warnings, *_unconverted(columns.unconverted), *notes]
-
-
-def _unconverted(names: Sequence[str]) -> list[str]:
-    listed = ", ".join(names)
-    cure = "Known ones are if the base scenario has [units]."
-    return [f"Units are not converted, so check that these agree: {listed}. {cure}"] * bool(names)
+    return entries, [*columns.warnings, *not_converted(columns.unconverted), *notes]
 
 
 def _entries(jobs: list[Job], others: dict[str, list[Any]]) -> Products:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import fillopt
@@ -47,3 +50,26 @@ def test_the_settings_on_screen_keep_the_plans_tier_and_limits():
             assert again.total_cost == pytest.approx(plan.total_cost, rel=1e-5)
             checked += 1
     assert checked > 90
+
+
+@pytest.fixture
+def jam(folder):
+    path = folder / "jam.toml"
+    path.write_bytes(
+        subprocess.check_output([sys.executable, "-m", "fillopt", "example", "--plant"])
+    )
+    return path
+
+
+def test_a_sweep_speaks_in_the_floors_units(run, jam):
+    shown = run("sweep", jam, "--vary", "setup_time=30 min,90 min").out
+    assert "hours g items t EUR per year" in shown
+    assert "─ 0.5 500 230,000 115 " in shown
+    shown = run("sweep", jam, "--vary", "r=200 /min,250 /min").out
+    assert "items per hour g" in shown
+    assert "─ 12,000 500 " in shown
+
+
+def test_a_label_in_millilitres_is_named_as_it_is_printed(run, jam):
+    changes = "--set", "units_density=1.3 g/ml", "--set", "label_quantity=385 ml"
+    assert "Label 385 ml (500.5 g), EU rules" in run("solve", jam, *changes).out

@@ -274,13 +274,24 @@ def _rule_sentences(scenario: "Scenario", plan: Plan, words: Words) -> list[str]
         below = f"below {edge} ({words.fill(weight)})"
         said[name] = f"at most {words.share(share)} of sold packs may be {below}"
         shares.append(f"{words.share(found[f'share_below_{name[-2:]}'])} {below}")
-    title = f"Label {words.fill(found['quantity'])}, {found['rules']} rules"
+    title = f"Label {_as_declared(scenario, words)}, {found['rules']} rules"
     lines = [f"{title}: this BREAKS the rule that {said[n]}." for n in said if n in plan.violations]
     if not lines and (binding := found["binding_rule"]):
         which = "The average rule" if binding == "label_average" else "A rule on shares"
         lines = [f"{title}. {which} binds: {said[binding]}."]
     lines = lines or [f"{title}: every rule is met, and none binds."]
     return [*lines, f"Of the packs sold: {', and '.join(shares)}."]
+
+
+def _as_declared(scenario: "Scenario", words: Words) -> str:
+    """A European label may give a volume where the filler weighs, or the other way round."""
+    label, units = scenario.label, scenario.units
+    assert label is not None
+    on_the_dial, unit = words.fill(label.quantity), unit_named(units.material)
+    if label.rules == "US" or unit is None or label.declared_by in (None, unit.kind):
+        return on_the_dial
+    quantity = label.quantity * _in_grams_or_ml(label, units.material, units.density)
+    return f"{quantity:,.6g} {'ml' if label.declared_by == 'volume' else 'g'} ({on_the_dial})"
 
 
 def _figure_sentences(found: dict[str, Any], plan: Plan, words: Words) -> list[str]:

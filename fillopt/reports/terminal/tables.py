@@ -4,28 +4,29 @@ from typing import Any
 
 from fillopt.batch.table_file import Summary
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import counted, number
+from fillopt.reports.formats import Labels, counted, number
 from fillopt.reports.sigma_range import columns_read
 from fillopt.reports.terminal.screen import gap, heading, say, show
+from fillopt.scenarios.columns import not_converted
 from fillopt.weighings.fitting import Fit
 
 _ROWS_SHOWN = 60
 _LINES_SHOWN = 20
 
 
-def print_sweep(frame: Any, policies: list[str], saved: bool) -> None:
+def print_sweep(frame: Any, policies: list[str], words: Labels, saved: bool) -> None:
     varied, changes = frame.attrs["varied"], frame.attrs["changes"]
+    keys = [*varied, "mean", "run_size", "order_quantity", "total_cost"]
+    scales = {key: words.scale_of(key, frame[key].max()) for key in keys}
+
+    def shown(key: str, value: float, digits: int = 6) -> str:
+        return "" if value != value else number(value / scales[key].size, digits)
+
     if len(frame) <= _ROWS_SHOWN:
-        shown = [*varied, "mean", "run_size", "order_quantity", "total_cost"]
-        rows = [
-            [
-                "" if value != value else number(value, 6 if place else 10)
-                for place, value in enumerate(values)
-            ]
-            + [policy]
-            for values, policy in zip(frame[shown].to_numpy().tolist(), policies, strict=True)
-        ]
-        show(Grid([*shown, "policy"], rows, "r" * len(shown) + "l"))
+        columns = [[shown(key, x, 10 if key in varied else 6) for x in frame[key]] for key in keys]
+        header = [f"{key}\n{scales[key].name}".strip() for key in keys]
+        rows = [list(row) for row in zip(*columns, policies, strict=True)]
+        show(Grid([*header, "policy"], rows, "r" * len(keys) + "l"))
         gap()
     counts = ", ".join(
         f"{count:,} {status}" for status, count in frame["status"].value_counts().items()
@@ -34,10 +35,11 @@ def print_sweep(frame: Any, policies: list[str], saved: bool) -> None:
     say([f"{counted(len(frame), 'point')}: {counts}.{hint}"])
     if changes:
         heading("The best policy changes")
-        lines = [
-            f"at {c['key']} = {number(c['value'])}: from {c['below']} to {c['above']}"
-            for c in changes
-        ]
+        lines = []
+        for change in changes:
+            key = change["key"]
+            value = f"{shown(key, change['value'])} {scales[key].name}".strip()
+            lines.append(f"at {key} = {value}: from {change['below']} to {change['above']}")
         say(_first(lines), indent=2)
 
 
@@ -55,11 +57,9 @@ def print_batch(summary: Summary) -> None:
         "From the base": summary.from_base,
         "Copied, and not used": summary.copied,
         "Converted to the base's units": summary.converted,
-        "Units are not converted, so check that these agree": summary.with_units,
     }
     say((f"{what}: {', '.join(names)}." for what, names in lists.items() if names), indent=2)
-    if summary.with_units:
-        say(["Known units are converted if the base scenario has [units]."], indent=2)
+    say(not_converted(summary.with_units), indent=2)
     if summary.rows_warned:
         say([f"See the warnings column for {counted(summary.rows_warned, 'row')}."], indent=2)
     if summary.utilization > 1 + 1e-9:
