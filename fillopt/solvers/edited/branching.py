@@ -48,6 +48,7 @@ class _Branch(NamedTuple):
     box: Box
     start: Point
     floor: float  # the cost of the relaxation that it came from
+    failures: int = 0  # of the relaxations above it, in a row
 
 
 class PlanFinder:
@@ -138,7 +139,9 @@ class PlanFinder:
             if attempt.point:
                 self._offer(region, attempt.point, attempt.status)
             return []
-        if not self._can_win(region, floor):
+        # Ipopt may fail only because integers are relaxed, so there is a chance to fix each one.
+        failures = 0 if attempt.point else branch.failures + 1
+        if not self._can_win(region, floor) or failures > sum(v.integer for v in box):
             return []
         point = {v: min(max(point.get(v, 1.0), low), high) for v, (low, high) in box.items()}
         nearest = {variable: float(round(point[variable])) for variable in unsettled}
@@ -150,7 +153,7 @@ class PlanFinder:
         if off[chosen] < _WHOLE and len(unsettled) > 1:  # all are whole, so try them all at once
             parts.append({variable: (x, x) for variable, x in nearest.items()})
         return [
-            _Branch(box | part, point, floor)
+            _Branch(box | part, point, floor, failures)
             for part in parts
             if all(low <= high for low, high in part.values())
         ]

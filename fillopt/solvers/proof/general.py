@@ -165,7 +165,7 @@ class Prover:
                 return self._cut(cell, variable, _middle(variable, low, high))
         run = self._bound(cell, endless, target, stop_at_a_plan=True)
         if run and run.bound < target and not endless:
-            promising = run.cost < target
+            promising = run.finished or run.cost < target
             if promising or (not run.finished and cell.depth % 4 == 0):
                 self._finder.follow(cell.number, cell.box, run.point)
             if self._finder.cost < before:

@@ -1,7 +1,8 @@
-"""Ordinary edits whose plain form hides the bound from ranges and relaxations."""
+"""Ordinary models whose plain form hides the bound from ranges, or leads a search astray."""
 
 import edits
 import numpy as np
+import plant_reference
 import pyomo.environ as pyo
 import pytest
 import reference
@@ -9,6 +10,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 import fillopt
+from fillopt.models.keys import full_name
+from fillopt.solvers.edited.local import LocalSolver
 from fillopt.solvers.proof.general import Prover, Verdict
 
 POLICIES = [(2, 1), *((1, m) for m in range(1, 8))]
@@ -80,3 +83,34 @@ def test_a_cost_with_a_bound_is_not_suspected_of_having_none(monkeypatch):
     solution = fillopt.solve_model(model)
     assert (solution.status, solution.lower_bound) == ("feasible", 3000)
     assert "bounded" not in " ".join(solution.warnings)
+
+
+def line(*values, **more):
+    names = [full_name(key) for key in edits.KEYS]
+    return dict(zip(names, values, strict=True)) | more
+
+
+def test_a_point_that_breaks_a_hidden_row_does_not_end_the_proof():
+    keys = line(350e3, 35e5, 143.2, 3.613, 440, 355, 1.0, 1, 0.01568, 0.18, 2.117, drift_rate=-178)
+    limits = {"min_mean": 150, "mean_step": 0.3}
+    runs = np.geomspace(5e3, 2e5, 20_000)
+    settings = 150 + 0.3 * np.arange(1, 12)[:, None]
+    on_the_floor = (settings - 150) * 35e5 / 178
+    cost = min(
+        plant_reference.cost(keys | {"limits": limits}, settings, q, n, m).min()
+        for q in (runs, on_the_floor)
+        for n, m in POLICIES[:3]
+    )
+    assert_proven(fillopt.build_model(fillopt.Scenario(**keys, limits=limits)), cost)
+
+
+def test_branching_gives_up_on_a_run_that_is_too_long_for_every_policy(monkeypatch):
+    keys = line(2734545, 27345450, 4925, 21.7, 125, 793, 0.0294, 1, 5.135e-5, 0.1745, 0.077)
+    limits = {"min_mean": 5000, "run_multiple": 14_000, "max_finished_age": 0.0899}
+    keys |= {"drift_rate": 500, "limits": limits}
+    runs = 14_000 * np.arange(1, 30)
+    cost = min(plant_reference.cost(keys, 5000, runs, n, m).min() for n, m in POLICIES)
+    solves, solve = [], LocalSolver.solve
+    monkeypatch.setattr(LocalSolver, "solve", lambda *args: solves.append(1) or solve(*args))
+    assert_proven(fillopt.build_model(fillopt.Scenario(**keys)), cost)
+    assert len(solves) < 50
