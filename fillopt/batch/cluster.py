@@ -1,5 +1,6 @@
 """A Dask cluster as a pool of workers."""
 
+import asyncio
 import logging
 import time
 import warnings
@@ -26,7 +27,6 @@ class DaskPool:
         self.died: type[BaseException] = KilledWorker
         self.size, self.mismatch = 0, ""
         self._staffed = time.monotonic()
-        self._sent: set[Any] = set()  # Dask drops a job once nothing holds its future
         # It logs a traceback for each call that a lost connection cuts short; check() says it once.
         self._log_levels = {log: log.level for log in map(logging.getLogger, _LOGS)}
         for log in self._log_levels:
@@ -35,23 +35,12 @@ class DaskPool:
         self.size = self.size or 1
 
     def submit(self, work: Callable[[Any], Any], job: Any) -> Future[Any]:
-        result: Future[Any] = Future()
-
-        def finish(done: Any) -> None:
-            try:
-                result.set_result(done.result())
-            except BaseException as error:  # a cancelled job's is not an Exception
-                result.set_exception(error if isinstance(error, Exception) else OSError(error))
-            self._sent.discard(done)
-
         try:
             sent = self._client.submit(work, job, pure=False)
+            return asyncio.run_coroutine_threadsafe(_fetched(sent), self._client.loop.asyncio_loop)
         except Exception as error:
             self.check()
             raise SolverError(f"Dask refused a job with {error!r}. {self.mismatch}") from None
-        self._sent.add(sent)
-        sent.add_done_callback(finish)
-        return result
 
     def check(self) -> None:
         try:
@@ -74,6 +63,14 @@ class DaskPool:
             self._client.close(timeout=_CONNECT_SECONDS)
         for log, level in self._log_levels.items():
             log.setLevel(level)
+
+
+async def _fetched(sent: Any) -> Any:
+    """On the client's own loop, so that the wait ends with the client.
+
+    A done-callback would block Dask's one callback thread for good if the client closed meanwhile.
+    """
+    return await sent
 
 
 def _connect(address: str) -> Any:

@@ -207,3 +207,16 @@ def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
     )
     with opened_pool(100, None):
         assert asked == [61]
+
+
+def test_leaving_with_results_on_their_way_blocks_no_later_batch_and_no_exit(scheduler):
+    script = f"""
+from fillopt.batch.pools import opened_pool
+for _ in range(8):
+    with opened_pool(1, "{scheduler}") as pool:
+        sent = [pool.submit(bytes, 10**5) for _ in range(60)]
+        assert sent[0].result(timeout=30) == bytes(10**5)
+"""
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")
