@@ -10,6 +10,7 @@ import numpy as np
 from fillopt.batch.jobs import Job, Results, lost_results
 from fillopt.batch.pools import Pool
 from fillopt.batch.solve_job import solve_job
+from fillopt.files.interrupts import watched_for_interrupts
 from fillopt.models.errors import SolverError
 
 Extra = TypeVar("Extra")
@@ -51,7 +52,8 @@ class Dispatch(Generic[Extra]):
 
     def _oldest(self, pool: Pool) -> tuple[Extra, Results]:
         job, extra, future = self._queue[0]
-        results = self._outcome(pool, future) or self._again(pool, job)
+        with watched_for_interrupts():
+            results = self._outcome(pool, future) or self._again(pool, job)
         self._queue.popleft()
         return extra, results
 

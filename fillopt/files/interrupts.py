@@ -24,7 +24,11 @@ def uninterrupted(*, then_stop: bool) -> Iterator[None]:
 
 @contextmanager
 def watched_for_interrupts() -> Iterator[Callable[[], None]]:
-    """Gives a check that raises Ctrl-C again, in case a solver or a finaliser swallowed it."""
+    """Gives a check that raises Ctrl-C again, in case a solver or a finaliser swallowed it.
+
+    The block ends with that check even after an error: a Ctrl-C in one of ``threading``'s waits
+    can come out as a RuntimeError.
+    """
     pressed: list[bool] = []
 
     def check() -> None:
@@ -44,4 +48,4 @@ def watched_for_interrupts() -> Iterator[Callable[[], None]]:
         yield check
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-    check()
+        check()

@@ -19,7 +19,7 @@ from dying_worker import die_at_demand_4002, die_once
 from reference import EXAMPLE, ROOT
 
 import fillopt
-from fillopt.batch import pools
+from fillopt.batch import dispatch, pools
 from fillopt.batch.dispatch import Dispatch, joined
 from fillopt.batch.jobs import Job
 from fillopt.batch.pools import opened_pool
@@ -168,6 +168,23 @@ def test_ctrl_c_keeps_the_finished_rows(folder, read_csv, jobs):
     assert ids == sorted(set(ids))
     assert {row["status"] for row in rows} == {"optimal"}
     assert not list(folder.glob(".fillopt-*"))
+
+
+def test_a_ctrl_c_that_breaks_a_lock_is_still_a_ctrl_c(monkeypatch):
+    def wait(*_, **__):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        finally:
+            raise RuntimeError("release unlocked lock")
+
+    monkeypatch.setattr(dispatch, "wait", wait)
+    pool = SimpleNamespace(size=1, submit=lambda *_: None)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(Dispatch([(None, None)], pool))
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 @pytest.mark.slow
