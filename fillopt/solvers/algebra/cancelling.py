@@ -10,6 +10,7 @@ from fillopt.solvers.algebra.graph import (
     Substitution,
     Sum,
     add,
+    multiplied_out,
     multiply,
     terms_of,
 )
@@ -23,8 +24,7 @@ def collected(expr: Expr) -> Expr:
     for weight, term in expr.terms():
         for power, factor in term.factors() if isinstance(term, Product) else ():
             if power == 1 and isinstance(factor, Sum):
-                rest = term / factor
-                spread = add((weight * inner, rest * part) for inner, part in factor.terms())
+                spread = weight * multiplied_out(term / factor, factor)
                 parts = [(w, part) for w, part in terms_of(spread) if isinstance(part, Node)]
                 if any(signs.get(part) == (w < 0) for w, part in parts):
                     return collected(add([(1.0, expr), (-weight, term), (1.0, spread)]))

@@ -189,6 +189,11 @@ def multiply(factors: Weighted) -> Expr:
     return add([(scale, _shared(key, lambda: Product(nodes, powers)))])
 
 
+def multiplied_out(factor: Expr, total: Expr) -> Expr:
+    """factor·total, term by term."""
+    return add((weight, factor * term) for weight, term in terms_of(total))
+
+
 def call(name: str, *args: Expr) -> Expr:
     if not any(isinstance(arg, Node) for arg in args):
         return FUNCTIONS[name].exact(*args)

@@ -17,6 +17,7 @@ from fillopt.solvers.algebra.graph import (
     Variable,
     add,
     call,
+    multiplied_out,
     terms_of,
     variables_of,
 )
@@ -68,8 +69,7 @@ class _Expansion(Substitution):
     def _spread(self, term: Expr) -> Expr:
         for power, factor in term.factors() if isinstance(term, Product) else ():
             if power == 1 and isinstance(factor, Sum) and growth(factor, self._m).order > 0:
-                rest = term / factor
-                return self(add((weight, rest * part) for weight, part in factor.terms()))
+                return self(multiplied_out(term / factor, factor))
         return term
 
 

@@ -185,20 +185,13 @@ class Prover:
         self, cell: _Cell, endless: list[Variable], target: float, stop_at_a_plan: bool
     ) -> Run | None:
         problem, ranges = self._narrowed(cell)
-        if ranges is not None:
-            floored = with_floors(problem, endless)
-            problem, ranges = floored, self._narrowed_again(problem, floored, ranges)
-        if ranges is not None:
-            simpler = _simplified(problem, ranges, endless)
-            if simpler is None:
+        for step in (_floored, _simplified, _expanded):
+            if ranges is None:
+                break
+            rewritten = step(problem, ranges, endless)
+            if rewritten is None:
                 return None
-            problem, ranges = simpler, self._narrowed_again(problem, simpler, ranges)
-        if ranges is not None:
-            try:
-                expanded = problem.mapped(Expansion(ranges))
-            except (TooWideError, ArithmeticError):
-                return None
-            problem, ranges = expanded, self._narrowed_again(problem, expanded, ranges)
+            problem, ranges = rewritten, self._narrowed_again(problem, rewritten, ranges)
         if ranges is None:
             return Run(math.inf, True)
         if not problem.variables:
@@ -255,6 +248,13 @@ class Prover:
             self._add(cell._replace(box=cell.box | {variable: ends}, depth=cell.depth + 1))
 
 
+# The three steps that make a cell's problem one that MAiNGO can take. None means that it cannot.
+
+
+def _floored(problem: Problem, ranges: Ranges, endless: list[Variable]) -> Problem | None:
+    return with_floors(problem, endless)
+
+
 def _simplified(problem: Problem, ranges: Ranges, endless: list[Variable]) -> Problem | None:
     """The problem without its endless variables, and those that have all but one value left."""
     box = box_of(problem, ranges)
@@ -268,6 +268,14 @@ def _simplified(problem: Problem, ranges: Ranges, endless: list[Variable]) -> Pr
     try:
         return relaxed.mapped(Substitution(fixed)) if relaxed and fixed else relaxed
     except (ArithmeticError, ValueError):
+        return None
+
+
+def _expanded(problem: Problem, ranges: Ranges, endless: list[Variable]) -> Problem | None:
+    """The problem in only those functions that MAiNGO has."""
+    try:
+        return problem.mapped(Expansion(ranges))
+    except (TooWideError, ArithmeticError):
         return None
 
 

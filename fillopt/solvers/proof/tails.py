@@ -19,6 +19,7 @@ from fillopt.solvers.algebra.graph import (
     Variable,
     add,
     call,
+    multiplied_out,
     multiply,
     terms_of,
     variables_of,
@@ -81,8 +82,9 @@ def with_floors(problem: Problem, endless: list[Variable]) -> Problem:
                 rest = term / variable
                 rises = weight > 0 and isinstance(rest, Node) and rest.nonnegative
                 if rises and variable not in variables_of(rest) and variables_of(rest) & others:
-                    parts = [(weight * inner, rest * part) for inner, part in terms_of(floor)]
-                    cost = add([(1.0, cost), (-weight, term), *parts])
+                    cost = add(
+                        [(1.0, cost), (-weight, term), (weight, multiplied_out(rest, floor))]
+                    )
     return Problem(cost, problem.rows)
 
 
