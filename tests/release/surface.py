@@ -16,6 +16,9 @@ from fillopt.cli.main import app
 
 DATA = Path(__file__).parent / "data"
 LINE, TABLE, WEIGHINGS = (str(DATA / name) for name in ("line.toml", "table.csv", "weighings.csv"))
+PLANT, PERISHABLE, RANGE, RANGE_BASE = (
+    str(DATA / name) for name in ("plant.toml", "perishable.toml", "range.csv", "range.toml")
+)
 
 
 def signatures():
@@ -64,6 +67,12 @@ def commands(folder):
         "fit": ["fit", WEIGHINGS, "--column", "net"],
         "validate": ["validate", "--random", "3"],
         "reproduce": ["reproduce", "--table", "5"],
+        "solve, plant": ["solve", PLANT],
+        "solve, perishable": ["solve", PERISHABLE],
+        "solve, label against a limit": ["solve", PLANT, "--set", "max_mean=499 g"],
+        "evaluate, plant": ["evaluate", PLANT, "--mean", "503 g"],
+        "batch, units": ["batch", RANGE, "--base", RANGE_BASE, "-o", out],
+        "schedule": ["schedule", RANGE, "--base", RANGE_BASE],
     }
     ends = {name: CliRunner().invoke(app, [*words, "--json"]) for name, words in calls.items()}
     return {
@@ -73,7 +82,9 @@ def commands(folder):
 
 
 def components():
-    model = fillopt.build_model(fillopt.load(LINE))
+    model, plant, perishable = (
+        fillopt.build_model(fillopt.load(path)) for path in (LINE, PLANT, PERISHABLE)
+    )
     documented = (
         "mean run_size runs_per_order orders_per_run conforming_rate yield_rate order_quantity "
         "cycle_time peak_stock unit_price extra_cost total_cost limits in_tier tier_start "
@@ -81,10 +92,12 @@ def components():
         "demand_rate production_rate lower_limit sigma setup_cost order_cost fixed_unit_cost "
         "value_added_factor material_price holding_rate salvage_value min_mean setup_time"
     )
-    return {
-        name: [model.component(name).ctype.__name__, sorted(map(str, model.component(name)))]
-        for name in documented.split()
-    }
+    found = {name: model.component(name) for name in documented.split()}
+    for name in ("limits", "multiples", "order_multiple", "mean_step", "max_material_age"):
+        found[f"plant {name}"] = plant.component(name)
+    for name in ("limits", "costs", "finished_decay_rate", "material_decay_rate", "drift_rate"):
+        found[f"perishable {name}"] = perishable.component(name)
+    return {name: [part.ctype.__name__, sorted(map(str, part))] for name, part in found.items()}
 
 
 def attributes():
@@ -93,6 +106,7 @@ def attributes():
         "Scenario": {*vars(line), "replace", "to_dict", "extended"},
         "Solution": {*vars(fillopt.solve(line)), "policy", "to_dict"},
         "Comparison": vars(fillopt.compare(line)),
+        "Schedule": vars(fillopt.schedule([line])),
         "Fit": vars(fillopt.fit(WEIGHINGS, "net")),
     }
     return {name: sorted(names) for name, names in found.items()}
