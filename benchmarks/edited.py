@@ -2,10 +2,13 @@
 
 import statistics
 import sys
+from functools import partial
 from pathlib import Path
 
 import hand_scaled
 import maingopy as mg
+import numpy as np
+import pyomo.environ as pyo
 from timing import in_turn, process, report, silenced
 
 import fillopt
@@ -42,7 +45,7 @@ BY_HAND = {
 }
 
 
-def against_maingo(what, pairs):
+def against_maingo(what, pairs, at_most):
     """Report our time over the peer's, for (ours, theirs) calls that each return a cost."""
     times = []
     for ours, theirs in pairs:
@@ -54,7 +57,7 @@ def against_maingo(what, pairs):
     note = (
         f"{len(times)} cases; {ours:,.0f} against {theirs:,.0f} ms; highest ratio {max(ratios):.3g}"
     )
-    report(f"{what} ÷ MAiNGO alone", statistics.median(ratios), at_most=3, note=note)
+    report(f"{what} ÷ MAiNGO alone", statistics.median(ratios), at_most=at_most, note=note)
 
 
 def proven(solution):
@@ -72,7 +75,7 @@ def edits():
 
         return ours, lambda: hand_scaled.solve(line, *BY_HAND[edit.__name__])
 
-    against_maingo("Edited solve with its proof", [pair(*case) for case in CASES])
+    against_maingo("Edited solve with its proof", [pair(*case) for case in CASES], 1)
     script = (
         f"import sys; sys.path.insert(0, {str(TESTS)!r}); import edits, fillopt\n"
         "for edit, line, _, options in edits.CASES:\n"
@@ -80,6 +83,25 @@ def edits():
     )
     report(
         "All 15 edits in one process, MB", process([sys.executable, "-c", script])[1], at_most=500
+    )
+
+
+def edited_sweep():
+    line, lives = fillopt.example().replace(demand_rate=4000), np.linspace(1, 6, 50).tolist()
+
+    def shelf_life(model, life):
+        model.fresh = pyo.Constraint(expr=model.cycle_time <= life)
+
+    def one_by_one():
+        return [proven(fillopt.solve(line, edit=partial(shelf_life, life=x))) for x in lives]
+
+    sweep = partial(fillopt.sweep, line, {"life": lives}, edit=shelf_life)
+    frame = sweep()
+    assert np.allclose(frame.total_cost, one_by_one(), rtol=1e-8)
+    swept, single = in_turn([sweep, one_by_one], 3)
+    note = f"{swept:.1f} s, with {len(frame.attrs['changes'])} changes of policy found"
+    report(
+        "A 50-point sweep of an edit ÷ one edited solve", 50 * swept / single, at_most=50, note=note
     )
 
 
@@ -102,4 +124,4 @@ def decay_and_drift():
 
     found = cases("decay", "drift")
     lines = [fillopt.Scenario(**c["scenario"]) for c in found if c["expected"]["regime"] == "batch"]
-    against_maingo("Decay or drift with its proof", [pair(line) for line in lines])
+    against_maingo("Decay or drift with its proof", [pair(line) for line in lines], 3)

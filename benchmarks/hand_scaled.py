@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import maingopy as mg
 
-from fillopt.models.special import gauss_points
-from fillopt.models.tiers import tiers
+from fillopt.models.functions.floats import gauss_points
+from fillopt.models.pricing.tiers import tiers
 
 GAP = 1e-6
 RATES = ("finished_decay_rate", "material_decay_rate", "drift_rate")

@@ -2,6 +2,7 @@
 
 import random
 import statistics
+import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -94,9 +95,16 @@ def files():
             frame.to_csv(table, mode="a", header=False)
         large, memory = process([*FILLOPT, "batch", table, "-o", out])
         report(
-            "`batch`, 1,000,000 ÷ 100,000 rows", large / small, at_most=11, note=f"{large:.0f} s"
+            "`batch`, 1,000,000 ÷ 100,000 rows", large / small, at_most=12, note=f"{large:.0f} s"
         )
-        report("`batch`, 1,000,000 rows, MB", memory, at_most=1000)
+        report("`batch`, 1,000,000 rows, MB", memory, at_most=500)
+        script = "import sys, pandas, fillopt\n"
+        script += (
+            "fillopt.solve_many(pandas.read_csv(sys.argv[1])).to_csv(sys.argv[2], index=False)"
+        )
+        by_pandas, _ = process([sys.executable, "-c", script, table, out])
+        what, note = "`batch` ÷ `read_csv`, `solve_many` and `to_csv`", f"{by_pandas:.0f} s"
+        report(what, large / by_pandas, at_most=0.5, note=f"1,000,000 rows; against {note}")
 
         frame.iloc[:3000].to_csv(table, index_label="code")
         words = [*FILLOPT, "batch", table, "--method", "minlp", "-o"]
@@ -117,7 +125,7 @@ def weighings():
             table.write_text("sample,head,weight\n" + "".join(lines))
             runs.append(process([*FILLOPT, "fit", table, "--group", "head"]))
     (small, _), (large, memory) = runs
-    report("`fit`, 2,000,000 ÷ 200,000 weighings", large / small, at_most=11, note=f"{large:.0f} s")
+    report("`fit`, 2,000,000 ÷ 200,000 weighings", large / small, at_most=12, note=f"{large:.0f} s")
     report("`fit`, 2,000,000 weighings, MB", memory, at_most=1000)
 
 

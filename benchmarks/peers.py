@@ -9,7 +9,7 @@ import casadi
 import pyomo.environ as pyo
 
 import fillopt
-from fillopt.solvers.minlp.ipopt.translate import Translator
+from fillopt.solvers.ipopt.translate import Translator
 
 CAP = 50  # on n and m, for SCIP and Bonmin
 SCIP_SECONDS = 10

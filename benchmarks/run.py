@@ -6,7 +6,9 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import edited
+import extended
 import many
+import recipes
 import single
 
 ALL = (
@@ -14,11 +16,16 @@ ALL = (
     single.extensions,
     single.commands,
     edited.edits,
+    edited.edited_sweep,
     edited.decay_and_drift,
+    recipes.recipes,
     many.vectorised,
     many.labelled,
     many.agreement,
+    extended.limits_and_discounts,
+    extended.extended_agreement,
     many.files,
+    extended.large_files,
     many.weighings,
     many.scheduling,
 )

@@ -1,11 +1,12 @@
 from .batch.dataframe import solve_many as solve_many
-from .models.errors import FilloptError as FilloptError
-from .models.errors import InfeasibleError as InfeasibleError
-from .models.errors import ScenarioError as ScenarioError
-from .models.errors import SolverError as SolverError
+from .errors import FilloptError as FilloptError
+from .errors import InfeasibleError as InfeasibleError
+from .errors import ScenarioError as ScenarioError
+from .errors import SolverError as SolverError
 from .models.formulation.core import build_model as build_model
+from .models.input.scenario import Scenario as Scenario
 from .models.plan import Plan as Plan
-from .models.scenario import Scenario as Scenario
+from .reports.paper_tables import write_table as write_table
 from .reports.plots.cost_curve import plot_cost_curve as plot_cost_curve
 from .reports.plots.fills import plot_fill as plot_fill
 from .reports.plots.schedule import plot_schedule as plot_schedule
@@ -24,13 +25,13 @@ from .solvers.analytic.closed_form import bounds_on_n as bounds_on_n
 from .solvers.analytic.closed_form import ordering_case as ordering_case
 from .solvers.analytic.closed_form import run_size_for_m as run_size_for_m
 from .solvers.analytic.closed_form import run_size_for_n as run_size_for_n
-from .solvers.edited.solve_model import solve_model as solve_model
 from .solvers.evaluate import evaluate as evaluate
-from .solvers.solution import Solution as Solution
+from .solvers.results.solution import Solution as Solution
 from .solvers.solve import solve as solve
+from .solvers.solve_model import solve_model as solve_model
 from .studies.comparison import compare as compare
 from .studies.sweep import sweep as sweep
 from .weighings.fitting import fit as fit
 
 __version__: str
-from .models.formulation.functions import normal_cdf as normal_cdf
+from .models.functions.symbolic import normal_cdf as normal_cdf

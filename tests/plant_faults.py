@@ -1,8 +1,9 @@
-"""Plant faults in a copy of the package, one at a time, and see that validation catches each.
+"""Plant faults in a copy of the package, one at a time, and see that each is caught.
 
-Run it with `python tests/plant_faults.py [NAME ...]`. It takes a few minutes.
+Run it with `python tests/plant_faults.py [NAME ...]`. It takes about a quarter of an hour.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -11,22 +12,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 PACKAGE = Path(__file__).parent.parent / "fillopt"
-BOUNDS, LOTS = "solvers/proof/bounds.py", "solvers/proof/lots.py"
-CLOSED, LIMITS = "solvers/analytic/closed_form.py", "models/limits.py"
-ARRAY_BOUND = "solvers/analytic/curve_bound.py"
+BOUNDS, LOTS = "solvers/bounds/interval.py", "solvers/bounds/lots.py"
+CLOSED, LIMITS = "solvers/analytic/closed_form.py", "models/pricing/limits.py"
+ARRAY_BOUND, LINES = "solvers/analytic/curve_bound.py", "solvers/bounds/relaxation.py"
 
-# Each is a file, a piece of it, and what that becomes.
+# Each is a file, a piece of it, and what that becomes. `validate` must catch these.
 FAULTS = {
     "the best multiple never rounded up": (LOTS, "above = below + 1 if", "above = below if"),
-    "the same, with no limits": (LOTS, "k += k * (k + 1) < squared_ratio", "pass"),
-    "a chord for every McCormick line": (BOUNDS, "if bend <= 0:", "if True:"),
+    "the same, with no limits": (LOTS, "if k * (k + 1) < squared_ratio:", "if False:"),
+    "a chord for every McCormick line": (LINES, "f1 * g1 - both_rise", "f1 * g1"),
     "a moving limit at the wrong end": (
         BOUNDS,
-        "shortest, _ = run_size_range(scenario, scraps[1])",
-        "shortest, _ = run_size_range(scenario, scraps[0])",
+        "runs = run_size_range(scenario, scraps[1])",
+        "runs = run_size_range(scenario, scraps[0])",
     ),
     "another at the wrong end": (
-        BOUNDS,
+        LINES,
         "(shortest * low, longest * high)",
         "(shortest * low, longest * low)",
     ),
@@ -44,7 +45,7 @@ FAULTS = {
     ),
     "brackets far too wide": (CLOSED, "1 + 4 * (theta + slack)", "1 + 40 * (theta + slack)"),
     "a tier surcharge 10% low": (
-        "models/tiers.py",
+        "models/pricing/tiers.py",
         "extra = (last.price",
         "extra = 0.9 * (last.price",
     ),
@@ -55,8 +56,8 @@ FAULTS = {
     ),
     "min_run_size barring continuous production": (
         LIMITS,
-        "if mean is None or limits.max_run_size",
-        "if mean is None or limits.min_run_size or limits.max_run_size",
+        "if not LIMITS[key].allows_continuous and",
+        'if (key == "min_run_size" or not LIMITS[key].allows_continuous) and',
     ),
     "the range of μ too narrow": (
         LIMITS,
@@ -65,8 +66,8 @@ FAULTS = {
     ),
     "setups taking too long": (
         LIMITS,
-        "lost = limits.setup_time * scenario.demand_rate",
-        "lost = 1.05 * limits.setup_time * scenario.demand_rate",
+        "return (scenario.limits.setup_time or 0.0) *",
+        "return 1.05 * (scenario.limits.setup_time or 0.0) *",
     ),
     "the tail bound 1% high": (
         BOUNDS,
@@ -79,12 +80,12 @@ FAULTS = {
         "(2.4 * line.demand_rate * per_run",
     ),
     "salvage counted twice": (
-        "models/fill.py",
+        "models/pricing/fill.py",
         "- line.salvage_value *",
         "- 2 * line.salvage_value *",
     ),
     "exact pricing without the wait in case A": (
-        "models/flow.py",
+        "models/pricing/flow.py",
         "(n - 1 + busy / m)",
         "(busy / m)",
     ),
@@ -101,8 +102,261 @@ FAULTS = {
 }
 
 
-def validate_with(fault):
-    """The exit status of `fillopt validate --random 200`, and the first problem that it names."""
+ALGEBRA, PROOF, GENERAL = "solvers/algebra/", "solvers/general/proof/", "solvers/general/"
+GROWTH, BANDS, RANGES = (f"{ALGEBRA}{name}.py" for name in ("growth", "bands", "intervals"))
+DECAY, DRIFT, LABEL, AGES, MULTIPLES = (
+    f"models/extensions/{name}.py"
+    for name in ("decay", "drift", "label/extension", "ages", "multiples")
+)
+ON_ALGEBRA, ON_BOXES = "solvers/algebra", "solvers/general/test_box_search.py"
+ON_CLAIMS = "solvers/general/test_sound_claims.py"
+ON_ARRAYS, ON_RECIPES = "batch/test_arrays.py", "solvers/test_recipes.py"
+ON_RATES, ON_LABELS, ON_WHOLES = (
+    f"models/extensions/test_{name}.py"
+    for name in ("decay_and_drift", "label", "multiples_and_ages")
+)
+
+# The tests that are named first must catch these.
+FOR_TESTS = {
+    "a log taken not to grow": (
+        ON_ALGEBRA,
+        GROWTH,
+        "leading = power or scale.logs",
+        "leading = power",
+    ),
+    "exponents not added": (
+        ON_ALGEBRA,
+        GROWTH,
+        "self.exponent + power * other.exponent",
+        "self.exponent or power * other.exponent",
+    ),
+    "a rate that can be 0 taken to be above it": (
+        ON_ALGEBRA,
+        GROWTH,
+        "if low <= 0 <= high:",
+        "if low < 0 < high:",
+    ),
+    "what cancels taken to vanish": (ON_ALGEBRA, GROWTH, "if form.limit != 0 or", "if True or"),
+    "a jump reached from the wrong side": (
+        ON_ALGEBRA,
+        GROWTH,
+        "jump + side / 2",
+        "jump - side / 2",
+    ),
+    "dividing by a limit that can be 0": (
+        ON_ALGEBRA,
+        GROWTH,
+        "(power > 0 or steady or",
+        "(True or",
+    ),
+    "a log replaced by too small a power": (
+        ON_ALGEBRA,
+        ALGEBRA + "taming.py",
+        "/ (math.e * small)",
+        "/ (4 * math.e * small)",
+    ),
+    "an exponential replaced by too small a power": (
+        ON_ALGEBRA,
+        ALGEBRA + "taming.py",
+        "math.e * y / k",
+        "4 * math.e * y / k",
+    ),
+    "a square completed by half": (
+        ON_ALGEBRA,
+        ALGEBRA + "squares.py",
+        "(4 * square)",
+        "(8 * square)",
+    ),
+    "a log of a product without its constant": (
+        ON_ALGEBRA,
+        ALGEBRA + "cancelling.py",
+        "return math.log(weight) + ",
+        "return ",
+    ),
+    "a range's product from two corners": (
+        ON_ALGEBRA,
+        RANGES,
+        "for x in first for y in second]",
+        "for x, y in zip(first, second)]",
+    ),
+    "an even power that skips 0": (
+        ON_ALGEBRA,
+        RANGES,
+        "(max(-high, 0.0), max(-low, high))",
+        "(abs(high) / 2, max(-low, high))",
+    ),
+    "a wave without its crests": (
+        ON_ALGEBRA,
+        RANGES,
+        "(low, high, *(k * math.pi / 2 for k in quarters))",
+        "(low, high)",
+    ),
+    "a root of an even power on one side": (
+        ON_ALGEBRA,
+        ALGEBRA + "narrowing.py",
+        "return -reach, reach",
+        "return 0.0, reach",
+    ),
+    "a tail bounded from the wrong side": (
+        ON_ALGEBRA,
+        PROOF + "tails.py",
+        "self.side(term, side if w > 0 else -side)",
+        "self.side(term, side)",
+    ),
+    "no allowance for rounding": (ON_ALGEBRA, BANDS, "ROUNDING = 16 * sys", "ROUNDING = 0 * sys"),
+    "a product without its cross term": (ON_ALGEBRA, BANDS, "np.where(corner, 0.0, -cross)", "0.0"),
+    "an S-shaped curve taken to be convex": (
+        ON_ALGEBRA,
+        BANDS,
+        "if not curve.s_shaped:",
+        "if True:",
+    ),
+    "a pole overlooked": (
+        ON_ALGEBRA,
+        BANDS,
+        "1 / points, (start < 0) & (end > 0)",
+        "1 / points, start > end",
+    ),
+    "the drift's average bounded from one corner": (
+        ON_ALGEBRA,
+        BANDS,
+        "rests.min(axis=0) - error",
+        "rests[1] - error",
+    ),
+    "a box's bound from its middle": (
+        ON_BOXES,
+        ALGEBRA + "planes.py",
+        "level - up(abs(slopes).sum(axis=0)",
+        "level - up(0 * abs(slopes).sum(axis=0)",
+    ),
+    "a box cut too far": (
+        ON_BOXES,
+        ALGEBRA + "planes.py",
+        "np.clip(moves, -1, 3)",
+        "np.clip(0.7 * moves, -1, 3)",
+    ),
+    "a whole number lost in a split": (
+        ON_BOXES,
+        PROOF + "box_search.py",
+        "end + 1, middle",
+        "end + 2, middle",
+    ),
+    "the sliver beside a jump left out": (
+        ON_ALGEBRA,
+        ALGEBRA + "jumps.py",
+        "-(k * x), (1 - k) * x",
+        "-(k * x), (1 - k) * (x + 1e-8)",
+    ),
+    "a bound told by its value": (
+        ON_CLAIMS,
+        "models/formulation/core.py",
+        "x is wide for",
+        "pyo.value(x) == pyo.value(wide) for",
+    ),
+    "the check skipping the rows": (
+        ON_CLAIMS,
+        GENERAL + "audit.py",
+        "        yield from self._rows\n",
+        "",
+    ),
+    "demand met only on average under drift": (
+        ON_RATES,
+        DRIFT,
+        "model.production_rate * f.normal_cdf(z)",
+        "model.yield_rate",
+    ),
+    "max_mean unchecked under upward drift": (
+        ON_RATES,
+        DRIFT,
+        "flow.highest_mean.expr = model.mean + shift",
+        "pass",
+    ),
+    "max_mean not priced under upward drift": (
+        ON_RATES,
+        DRIFT,
+        "scrap, low, high)",
+        "scrap, low, fill.use)",
+    ),
+    "drift priced at the run's start": (
+        ON_RATES,
+        DRIFT,
+        "Fill(fill.use + shift / 2,",
+        "Fill(fill.use,",
+    ),
+    "the model's decay without the idle time": (
+        ON_RATES,
+        DECAY,
+        "t * (1 + idle_share)",
+        "t * (1 + 0.99 * idle_share)",
+    ),
+    "the model's material never waiting": (ON_RATES, DECAY, " * (1 + phi * waiting)", ""),
+    "decay priced without the falling stock": (ON_RATES, DECAY, "(rising + falling) /", "rising /"),
+    "decay priced without the wait between runs": (ON_RATES, DECAY, "if flow.n > 1:", "if False:"),
+    "the model's label on the wrong share": (
+        ON_LABELS,
+        LABEL,
+        "scrap) / share <= 1",
+        "scrap) / share <= 1.2",
+    ),
+    "the label priced without its allowance": (
+        ON_LABELS,
+        "models/extensions/label/rules.py",
+        "label.quantity + label.allowance",
+        "label.quantity",
+    ),
+    "the model's material a cycle too old": (
+        ON_WHOLES,
+        AGES,
+        "(model.runs_per_order - 1) *",
+        "model.runs_per_order *",
+    ),
+    "ages priced without the wait": (
+        ON_WHOLES,
+        AGES,
+        "waiting + flow.delivery_time",
+        "flow.delivery_time",
+    ),
+    "the model's multiples not whole": (
+        ON_WHOLES,
+        MULTIPLES,
+        "pyo.PositiveIntegers",
+        "pyo.PositiveReals",
+    ),
+    "the arrays never rounding a multiple up": (
+        ON_ARRAYS,
+        "solvers/arrays/lots.py",
+        "np.fmin(below + 1, last)",
+        "below",
+    ),
+    "the arrays' moving limit at the wrong end": (
+        ON_ARRAYS,
+        "solvers/arrays/search.py",
+        "rows.run_size_range(scraps[0])[1]",
+        "rows.run_size_range(scraps[1])[1]",
+    ),
+    "a recipe's bound without a material's last policy": (
+        ON_RECIPES,
+        "solvers/recipe/orders.py",
+        "last = np.fmin(np.fmax(free_last, cap_last), floor_last)",
+        "last = np.fmin(np.fmax(free_last - 1, cap_last), floor_last)",
+    ),
+    "a recipe's bound with a material held too long": (
+        ON_RECIPES,
+        "solvers/recipe/orders.py",
+        "run=half * price * (n - 1),",
+        "run=1.2 * half * price * (n - 1),",
+    ),
+    "multiples never found broken": (
+        ON_WHOLES,
+        MULTIPLES,
+        "yield key, -abs(",
+        "yield key, 0 * abs(",
+    ),
+}
+
+
+def is_caught(fault, tests=None):
+    """Whether `fillopt validate --random 200`, or else these tests, fail with the fault."""
     with TemporaryDirectory() as folder:
         copy = shutil.copytree(PACKAGE, Path(folder, "fillopt"))
         if fault:
@@ -110,18 +364,21 @@ def validate_with(fault):
             text = (copy / file).read_text("utf-8")
             assert old in text, f"{file} no longer holds {old}"
             (copy / file).write_text(text.replace(old, new, 1), "utf-8")
-        command = [sys.executable, "-m", "fillopt", "validate", "--random", "200"]
+        words = ["fillopt", "validate", "--random", "200"]
+        if tests:
+            words = ["pytest", "-xq", "-p", "no:cacheprovider", PACKAGE.parent / "tests" / tests]
+        command = [sys.executable, "-m", *words]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-    problem = " ".join(done.stdout.partition("\n\n")[2].split()).partition(". Save")[0]
-    return done.returncode, problem
+    return done.returncode == 1 and bool(done.stdout.strip())
 
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(FAULTS)
-    with ThreadPoolExecutor(2) as pool:
-        clean, *ends = pool.map(validate_with, [None, *(FAULTS[name] for name in names)])
-    caught = [status == 1 and bool(problem) for status, problem in ends]
-    for name, hit, (_, problem) in zip(names, caught, ends, strict=True):
-        print(f"{'caught' if hit else 'MISSED'}  {name}: {problem[:90]}")
-    print(f"With no fault the exit status is {clean[0]}.")
-    sys.exit(clean[0] or not all(caught))
+    trials = {name: (fault,) for name, fault in FAULTS.items()}
+    trials |= {name: (fault, tests) for name, (tests, *fault) in FOR_TESTS.items()}
+    names, missed = sys.argv[1:] or list(trials), 0
+    assert not is_caught(None), "validate fails with no fault planted"
+    with ThreadPoolExecutor(int(os.environ.get("JOBS", 2))) as pool:
+        for name, hit in zip(names, pool.map(lambda n: is_caught(*trials[n]), names), strict=True):
+            print("caught" if hit else "MISSED", name, flush=True)
+            missed += not hit
+    sys.exit(bool(missed))

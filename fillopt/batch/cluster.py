@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from fillopt.models.errors import ScenarioError, SolverError
+from fillopt.errors import ScenarioError, SolverError
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 20

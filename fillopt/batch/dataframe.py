@@ -10,19 +10,19 @@ import pandas as pd
 from fillopt.batch.dispatch import Dispatch, joined
 from fillopt.batch.jobs import Job, Results, empty_results
 from fillopt.batch.pools import Pool, opened_pool
-from fillopt.models.errors import ScenarioError
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.errors import ScenarioError
+from fillopt.models.input.materials import is_numeric
+from fillopt.models.input.scenario import Scenario
 from fillopt.scenarios.base import read_base
-from fillopt.scenarios.columns import COUNT_RESULTS, Columns, read_header
-from fillopt.solvers.solve import ROW_BY_ROW, check_method, chosen_method
+from fillopt.scenarios.columns import Columns, is_a_count, read_header
+from fillopt.solvers.solve import check_method
 
 Progress = Callable[[int], None]  # called with the number of rows just finished
 
 
 def solve_many(
     frame: pd.DataFrame,
-    method: str = ROW_BY_ROW,
+    method: str | None = None,
     *,
     base: Scenario | Mapping[str, Any] | None = None,
     jobs: int = 1,
@@ -49,7 +49,7 @@ def solve_many(
     check_method(method)
     if not isinstance(frame, pd.DataFrame):
         raise ScenarioError(f"solve_many needs a pandas DataFrame, not {type(frame).__name__}.")
-    job, columns = frame_job(frame, base, chosen_method(method))
+    job, columns = frame_job(frame, base, method)
     converted = [
         f'column "{job.headers[key]}" is converted to the base\'s units.' for key in job.units
     ]
@@ -73,12 +73,13 @@ def frame_job(
         base=defaults,
         method=method,
         units=columns.units,
+        loose_units=columns.loose_units,
     )
     return job, columns
 
 
 def _cells(column: "pd.Series[Any]", key: str) -> Any:
-    if column.dtype.kind in "fiu" and key in NUMERIC_KEYS:
+    if column.dtype.kind in "fiu" and is_numeric(key):
         return column.to_numpy(float, na_value=np.nan)
     return column.astype(object).where(column.notna(), None).tolist()
 
@@ -97,7 +98,7 @@ def run_job(job: Job, pool: Pool | None = None, progress: Progress | None = None
 def as_frame(results: Results, keys: Sequence[str]) -> pd.DataFrame:
     """Results as a frame, with whole numbers as nullable integers."""
     columns: dict[str, Any] = {key: results[key] for key in keys}
-    for key in COUNT_RESULTS:
+    for key in filter(is_a_count, keys):
         missing = np.isnan(results[key])
         whole = np.where(missing, 0, np.minimum(results[key], 2.0**62)).astype(np.int64)
         columns[key] = pd.arrays.IntegerArray(whole, missing)

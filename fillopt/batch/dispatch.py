@@ -10,8 +10,8 @@ import numpy as np
 from fillopt.batch.jobs import Job, Results, lost_results
 from fillopt.batch.pools import Pool
 from fillopt.batch.solve_job import solve_job
+from fillopt.errors import SolverError
 from fillopt.files.interrupts import watched_for_interrupts
-from fillopt.models.errors import SolverError
 
 Extra = TypeVar("Extra")
 

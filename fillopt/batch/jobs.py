@@ -1,7 +1,7 @@
 """A block of table rows on its way to a worker, and the results that come back."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -9,16 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fillopt.errors import plural
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
-from fillopt.models.schema import LIMITS, MORE_PARAMETERS
+from fillopt.models.fields import Key, Mask
+from fillopt.models.input.materials import declaration_of, is_numeric, material_key
+from fillopt.models.input.scenario import flat_name
+from fillopt.models.input.schema import BUILT_IN_LIMITS, LIMITS, MORE_PARAMETERS, SYMBOLS
+from fillopt.models.plan import Status
 from fillopt.scenarios.base import Base
-from fillopt.scenarios.columns import DISCOUNT_KEYS, NUMBER_RESULTS, RESULTS, result_columns
+from fillopt.scenarios.columns import (
+    NUMBER_RESULTS,
+    RESULTS,
+    SETTING_KEYS,
+    result_columns,
+)
 
 Results = dict[str, NDArray[Any]]  # each of RESULTS and FAILED, and any key column read afresh
 FAILED = "solver failed"  # marks the errors that are not the input's fault
 
-ON_THE_MEAN = ("min_mean", "max_mean", "min_conforming_rate")  # the limits that arrays take
+_FOR_ONE_ROW = (*MORE_PARAMETERS, *(LIMITS.keys() - BUILT_IN_LIMITS), "checkweigher")
 FAST_ROWS, SLOW_ROWS = 20_000, 20  # in one job, which then takes a fraction of a second
 
 
@@ -34,10 +44,36 @@ class Job:
     notation: Notation = field(default_factory=Notation)
     faults: Mapping[int, str] = field(default_factory=dict)  # rows already known to be bad
     units: Mapping[str, str] = field(default_factory=dict)  # from the names of the columns
+    loose_units: Mapping[str, str] = field(default_factory=dict)  # those with no [units] to go by
 
     @property
     def results(self) -> tuple[str, ...]:
-        return result_columns([*self.cells, *self.base.values])
+        return result_columns([*self.base.values, *self.cells])
+
+    def declaration(self, key: str) -> Key:
+        return declaration_of(key, [*self.cells, *self.base.values])
+
+    def uses_any(self, keys: Iterable[str]) -> Mask:
+        """The rows that may set one of these keys."""
+        found = np.zeros(len(self.labels), bool)
+        for key in keys:
+            column = self.cells.get(key)
+            if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+                found |= ~np.isnan(column) & ((column != 0) | (key not in MORE_PARAMETERS))
+            elif column is not None:
+                found |= [not is_blank(cell) for cell in column]
+            if key in self.base.values and (column is None or not is_numeric(key)):
+                found[:] = True
+        return found
+
+    @property
+    def beyond_arrays(self) -> Mask:
+        """The rows that must be solved one by one."""
+        own = [key for key in (*self.cells, *self.base.values) if material_key(key)]
+        found = self.uses_any(
+            [*_FOR_ONE_ROW, *own, *(self.cells.keys() & {*SETTING_KEYS, "label_declared_by"})]
+        )
+        return found | any(key in self.base.values for key in own)
 
     def part(self, start: int, stop: int) -> "Job":
         return replace(
@@ -50,15 +86,7 @@ class Job:
     def pieces(self) -> list[tuple[int, int]]:
         """Ranges with few slow rows each, so that work spreads and Ctrl-C loses little."""
         count = len(self.labels)
-        slow = np.zeros(count, bool)
-        for key in {*LIMITS, *MORE_PARAMETERS, *DISCOUNT_KEYS} - {*ON_THE_MEAN}:
-            column = self.cells.get(key)
-            if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-                slow |= ~np.isnan(column)
-            elif column is not None:
-                slow |= [not is_blank(cell) for cell in column]
-            elif key in self.base.values:
-                slow[:] = True
+        slow = self.beyond_arrays
         cuts = np.flatnonzero(slow | (self.method not in (None, "analytic")))[
             SLOW_ROWS::SLOW_ROWS
         ].tolist()
@@ -82,7 +110,7 @@ def lost_results(job: Job, cause: str) -> Results:
     """Results that mark every row of a job as an error."""
     results = empty_results(len(job.labels), job.results)
     results["status"][:], results["method"][:], results[FAILED][:] = (
-        "error",
+        Status.ERROR.value,
         job.method or "analytic",
         True,
     )
@@ -94,9 +122,9 @@ def located(job: Job, row: int, text: str, keys: Sequence[str] | None = None) ->
     """A message led by its row, and by the columns of the keys that it names."""
     if job.labels[row] is None:
         return text
-    words = (
-        re.findall(r"\w+", re.sub(r"(discount|label)\.", r"\1_", text)) if keys is None else keys
-    )
-    named = [f'"{job.headers[key]}"' for key in dict.fromkeys(words) if key in job.headers]
-    columns = f", column{'s' * (len(named) > 1)} {' and '.join(named)}" if named else ""
+    if keys is None:
+        words = re.findall(r"\w+(?:\.\w+)*", text)
+        keys = [flat_name(word) for word in words if word not in SYMBOLS]
+    named = [f'"{job.headers[key]}"' for key in dict.fromkeys(keys) if key in job.headers]
+    columns = f", {plural('column', len(named))} {' and '.join(named)}" if named else ""
     return f"row {job.labels[row]}{columns}: {text}"

@@ -11,8 +11,8 @@ from contextlib import closing, contextmanager
 from typing import Any, Protocol
 
 from fillopt.batch.cluster import DaskPool
+from fillopt.errors import ScenarioError, SolverError
 from fillopt.files.interrupts import uninterrupted
-from fillopt.models.errors import ScenarioError, SolverError
 
 MAX_JOBS = 256
 _MOST_ON_WINDOWS = 61  # its limit for one process pool

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,29 +15,30 @@ import numpy as np
 from fillopt.batch.dispatch import Dispatch
 from fillopt.batch.jobs import FAILED, FAST_ROWS, Job, Results
 from fillopt.batch.pools import Pool
+from fillopt.errors import FilloptError, ScenarioError
 from fillopt.files.delimited import Row
 from fillopt.files.interrupts import uninterrupted
-from fillopt.files.layout import is_blank, summary_label, width
+from fillopt.files.layout import extra_cell, is_blank, summary_label, width
 from fillopt.files.notation import Notation
 from fillopt.files.output import unused_name, whole_file
 from fillopt.files.table import Reading, Table, read_table
-from fillopt.files.writers import table_writer
-from fillopt.models.errors import FilloptError, ScenarioError
-from fillopt.models.schema import REQUIRED
+from fillopt.files.writers import Counts, table_writer
+from fillopt.models.input.schema import NUMERIC_KEYS, REQUIRED
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import (
-    COUNT_RESULTS,
     SETTING_KEYS,
-    TABLE_KEYS,
     Columns,
-    key_of,
+    is_a_count,
     read_header,
     result_columns,
 )
+from fillopt.scenarios.headers import TABLE_KEYS, key_of, take_units_row
+from fillopt.units.numbers import Shown
 
 _MESSAGES_KEPT = 10
-_SHOWN = set(TABLE_KEYS) - set(SETTING_KEYS)
-_CELLS_IN_A_BLOCK = 1_000_000
+_SHOWN = set(TABLE_KEYS) - {*SETTING_KEYS, "label_declared_by"}
+_CELLS_IN_A_BLOCK = 100_000  # few enough to stay in the processor's cache
+_FEWEST_ROWS = 1000
 Block = list[Sequence[Any]]  # the input's columns, for the rows of one job
 
 
@@ -65,6 +67,7 @@ class Batch:
         self._path, self._base, self._method = path, base, method
         try:
             self.table: Table = read_table(path, reading, known=key_of)
+            take_units_row(self.table)
             self.columns: Columns = read_header(self.table.columns, base)
             if next(self.table.rows(), None) is None:
                 raise ScenarioError("the table has a header but no rows.")
@@ -72,7 +75,7 @@ class Batch:
         except ScenarioError as error:
             raise error.within(path) from None
         self._empty_rows: list[int] = []
-        self._results = result_columns([*self.columns.places, *base.values])
+        self._results = result_columns([*base.values, *self.columns.places])
         self.warnings = [*self.table.notes, *self.columns.warnings, *base.assumptions]
 
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
@@ -125,8 +128,9 @@ class Batch:
         names, places = self.table.columns, self.columns.places
         size, rows = len(names), self.table.rows()
         headers = {key: names[place] for key, place in places.items()}
+        together = min(FAST_ROWS, max(_FEWEST_ROWS, _CELLS_IN_A_BLOCK // size))
         try:
-            while chunk := list(islice(rows, min(FAST_ROWS, _CELLS_IN_A_BLOCK // size))):
+            while chunk := list(islice(rows, together)):
                 faults = self._even_out(chunk)
                 columns = list(zip(*(cells for _, cells in chunk), strict=True))
                 keyed = {key: columns[place] for key, place in places.items()}
@@ -140,6 +144,7 @@ class Batch:
                     self._notation,
                     faults,
                     self.columns.units,
+                    self.columns.loose_units,
                 )
                 for start, stop in job.pieces():
                     yield job.part(start, stop), [column[start:stop] for column in columns]
@@ -149,7 +154,10 @@ class Batch:
     def _even_out(self, chunk: list[Row]) -> dict[int, str]:
         """Give every row the header's length, and say which rows are not scenarios."""
         size, places, faults = len(self.table.columns), self.columns.places.values(), {}
+        first_key = min(places, default=0)
         for index, (number, cells) in enumerate(chunk):
+            if len(cells) == size and _is_a_figure(cells[0]) and _is_a_figure(cells[first_key]):
+                continue  # the usual row, which is no total and is not empty
             if label := summary_label(cells):
                 faults[index] = (
                     f'"{label}" marks a total, not a scenario. Delete or rename the row.'
@@ -157,7 +165,7 @@ class Batch:
             elif len(cells) > size and width(cells) > size:
                 faults[index] = (
                     f"there are more cells than the header's {size}. Does a number hold an "
-                    f"unquoted comma? The extra cells are {cells[size:]}."
+                    f"unquoted comma? {extra_cell(number, cells, size)}"
                 )
             if len(cells) != size:
                 cells = (cells + [None] * size)[:size]
@@ -170,15 +178,24 @@ class Batch:
         given: list[Any] = list(block)
         for key, place in self.columns.places.items():
             if key in results:  # typed as 8% or 1.600,5: write the number that was used
-                given[place] = [
-                    value if isinstance(cell, str) and math.isfinite(value) else cell
-                    for cell, value in zip(block[place], results[key].tolist(), strict=True)
-                ]
-        counts = {
-            key: [None if value != value else int(value) for value in results[key].tolist()]
-            for key in COUNT_RESULTS
-        }
-        return given + [counts.get(key, results[key]) for key in self._results]
+                given[place] = list(map(_as_used, block[place], results[key].tolist()))
+            elif key not in NUMERIC_KEYS:
+                given[place] = [_as_used(cell, math.nan) for cell in block[place]]
+        found = (results[k].view(Counts) if is_a_count(k) else results[k] for k in self._results)
+        return [*given, *found]
+
+
+def _is_a_figure(cell: Any) -> bool:
+    return isinstance(cell, str) and "0" <= cell < ":"
+
+
+def _as_used(cell: Any, number: float) -> Any:
+    """The output has no number formats, so a unit that one showed is written out."""
+    if isinstance(cell, str | Shown) and math.isfinite(number):
+        return number
+    if isinstance(cell, Shown):
+        return f"{cell.figure:.15g} {cell.unit}"
+    return f"{cell.total_seconds() / 60:.15g} min" if isinstance(cell, timedelta) else cell
 
 
 class StoppedError(Exception):

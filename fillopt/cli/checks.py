@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fillopt.cli.common import SOLVER_FAILED, AsJson, Ipopt, print_json
+from fillopt.cli.common import SOLVER_FAILED, AsJson, Ipopt, TableOutput, print_json, save
+from fillopt.errors import ScenarioError
 from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
-from fillopt.models.errors import ScenarioError
+
+if TYPE_CHECKING:
+    from fillopt.models.input.scenario import Scenario
 
 _EXTENDED_SHARE = {"base": 0.0, "mixed": 0.5, "extended": 1.0}
 
@@ -34,7 +37,8 @@ def validate(
     from fillopt.reports.terminal.screen import progress
     from fillopt.scenarios.loading import load
     from fillopt.scenarios.random_scenarios import random_scenarios
-    from fillopt.solvers.solve import backend_for, solve
+    from fillopt.solvers.ipopt.choice import backend_for
+    from fillopt.solvers.solve import solve
     from fillopt.studies.cross_validation import cross_validate
 
     if (file is None) == (random is None):
@@ -57,7 +61,7 @@ def validate(
 
     with progress("Solving", random) as advance:
 
-        def counting() -> Iterator[Any]:
+        def counting() -> Iterator["Scenario"]:
             for item in scenarios:
                 yield item
                 advance(1)
@@ -76,34 +80,29 @@ def reproduce(
         int | None, typer.Option(metavar="N", help="Only Table N, row by row.")
     ] = None,
     rows: Annotated[bool, typer.Option("--rows", help="Show every row after the summary.")] = False,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="CSV, TSV, xlsx, or .tex or .md."),
-    ] = None,
+    output: TableOutput = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve the paper's example and tables again."""
-    from fillopt.files.output import check_output, whole_file
-    from fillopt.files.writers import TABLE_SUFFIXES, table_writer
+    from fillopt.files.output import check_output
+    from fillopt.files.writers import TABLE_SUFFIXES, write_columns
     from fillopt.reports.terminal.checks import print_audit
-    from fillopt.reports.terminal.screen import progress, tell
+    from fillopt.reports.terminal.screen import progress
     from fillopt.studies import reproduce as auditing
 
-    if output:
-        check_output(output, TABLE_SUFFIXES + TYPESET_SUFFIXES)
+    check_output(output, TABLE_SUFFIXES + TYPESET_SUFFIXES)
     with progress("Solving", None) as advance:
         audit = auditing.reproduce(table, advance)
-    if output and output.suffix.lower() in TYPESET_SUFFIXES:
-        from fillopt.reports.paper_tables import audit_tables
 
-        with whole_file(output) as draft:
+    def write(draft: Path) -> None:
+        if draft.suffix.lower() in TYPESET_SUFFIXES:
+            from fillopt.reports.paper_tables import audit_tables
+
             write_typeset(draft, audit_tables(audit))
-    elif output:
-        columns = auditing.audit_columns(audit)
-        with whole_file(output) as draft, table_writer(draft, list(columns)) as write:
-            write(list(columns.values()))
-    if output:
-        tell(f"Wrote {output}.")
+        else:
+            write_columns(draft, auditing.audit_columns(audit))
+
+    save({output: write})
     if as_json:
         print_json(audit.to_dict())
     else:

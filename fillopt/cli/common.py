@@ -2,13 +2,14 @@
 
 import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from fillopt.models.errors import FilloptError, InfeasibleError, ScenarioError
+from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
+from fillopt.files.output import write_all
 
 SOLVER_FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
@@ -37,6 +38,14 @@ Ipopt = Annotated[
     str | None,
     typer.Option(metavar="PATH", help="An Ipopt executable, or auto to look for one. Not needed."),
 ]
+Report = Annotated[
+    Path | None, typer.Option(metavar="OUT.html", help="Also write a page with plots.")
+]
+TableOutput = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="OUT.csv", help="CSV, TSV, xlsx, or .tex or .md."),
+]
+PAGES = (".html", ".htm")
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Columns = Annotated[
     list[str] | None,
@@ -64,7 +73,15 @@ Encoding = Annotated[
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
 
 
-def print_json(result: Any) -> None:
+def save(writers: Mapping[Path | None, Callable[[Path], object]]) -> None:
+    """Write the files that were asked for, and say so."""
+    from fillopt.reports.terminal.screen import tell
+
+    for path in write_all(writers):
+        tell(f"Wrote {path}.")
+
+
+def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
@@ -87,18 +104,12 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except (FilloptError, ArithmeticError, KeyboardInterrupt) as error:
             from fillopt.reports.terminal.screen import tell
 
-            message = str(error) or "interrupted."
-            result: dict[str, Any] = {"status": "error"}
-            if isinstance(error, InfeasibleError):
-                message = f"{options['file']}: {message}" if options.get("file") else message
-                result = {"status": "infeasible", "conflict": error.conflict}
-            elif isinstance(error, ArithmeticError):
-                message = (
-                    f"the numbers span too many orders of magnitude to compute with ({error})."
-                )
-            tell(message)
+            failure = failure_of(error)
+            if isinstance(error, InfeasibleError) and options.get("file"):
+                failure["message"] = f"{options['file']}: {error}"
+            tell(str(failure["message"]))
             if options.get("as_json"):
-                print_json(result | {"message": message})
+                print_json(failure)
             raise typer.Exit(exit_status(error)) from None
 
     return run

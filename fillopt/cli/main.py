@@ -10,10 +10,12 @@ import typer
 from fillopt import __version__
 from fillopt.cli import checks, line, plans, tables
 from fillopt.cli.common import guarded
+from fillopt.files.interrupts import stop_on_sigterm
 
 app = typer.Typer(
     help="Choose a filling line's fill target, run size and material orders together.\n\n"
-    "To begin: fillopt example > line.toml, edit the file, then fillopt solve line.toml.",
+    "To begin: fillopt example > line.toml, edit the file, then "
+    "fillopt solve line.toml.",
     epilog="Exit status: 0 done, 1 a solver failed or the routes disagree, 2 bad input, "
     "3 infeasible.",
     no_args_is_help=True,
@@ -60,4 +62,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # for consoles that lack μ and σ
+    stop_on_sigterm()
     app(prog_name="fillopt")

@@ -1,40 +1,47 @@
 """Commands on one scenario: example, solve, evaluate and compare."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import fillopt
 from fillopt.cli import common
 from fillopt.cli.common import AsJson, ScenarioFile, Settings, print_json
-from fillopt.files.output import check_output, whole_file
-from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
-from fillopt.models.errors import InfeasibleError, ScenarioError
-from fillopt.models.keys import full_name
+from fillopt.errors import InfeasibleError, ScenarioError
+from fillopt.files.output import check_output
+from fillopt.files.typeset import TYPESET_SUFFIXES
+from fillopt.models.input.keys import full_name
+from fillopt.models.plan import Status
 
 
 def example(
     plant: Annotated[
         bool, typer.Option("--plant", help="A jam line with units and a label, not the paper's.")
     ] = False,
+    recipe: Annotated[
+        bool, typer.Option("--recipe", help="A fruit yoghurt with a dose, a cup and a lid.")
+    ] = False,
 ) -> None:
     """Print a commented scenario file to start from."""
     from fillopt.scenarios.loading import example_text
 
-    text = example_text("plant" if plant else "example")
-    print(text, end="")
+    if plant and recipe:
+        raise ScenarioError("give --plant or --recipe, not both.")
+    print(example_text("plant" if plant else "recipe" if recipe else "example"), end="")
 
 
 def solve(
     file: ScenarioFile,
     settings: Settings = None,
     method: common.Method = "minlp",
+    trace: Annotated[
+        bool, typer.Option("--trace", help="With --method paper: show each of its steps.")
+    ] = False,
     ipopt: common.Ipopt = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="Also write a page with plots.")
-    ] = None,
+    report: common.Report = None,
     weights: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Take sigma from a table of weighings.")
     ] = None,
@@ -49,50 +56,41 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find the best fill target, run size and orders."""
-    from fillopt.reports.terminal import plans, screen
+    from fillopt.reports.terminal import plans
     from fillopt.scenarios.loading import load_with, parse_settings
 
-    changes, fit = parse_settings(settings or []), None
-    if report:
-        check_output(report, (".html", ".htm"), [file, weights])
+    changes, found, sigma_range, headline = parse_settings(settings or []), None, None, ""
+    check_output(report, common.PAGES, [file, weights])
+    if weights and trace:
+        raise ScenarioError("--trace cannot be used with --weights. Give sigma with --set.")
     if weights:
         from fillopt.files.table import Reading
-        from fillopt.weighings.cures import in_scenario_unit
+        from fillopt.reports.sigma_range import describe_cases
         from fillopt.weighings.fitting import fit_from
+        from fillopt.weighings.planning import solve_weighed
         from fillopt.weighings.reading import Choice
 
         if "sigma" in map(full_name, changes):
             raise ScenarioError("--weights and --set both give sigma. Keep one.")
         choice = Choice(column or (), tare, group, time)
         fit = fit_from(weights, choice, Reading(decimal, encoding, sheet, visible_only))
-        fit = in_scenario_unit(fit, load_with(file, changes | {"sigma": fit.sigma}))
-        changes["sigma"] = fit.sigma
+        found = solve_weighed(lambda more: load_with(file, changes | more), fit, method, ipopt)
+        solution, headline = found.solution, found.weighed.headline
+        sigma_range = describe_cases(found)
     elif any((column, tare, group, time, decimal, encoding, sheet, visible_only)):
         raise ScenarioError("--column and the other options for reading a table need --weights.")
+    else:
+        solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt, trace=trace)
 
-    solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt)
-    sigma_range = None
-    extras: dict[str, Any] = {}
-    if fit:
-        from fillopt.reports.sigma_range import describe_cases
-        from fillopt.weighings.cures import cures
-        from fillopt.weighings.uncertainty import sigma_cases, unit_warning
-
-        solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
-        cases = sigma_cases(solution, fit.sigma_interval)
-        extras = {"fit": fit.to_dict(), "sigma_cases": [case.to_dict() for case in cases]}
-        extras |= (remedies := cures(solution, fit))
-        sigma_range = describe_cases(solution.scenario, cases, fit, remedies)
     if report:
         from fillopt.reports.html import report_html
 
-        with whole_file(report) as draft:
-            draft.write_text(report_html(solution, sigma_range), "utf-8")
-        screen.tell(f"Wrote {report}.")
+        page = report_html(solution, sigma_range, headline)
+        common.save({report: lambda draft: draft.write_text(page, "utf-8")})
     if as_json:
-        print_json(solution.to_dict() | extras)
+        print_json((found or solution).to_dict())
     else:
-        plans.print_solution(solution)
+        plans.print_solution(solution, headline)
         if sigma_range:
             plans.print_sigma_range(*sigma_range)
     if solution.cross_check and not solution.cross_check.agrees:
@@ -104,7 +102,9 @@ def evaluate(
     mean: Annotated[
         str, typer.Option(metavar="X", help="Your fill target, with or without a unit.")
     ],
-    run_size: Annotated[float | None, typer.Option(metavar="ITEMS", help="Items per run.")] = None,
+    run_size: Annotated[
+        str | None, typer.Option(metavar="ITEMS", help="Items per run, or its packs or hours.")
+    ] = None,
     order_quantity: Annotated[
         str | None, typer.Option(metavar="Q", help="Material per order, with or without a unit.")
     ] = None,
@@ -114,7 +114,11 @@ def evaluate(
     runs_per_order: Annotated[
         int | None, typer.Option(metavar="N", help="Runs from one order.")
     ] = None,
+    dose: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=X", help="A dose's setting. May be repeated.")
+    ] = None,
     settings: Settings = None,
+    report: common.Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Price your present settings against the optimum.
@@ -124,24 +128,35 @@ def evaluate(
     from fillopt.reports.settings import unrounded_mean
     from fillopt.reports.terminal.plans import print_evaluation
     from fillopt.scenarios.loading import load_with, parse_settings
-    from fillopt.solvers.explain import plan_warnings
+    from fillopt.solvers.results.cautions import plan_warnings
     from fillopt.solvers.solve import quickest_method
 
     scenario = load_with(file, parse_settings(settings or []))
-    target = _material(scenario, "--mean", mean)
+    check_output(report, common.PAGES, [file])
+    run = None if run_size is None else _amount(scenario, "--run-size", run_size, "max_run_size")
+    target = _amount(scenario, "--mean", mean)
     order = (
-        None if order_quantity is None else _material(scenario, "--order-quantity", order_quantity)
+        None if order_quantity is None else _amount(scenario, "--order-quantity", order_quantity)
     )
     if (run_size, runs_per_order, orders_per_run) == (None, None, None):
         target = unrounded_mean(scenario, target)
-    plan = fillopt.evaluate(scenario, target, run_size, runs_per_order, orders_per_run, order)
+    named = (text.rpartition("=") for text in dose or ())
+    doses = {name.strip(): _amount(scenario, "--dose", value) for name, _, value in named}
+    plan = fillopt.evaluate(
+        scenario, target, run, runs_per_order, orders_per_run, order, doses=doses
+    )
     try:
         best = fillopt.solve(scenario, quickest_method(scenario))
     except InfeasibleError:
         best = None
+    if report:
+        from fillopt.reports.present_page import present_html
+
+        page = present_html(scenario, plan, best)
+        common.save({report: lambda draft: draft.write_text(page, "utf-8")})
     if as_json:
         verdict = {
-            "status": "infeasible" if plan.violations else "feasible",
+            "status": Status.INFEASIBLE if plan.violations else Status.FEASIBLE,
             "warnings": plan_warnings(scenario, plan),
             "saving": best and plan.total_cost - best.total_cost,
             "optimum": best and best.to_dict(),
@@ -151,15 +166,17 @@ def evaluate(
         print_evaluation(scenario, plan, best)
 
 
-def _material(scenario: "fillopt.Scenario", option: str, text: str) -> float:
-    from fillopt.models.conversion import number_in
+def _amount(
+    scenario: "fillopt.Scenario", option: str, text: str, like: str = "lower_limit"
+) -> float:
+    from fillopt.models.input.conversion import number_in
     from fillopt.scenarios.loading import typed_value
 
     try:
         with suppress(ValueError):
             return float(text)
         value = typed_value(text)
-        return number_in(value, "lower_limit", scenario.basis) if isinstance(value, str) else value
+        return number_in(value, like, scenario.basis) if isinstance(value, str) else value
     except ValueError as error:
         raise ScenarioError(f"{option} {text}: {error}.") from None
 
@@ -180,16 +197,12 @@ def compare(
     from fillopt.reports.terminal.plans import print_comparison
     from fillopt.scenarios.loading import load_with, parse_settings
 
+    check_output(output, TYPESET_SUFFIXES, [file])
+    comparison = fillopt.compare(load_with(file, parse_settings(settings or [])))
     if output:
-        check_output(output, TYPESET_SUFFIXES, [file])
-    comparison = fillopt.compare(scenario := load_with(file, parse_settings(settings or [])))
-    if output:
-        from fillopt.reports.paper_tables import comparison_table
-        from fillopt.reports.terminal.screen import tell
+        from fillopt.reports.paper_tables import write_result
 
-        with whole_file(output) as draft:
-            write_typeset(draft, [comparison_table(scenario, comparison)])
-        tell(f"Wrote {output}.")
+        common.save({output: partial(write_result, comparison)})
     if as_json:
         print_json(comparison.to_dict())
     else:

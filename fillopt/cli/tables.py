@@ -1,7 +1,8 @@
 """Commands that read or write tables: sweep, batch and fit."""
 
+import gc
 import math
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +11,9 @@ import typer
 import fillopt
 from fillopt.cli import common
 from fillopt.cli.common import AsJson, print_json
-from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
+from fillopt.files.typeset import TYPESET_SUFFIXES
+from fillopt.models.plan import Status
 
 _PICTURES = (".png", ".svg", ".pdf")
 Plot = Annotated[Path | None, typer.Option(metavar="OUT.png", help="Draw it, as PNG, SVG or PDF.")]
@@ -23,61 +25,49 @@ def sweep(
         list[str],
         typer.Option(metavar="KEY=RANGE", help="START:STOP:STEP, or a list A,B,C. Once or twice."),
     ],
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="OUT.csv", help="CSV, TSV, xlsx, or .tex or .md."),
-    ] = None,
+    output: common.TableOutput = None,
     plot: Plot = None,
     settings: common.Settings = None,
     method: common.RowMethod = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve over a range of one or two keys."""
-    from fillopt.files.output import check_output, whole_file
-    from fillopt.files.writers import TABLE_SUFFIXES, table_writer
+    from fillopt.files.output import check_output
+    from fillopt.files.writers import TABLE_SUFFIXES
     from fillopt.reports.formats import Labels
     from fillopt.reports.terminal import screen, tables
     from fillopt.scenarios.loading import load_with, parse_settings
-    from fillopt.solvers.solve import ROW_BY_ROW
     from fillopt.studies.changes import labels
     from fillopt.studies.ranges import parse_ranges
 
-    for path, suffixes in ((output, TABLE_SUFFIXES + TYPESET_SUFFIXES), (plot, _PICTURES)):
-        if path:
-            check_output(path, suffixes, [file])
+    check_output(output, TABLE_SUFFIXES + TYPESET_SUFFIXES, [file])
+    check_output(plot, _PICTURES, [file])
     scenario = load_with(file, parse_settings(settings or []))
     ranges = parse_ranges(vary, scenario)
     with screen.progress("Solving", math.prod(map(len, ranges.values()))) as advance:
-        frame = fillopt.sweep(
-            scenario, ranges, ROW_BY_ROW if method is None else method, progress=advance
-        )
-    errors = frame["message"][frame["status"] == "error"].tolist()
+        frame = fillopt.sweep(scenario, ranges, method, progress=advance)
+    errors = frame["message"][frame["status"] == Status.ERROR].tolist()
     if len(errors) == len(frame):
         raise ScenarioError(f"no point of the sweep could be solved: {errors[0]}")
 
-    cells = frame.astype(object).where(frame.notna(), None)
-    with ExitStack() as drafts:  # neither file is replaced unless both are ready
-        if output and output.suffix.lower() in TYPESET_SUFFIXES:
-            from fillopt.reports.paper_tables import sweep_table
+    def write_table(draft: Path) -> None:
+        from fillopt.reports.paper_tables import write_result
 
-            write_typeset(drafts.enter_context(whole_file(output)), [sweep_table(scenario, frame)])
-        elif output:
-            with table_writer(
-                drafts.enter_context(whole_file(output)), list(frame.columns)
-            ) as write:
-                write([cells[name].tolist() for name in cells])
-        if plot:
-            from fillopt.reports.plots.style import render
+        write_result(frame, draft)
 
-            draw = fillopt.plot_sweep if len(ranges) == 1 else fillopt.plot_policy_map
-            render(lambda ax: draw(frame, ax=ax), drafts.enter_context(whole_file(plot)))
-    for path in filter(None, (output, plot)):
-        screen.tell(f"Wrote {path}.")
+    def write_plot(draft: Path) -> None:
+        from fillopt.reports.plots.style import render
+
+        draw = fillopt.plot_sweep if len(ranges) == 1 else fillopt.plot_policy_map
+        render(lambda ax: draw(frame, ax=ax), draft)
+
+    common.save({output: write_table, plot: write_plot})
     if as_json:
         found = {key: frame.attrs[key] for key in ("varied", "changes")}
+        cells = frame.astype(object).where(frame.notna(), None)
         print_json(found | {"rows": cells.to_dict("records")})
     else:
-        words = Labels(scenario.units, scenario.calendar)
+        words = Labels.of(scenario)
         tables.print_sweep(frame, labels(frame), words, saved=output is not None)
     if errors:
         screen.tell(f"{len(errors):,} of the points are errors. The first: {errors[0]}")
@@ -119,8 +109,8 @@ def batch(
     from fillopt.scenarios.loading import load_base
     from fillopt.solvers.solve import check_method
 
-    if method is not None:
-        check_method(method)
+    gc.set_threshold(100_000)  # rows make many lists and no cycles, so collecting is wasted
+    check_method(method)
     check_output(output, TABLE_SUFFIXES, [table, base])
     work = Batch(table, load_base(base), method, Reading(decimal, encoding, sheet, visible_only))
     for warning in work.warnings:
@@ -138,7 +128,7 @@ def batch(
 
     for warning in summary.warnings[len(work.warnings) :]:
         tell(f"Warning: {table}: {warning}")
-    unsolved = summary.statuses["error"] + summary.statuses["infeasible"]
+    unsolved = summary.statuses[Status.ERROR] + summary.statuses[Status.INFEASIBLE]
     for message in summary.messages:
         tell(f"{table}: {message}")
     if unsolved > len(summary.messages):
@@ -155,7 +145,7 @@ def batch(
     if summary.solver_failures:
         raise typer.Exit(common.SOLVER_FAILED)
     if unsolved:
-        raise typer.Exit(common.BAD_INPUT if summary.statuses["error"] else common.INFEASIBLE)
+        raise typer.Exit(common.BAD_INPUT if summary.statuses[Status.ERROR] else common.INFEASIBLE)
 
 
 def fit(
@@ -177,24 +167,20 @@ def fit(
 
     Weigh before the reject station: weighings taken after it understate sigma.
     """
-    from fillopt.files.output import check_output, whole_file
+    from fillopt.files.output import check_output
     from fillopt.files.table import Reading
-    from fillopt.reports.terminal.screen import tell
     from fillopt.reports.terminal.tables import print_fit
     from fillopt.weighings.fitting import fit_from
     from fillopt.weighings.reading import Choice
 
-    if plot:
-        check_output(plot, _PICTURES, [weights])
+    check_output(plot, _PICTURES, [weights])
     choice = Choice(column or (), tare, group, time)
     found = fit_from(weights, choice, Reading(decimal, encoding, sheet, visible_only))
     if plot:
         from fillopt.reports.plots.style import render
         from fillopt.reports.plots.weighings import draw_all
 
-        with whole_file(plot) as draft:
-            render(lambda axes: draw_all(found, axes), draft, grid=(2, 2), size=(8, 6.8))
-        tell(f"Wrote {plot}.")
+        common.save({plot: partial(render, partial(draw_all, found), grid=(2, 2), size=(8, 6.8))})
     if as_json:
         print_json(found.to_dict())
     else:

@@ -2,9 +2,9 @@
 
 import pyomo.environ as pyo
 
-from fillopt.models.errors import ModelError
-from fillopt.solvers.minlp.ipopt.base import LOCK, Program
-from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
+from fillopt.errors import ModelError
+from fillopt.solvers.ipopt.base import LOCK, Program
+from fillopt.solvers.ipopt.in_process import InProcessIpopt
 
 
 def run_ipopt(model: pyo.ConcreteModel) -> str:

@@ -1,13 +1,15 @@
 """A balance's log, whose lines such as "12:01:05 S S   + 330.5 g" are parted by spaces alone."""
 
 import re
+import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
+from fillopt.errors import ScenarioError
 from fillopt.files.delimited import Row, Source
-from fillopt.models.errors import ScenarioError
-from fillopt.models.numbers import plain_text
+from fillopt.units.numbers import plain_text
 
 BALANCE_COLUMNS = ["time", "status", "weight"]
 _UNIT = r"(?:[mk]?g|oz|lbs?|ml)"
@@ -25,6 +27,9 @@ _EARLIER_WEIGHT = re.compile(rf".*\d\s*{_UNIT}\b")
 _STAMP = re.compile(
     r"(?:\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]+)?\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?"
 )
+_EACH = re.compile(rf"\d+(?:[.,]\d+)?(?: ?{_UNIT})?")
+_SEVERAL = re.compile(rf"{_EACH.pattern}(?: +{_EACH.pattern})*")
+_POUNDS_AND_OUNCES = re.compile(r"(?<![\d.,])(\d+) ?lbs? +(\d\d?)((?:[.,]\d+)? ?oz)")
 _LONGEST = 200
 
 
@@ -44,8 +49,12 @@ def balance_log(lines: Source, sample: list[Row]) -> Source | None:
     return None
 
 
+def _in_ounces(found: re.Match[str]) -> str:
+    return f"{16 * int(found[1]) + int(found[2])}{found[3]}"
+
+
 def _text(cells: list[str]) -> str:
-    line = plain_text(cells[0]).strip()
+    line = _POUNDS_AND_OUNCES.sub(_in_ounces, plain_text(cells[0]).strip())
     return line if len(cells) == 1 and len(line) < _LONGEST else ""
 
 
@@ -74,3 +83,31 @@ def _rows(lines: Source, match: Callable[[str], re.Match[str] | None]) -> Iterat
             )
         weight = f"{found['sign']}{found['number']} {found['unit']}".strip()
         yield number, [stamp and stamp[0], status, weight]
+
+
+class Spread(NamedTuple):
+    rows: Source
+    across: int
+
+
+def readings_in_rows(lines: Source, sample: list[Row]) -> Spread | None:
+    """Lines such as "502 505 504", whose numbers are too alike to be one number's thousands."""
+
+    def parted(cells: list[str]) -> list[str]:
+        return _EACH.findall(text) if _SEVERAL.fullmatch(text := _text(cells)) else []
+
+    found = [each for _, cells in sample if (each := parted(cells))]
+    sizes = [
+        float(re.split("[ a-z]", text.replace(",", "."))[0]) for each in found for text in each
+    ]
+    if 2 * sum(len(each) > 1 for each in found) < max(len(sample), 1):
+        return None
+    middle = statistics.median(sizes)
+    if sum(0.75 * middle <= size <= 1.25 * middle for size in sizes) < 0.9 * len(sizes):
+        return None
+    first = next(number for number, cells in sample if parted(cells))
+
+    def rows() -> Iterator[Row]:
+        return ((number, parted(cells) or cells) for number, cells in lines() if number >= first)
+
+    return Spread(rows, max(map(len, found)))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
 
 Row = tuple[int, list[Any]]  # the row's number as a spreadsheet shows it, and its cells
 Source = Callable[[], Iterator[Row]]

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

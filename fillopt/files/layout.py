@@ -5,13 +5,16 @@ import statistics
 from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from itertools import zip_longest
 from numbers import Real
 from typing import Any
 
+from fillopt.errors import plural, some_of
 from fillopt.files.delimited import Row
-from fillopt.models.numbers import readings
-from fillopt.models.quantities import split_quantity
-from fillopt.models.unit_names import Unit, unit_named
+from fillopt.files.sizes import cell_name
+from fillopt.units.names import Unit, unit_named
+from fillopt.units.numbers import Shown, readings
+from fillopt.units.quantities import split_quantity
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "n.a.", "n.a", "#na", "<na>"}
 _MISSING |= {"nat", "nd", "n/d", "n.d.", "k.a.", "#nv", "nil", "missing", "?", ".", "*", "\\n"}
@@ -19,6 +22,7 @@ _DASHES = "-\u2013\u2014\u2212"
 _SPOILT_NUMBER = re.compile(r"\d[.,]\d|^#|^-?inf(inity)?$")
 _ODD_UNIT = re.compile(r"\d+[.,]\d+ ?[^\W\d]{1,8}\.?")
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?|sum|summe|gesamt|somme|suma")
+_TWO_ROWS_WITHIN = 20
 Layout = tuple[float, int]  # how convincing it is, and the header's place (−1 for no header)
 
 
@@ -38,6 +42,8 @@ def material_unit(cell: Any) -> Unit | None:
 
 def measure_in(cell: Any) -> tuple[float, Unit | None] | None:
     """A cell's number, by either decimal mark, and any unit of material."""
+    if isinstance(cell, Shown):
+        return cell.figure, material_unit(cell.unit)
     if not isinstance(cell, str):
         numeric = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
         return (float(cell), None) if numeric else None
@@ -65,8 +71,7 @@ def starts_with_words(rows: list[list[Any]]) -> bool:
 
 
 def some_rows(rows: Sequence[int]) -> str:
-    more = f" and {len(rows) - 10:,} more" if len(rows) > 10 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
+    return f"{plural('row', len(rows))} {some_of(rows, 10)}"
 
 
 def width(cells: list[Any]) -> int:
@@ -76,9 +81,28 @@ def width(cells: list[Any]) -> int:
 
 def header_by_keys(rows: list[Row], known: Callable[[str], object]) -> Layout:
     """The first row with the most known column names. Its other cells break a tie."""
-    counts = [sum(isinstance(cell, str) and bool(known(cell)) for cell in row) for _, row in rows]
+    counts = [_count(names_at(rows, place, known), known) for place in range(len(rows))]
     place = counts.index(max(counts))
     return counts[place] and counts[place] + width(rows[place][1]) / 1e6, place
+
+
+def _count(cells: list[Any], known: Callable[[str], object]) -> int:
+    return sum(isinstance(cell, str) and bool(known(cell)) for cell in cells)
+
+
+def names_at(rows: list[Row], place: int, known: Callable[[str], object]) -> list[Any]:
+    """A row's cells, joined to those above it where "setup" stands over "cost"."""
+    own = rows[place][1]
+    if not 0 < place < _TWO_ROWS_WITHIN or any(map(is_number, own)):
+        return own
+    names, group = [], ""
+    for above, below in zip_longest(rows[place - 1][1], own):
+        above, below = ("" if is_blank(cell) else str(cell).strip() for cell in (above, below))
+        group = above or group  # a cell that is merged across is stored only in the first
+        both = f"{group} {below}" if below and group != below else ""
+        names.append(both if known(both) else below or above)
+    alone = max(_count(cells, known) for cells in (rows[place - 1][1], own))
+    return names if _count(names, known) > alone else own
 
 
 def header_by_numbers(rows: list[Row]) -> Layout:
@@ -156,3 +180,9 @@ def summary_label(cells: list[Any], also: re.Pattern[str] | None = None) -> str 
     word = first.strip(" :")
     found = _TOTAL.fullmatch(word.lower()) or (also and also.fullmatch(word))
     return first.strip() if found else None
+
+
+def extra_cell(number: int, cells: list[Any], size: int) -> str:
+    """A sentence on the first filled cell beyond a header of this size."""
+    place = next(place for place in range(size, len(cells)) if not is_blank(cells[place]))
+    return f'{cell_name(number, place + 1)} holds "{str(cells[place])[:40]}".'

@@ -3,16 +3,20 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
 
 
-def check_output(path: Path, suffixes: Iterable[str], inputs: Iterable[Path | None] = ()) -> None:
+def check_output(
+    path: Path | None, suffixes: Iterable[str], inputs: Iterable[Path | None] = ()
+) -> None:
     """Refuse, before any work is done, an output that could not or must not be written."""
+    if path is None:
+        return
     for source in inputs:
         if source and source.exists() and path.exists() and path.samefile(source):
             raise ScenarioError(
@@ -61,3 +65,12 @@ def unused_name(path: Path, tag: str) -> Path:
     """A name such as plans.partial.csv that no file has yet, so that nothing is overwritten."""
     names = (f"{path.stem}.{tag}{f'-{k}' if k > 1 else ''}{path.suffix}" for k in count(1))
     return next(other for other in map(path.with_name, names) if not other.exists())
+
+
+def write_all(writers: Mapping[Path | None, Callable[[Path], object]]) -> list[Path]:
+    """Write each file that was asked for. None is replaced unless all are ready."""
+    with ExitStack() as drafts:
+        for path, write in writers.items():
+            if path:
+                write(drafts.enter_context(whole_file(path)))
+    return [path for path in writers if path]

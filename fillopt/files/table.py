@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from fillopt.files.balance import BALANCE_COLUMNS, balance_log
+from fillopt.errors import ScenarioError
+from fillopt.files.balance import BALANCE_COLUMNS, balance_log, readings_in_rows
 from fillopt.files.delimited import Row, Source, delimited_rows
 from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.files.layout import (
@@ -18,13 +20,14 @@ from fillopt.files.layout import (
     is_number,
     is_row_of_units,
     keys_down_a_column,
+    names_at,
     some_rows,
     width,
 )
+from fillopt.files.sizes import cell_name
 from fillopt.files.workbook import OLE, ZIP, Sheet, workbook_sheets
-from fillopt.models.errors import ScenarioError
-from fillopt.models.numbers import AmbiguousNumberError, marks_shown, parse_number
-from fillopt.models.quantities import split_quantity
+from fillopt.units.numbers import AmbiguousNumberError, marks_shown, parse_number
+from fillopt.units.quantities import split_quantity
 
 MAX_FILE = 2_000_000_000  # bytes
 MAX_COLUMNS = 1000
@@ -57,10 +60,14 @@ class Table:
     notes: list[str] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)  # from a row under the header
     has_header: bool = True
+    subgroups: bool = False  # whether all of its columns are known to be weighings
 
     def rows(self) -> Iterator[Row]:
         """Each row that is not blank. A row may be shorter or longer than the header."""
         return islice(self._rows(), self._skip, None)
+
+    def skip_first_row(self) -> None:
+        self._skip += 1
 
     def first_rows(self) -> Iterator[Row]:
         return islice(self.rows(), _SAMPLE)
@@ -162,6 +169,10 @@ def _from_text(rows_by: Callable[[str], Iterator[Row]], decimal: str | None, kno
             "this is a web page (HTML or XML), whatever its name says. Open it in a spreadsheet "
             "program and save it as xlsx or CSV."
         )
+    if known is None and (found := readings_in_rows(sources["\t"], samples.get("\t", []))):
+        names = [str(column) for column in range(1, found.across + 1)]
+        note = f"Each line is taken to hold up to {found.across} weighings, parted by spaces."
+        return Table(names, found.rows, 0, "\t", decimal, [note], has_header=False, subgroups=True)
     if known is None:  # a tab or semicolon that parts the cells makes any comma a decimal mark
         if rows := balance_log(sources["\t"], samples.get("\t", [])):
             return Table(list(BALANCE_COLUMNS), rows, 0, "\t", decimal, has_header=False)
@@ -200,6 +211,8 @@ def _table(
     if not known and 0 <= place < len(sample) - 1:
         place += is_row_of_units(sample[place][1], sample[place + 1][1])
     units = not known and place > 0 and is_row_of_units(sample[place - 1][1], sample[place][1])
+    if known:
+        sample[place] = sample[place][0], names_at(sample, place, known)
     columns = _column_names(sample, place - units)
     table = Table(columns, rows, place + 1, delimiter, decimal, has_header=place >= 0)
     if units:
@@ -228,11 +241,22 @@ def _layouts(
         except ScenarioError as error:  # met again when the rows are read, if this way is chosen
             failure = error
         if sample:
-            samples[name] = [(number, cells[: MAX_COLUMNS + 1]) for number, cells in sample]
+            samples[name] = [(number, _within_the_limit(cells)) for number, cells in sample]
     if not samples:
         raise failure
     find = partial(header_by_keys, known=known) if known else header_by_numbers
     return samples, {name: find(rows) for name, rows in samples.items()}
+
+
+def _within_the_limit(cells: list[Any]) -> list[Any]:
+    """A longer row keeps its last cell, which may have to be named."""
+    if len(cells) > MAX_COLUMNS and (last := width(cells)) > MAX_COLUMNS:
+        return [*cells[:MAX_COLUMNS], _Beyond(last)]
+    return cells[:MAX_COLUMNS]
+
+
+class _Beyond(NamedTuple):
+    column: int
 
 
 def _refuse_split_numbers(sample: list[Row]) -> None:
@@ -252,7 +276,13 @@ def _column_names(sample: list[Row], place: int) -> list[str]:
     filled = max((width(cells) for _, cells in sample[place + 1 :]), default=0)
     count = max(width(header), min(len(header), filled)) if header else filled
     if count > MAX_COLUMNS:
-        raise ScenarioError(f"the table has more than the limit of {MAX_COLUMNS:,} columns.")
+        far = (
+            cell_name(number, cells[-1].column)
+            for number, cells in sample
+            if isinstance(cells[-1], _Beyond)
+        )
+        limit = f"the table has more than the limit of {MAX_COLUMNS:,} columns"
+        raise ScenarioError(f"{limit}. Is {next(far)} a stray cell?")
     names = ["" if cell is None else str(cell).strip() for cell in header] + [""] * count
     return [name or f"column {index}" for index, name in enumerate(names[:count], 1)]
 

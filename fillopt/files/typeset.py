@@ -39,7 +39,10 @@ def write_typeset(path: Path, tables: list[Typeset]) -> None:
     """Write tables in the form that the path's suffix names."""
     if path.suffix.lower() == ".tex":
         long = any(len(table.rows) > _LONG for table in tables)
-        parts = [f"% Needs \\usepackage{{booktabs{',longtable' * long}}}", *map(_tex, tables)]
+        parts = [
+            f"% Needs \\usepackage{{booktabs{',longtable' if long else ''}}}",
+            *map(_tex, tables),
+        ]
     else:
         parts = [*map(_markdown, tables)]
     path.write_text("\n\n".join(parts) + "\n", "utf-8")

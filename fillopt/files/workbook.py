@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fillopt.errors import ScenarioError
 from fillopt.files.delimited import MAX_CELL, Row
+from fillopt.files.number_formats import with_format
 from fillopt.files.sheet_marks import Marks, ods_marks, xlsx_marks
-from fillopt.models.errors import ScenarioError
+from fillopt.files.sizes import Budget
 
-MAX_UNPACKED = 200_000_000  # bytes
-MAX_SHEET_CELLS = 30_000_000  # in the rectangle that is in use, all of which calamine allocates
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -43,31 +43,16 @@ def _chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
     return [name for name, shown in visible.items() if shown] if wanted is None else [wanted]
 
 
-def _check_unpacked(size: int) -> None:
-    if size > MAX_UNPACKED:
-        raise ScenarioError(
-            f"the workbook unpacks to {size:,} bytes, and the limit is {MAX_UNPACKED:,}. "
-            "Save it as CSV."
-        )
-
-
-def _check_extent(name: str, marks: Marks) -> None:
-    if marks.height * marks.width > MAX_SHEET_CELLS:
-        raise ScenarioError(
-            f'the sheet "{name}" reaches row {marks.height:,} and column {marks.width:,}, and the '
-            f"limit is {MAX_SHEET_CELLS:,} cells. Delete any stray cell, or save it as CSV."
-        )
-
-
 def _zipped(path: Path, wanted: str | None) -> dict[str, Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with zipfile.ZipFile(path) as archive:
-        _check_unpacked(sum(item.file_size for item in archive.infolist()))
+        budget = Budget()
+        budget.spend(sum(item.file_size for item in archive.infolist()))
         is_ods = "content.xml" in archive.namelist()
-        marks = (ods_marks if is_ods else xlsx_marks)(archive)
+        marks = (ods_marks if is_ods else xlsx_marks)(archive, budget)
     for name in marks if is_ods else ():  # all of its sheets are loaded at once
-        _check_extent(name, marks[name])
+        marks[name].extent.check(name)
     with path.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     visible = {
@@ -77,7 +62,7 @@ def _zipped(path: Path, wanted: str | None) -> dict[str, Sheet]:
     }
     sheets = {}
     for name in _chosen(visible, wanted):
-        _check_extent(name, marks[name])
+        marks[name].extent.check(name)
         values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         sheets[name] = _sheet(values, marks[name])
     return sheets
@@ -87,7 +72,7 @@ def _xls(path: Path, wanted: str | None) -> dict[str, Sheet]:
     """By xlrd, since calamine shows neither hidden rows nor errors, and xls has no XML to scan."""
     import xlrd
 
-    _check_unpacked(path.stat().st_size)
+    Budget().spend(path.stat().st_size)
     book = xlrd.open_workbook(path, io.StringIO(), formatting_info=True, ragged_rows=True)
 
     def content(cell: Any) -> Any:
@@ -98,6 +83,9 @@ def _xls(path: Path, wanted: str | None) -> dict[str, Sheet]:
             return moment.time() if cell.value < 1 else moment
         if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
             return "=formula"  # what a program leaves that writes formulas without results
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            form = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return with_format(cell.value, form.format_str or "") if form else cell.value
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     sheets = {}
@@ -117,10 +105,10 @@ def _sheet(values: Iterable[list[Any]], marks: Marks) -> Sheet:
         for number, cells in enumerate(values, 1)
         if cells.count("") < len(cells)
     }
-    for (number, column), text in marks.texts.items():
+    for (number, column), shown in marks.shown.items():
         cells = table.setdefault(number, [])
         cells.extend([None] * (column - len(cells)))
-        cells[column - 1] = text
+        cells[column - 1] = shown
     rows = []
     for number, cells in sorted(table.items()):
         while cells and cells[-1] is None:
@@ -136,7 +124,7 @@ def _content(value: Any, number: int) -> Any:
         if len(value) > MAX_CELL:
             raise ScenarioError(f"row {number}: a cell is longer than {MAX_CELL:,} characters.")
         return value if value.replace("\u200b", "").strip() else None
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    whole = type(value) is float and value.is_integer() and abs(value) < 2**53
     return int(value) if whole else value
 
 

@@ -1,23 +1,30 @@
 """Write a table as CSV, TSV or xlsx, a block of rows at a time. Text stays text."""
 
-import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
-from fillopt.files.sheet_marks import MAX_SHEET_ROWS
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
+from fillopt.files.sizes import MAX_SHEET_ROWS
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 Write = Callable[[Sequence[Sequence[Any]]], None]  # takes columns of equal length
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
+_ANY_FORMULA = re.compile(r"\0[\s=+\-@]")
 _NEGATIVE_NUMBER = re.compile(r"-(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+class Counts(np.ndarray):
+    """A view of whole floats below 10¹⁶, or NaN, which are to be written with no point."""
 
 
 @contextmanager
@@ -32,30 +39,63 @@ def table_writer(path: Path, header: Sequence[str]) -> Iterator[Write]:
 def _cells(column: Sequence[Any]) -> list[Any]:
     """Plain Python values, with None for a missing number."""
     if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-        missing = np.isnan(column)
-        return list(np.where(missing, None, column) if missing.any() else column.tolist())
+        kind = int if isinstance(column, Counts) else float
+        return [None if value != value else kind(value) for value in column.tolist()]
     return list(column)
 
 
 @contextmanager
 def _delimited(path: Path) -> Iterator[Write]:
-    def guarded(column: Sequence[Any]) -> list[Any]:
-        """A spreadsheet runs a cell that starts with = + - or @, unless an apostrophe leads."""
-        cells = _cells(column)
-        if isinstance(column, np.ndarray) and column.dtype.kind == "f":
-            return cells
-        risky = {
-            cell
-            for cell in set(cells)
-            if isinstance(cell, str)
-            and _FORMULA.match(cell)
-            and not _NEGATIVE_NUMBER.fullmatch(cell)
-        }
-        return [f"'{cell}" if cell in risky else cell for cell in cells] if risky else cells
+    """As the csv module would write it, but faster, since numbers go by the block."""
+    mark = "\t" if path.suffix.lower() == ".tsv" else ","
+
+    def write(columns: Sequence[Sequence[Any]]) -> None:
+        parts: list[Sequence[str]] = []
+        for kind, adjacent in groupby(columns, _kind_of):
+            if kind:
+                parts.append(_numbers(np.column_stack(list(adjacent)), mark, kind is int))
+            else:
+                parts += [_texts(column, mark) for column in adjacent]
+        lines = map(mark.join, zip(*parts, strict=True))
+        stream.write("\r\n".join([*lines, ""]))
 
     with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, delimiter="\t" if path.suffix.lower() == ".tsv" else ",")
-        yield lambda columns: writer.writerows(zip(*map(guarded, columns), strict=True))
+        yield write
+
+
+def _kind_of(column: Sequence[Any]) -> type | None:
+    if not (isinstance(column, np.ndarray) and column.dtype.kind == "f") or np.isinf(column).any():
+        return None
+    return int if isinstance(column, Counts) else float
+
+
+def _numbers(block: np.ndarray, mark: str, whole: bool) -> list[str]:
+    """A text for each row. orjson writes the fewest digits that give the same float back."""
+    text = orjson.dumps(np.asarray(block), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    text = text.replace(".0", "") if whole else text
+    return (
+        text[2:-2].replace("null", "").replace(",", mark).split(f"]{mark}[") if len(block) else []
+    )
+
+
+def _texts(column: Sequence[Any], mark: str) -> Sequence[str]:
+    """A spreadsheet runs a cell that starts with = + - or @, unless an apostrophe leads."""
+    cells, needs_quotes = _cells(column), re.compile(f'[{mark}"\r\n]').search
+    with suppress(TypeError):  # if all of them are text, one search can clear them
+        joined = "\0".join(["", *cells])
+        if not (
+            any(sign in joined for sign in (mark, '"', "\r", "\n")) or _ANY_FORMULA.search(joined)
+        ):
+            return cells
+
+    @lru_cache(maxsize=None, typed=True)
+    def written(cell: Any) -> str:
+        text = "" if cell is None else str(cell)
+        if isinstance(cell, str) and _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text):
+            text = f"'{text}"
+        return '"{}"'.format(text.replace('"', '""')) if needs_quotes(text) else text
+
+    return list(map(written, cells))
 
 
 @contextmanager
@@ -94,3 +134,8 @@ def _workbook(path: Path) -> Iterator[Write]:
         sheet.close()
         raise
     book.save(path)
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    with table_writer(path, list(columns)) as write:
+        write(list(columns.values()))

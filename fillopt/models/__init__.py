@@ -1,1 +1,1 @@
-"""What a plan costs: scenarios, exact pricing, limits, discounts and the Pyomo formulation."""
+"""What a plan is and what it costs: the input, exact pricing and the Pyomo model."""

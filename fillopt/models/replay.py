@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from fillopt.models.functions.floats import normal_cdf
 from fillopt.models.plan import Plan
-from fillopt.models.special import normal_cdf
 
 if TYPE_CHECKING:
-    from fillopt.models.scenario import Scenario
+    from fillopt.models.input.scenario import Scenario
 
 _STEP = 0.04  # the most that a step may decay the stock, or move the mean in units of σ
 _CURVED_STEPS, _MOST_STEPS = 12, 4000
@@ -33,6 +33,14 @@ class Replay:
     average_raw: float = 0.0
 
 
+class Rates(NamedTuple):
+    """The share of each stock that is lost, and the change in the mean, per unit time."""
+
+    finished_loss: float = 0.0
+    material_loss: float = 0.0
+    drift: float = 0.0
+
+
 class _State(NamedTuple):
     time: float
     finished: float
@@ -41,9 +49,14 @@ class _State(NamedTuple):
     raw_held: float
 
 
-def replay(scenario: "Scenario", plan: Plan, duration: float, runs: float = math.inf) -> Replay:
-    """Start with no stock, and stop after ``duration``, or once so many runs are sold."""
-    line = _Line(scenario, plan, duration)
+def replay(
+    scenario: "Scenario", plan: Plan, duration: float, runs: float = math.inf, use: float = 0.0
+) -> Replay:
+    """Start with no stock, and stop after ``duration``, or once so many runs are sold.
+
+    ``use`` is the material in a pack at the start of a run, if it is not the fill target.
+    """
+    line = _Line(scenario, plan, duration, use or plan.mean)
     n, m = plan.policy or (1, math.inf)
     while line.has_time_left and len(line.history.runs) < runs:
         line.run(deliveries=m if len(line.history.runs) % n == 0 else 0)
@@ -54,11 +67,12 @@ def replay(scenario: "Scenario", plan: Plan, duration: float, runs: float = math
 
 
 class _Line:
-    def __init__(self, scenario: "Scenario", plan: Plan, duration: float) -> None:
-        self._scenario, self._plan, self._duration = scenario, plan, duration
-        numbers = scenario.numbers()
-        keys = ("finished_decay_rate", "material_decay_rate", "drift_rate")
-        self._theta, self._phi, self._drift = (numbers.get(key, 0.0) for key in keys)
+    def __init__(self, scenario: "Scenario", plan: Plan, duration: float, use: float) -> None:
+        self._scenario, self._plan, self._duration, self._use = scenario, plan, duration, use
+        rates = Rates()
+        for extension in scenario.extensions:
+            rates = extension.rates(scenario, rates)
+        self._theta, self._phi, self._drift = rates
         self._started: float | None = None  # the present run, if the line is running
         self.state, self.history = _State(0.0, 0.0, 0.0, 0.0, 0.0), Replay()
 
@@ -99,11 +113,11 @@ class _Line:
     def _rates(self, state: _State) -> _State:
         scenario, made, used = self._scenario, 0.0, 0.0
         if self._started is not None:
-            mean = self._plan.mean + self._drift * (state.time - self._started)
+            mean = self._use + self._drift * (state.time - self._started)
             used, made = scenario.production_rate * mean, self._plan.yield_rate
-            if self._drift and scenario.sigma:
+            if self._drift and scenario.spread:
                 made = scenario.production_rate * normal_cdf(
-                    (mean - scenario.lower_limit) / scenario.sigma
+                    (mean - scenario.lower_limit) / scenario.spread
                 )
         finished = made - scenario.demand_rate - self._theta * state.finished
         return _State(1.0, finished, -used - self._phi * state.raw, state.finished, state.raw)

@@ -3,25 +3,20 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fillopt.models.extensions import EXTENSIONS
-from fillopt.models.extensions.multiples import QUANTITIES
-from fillopt.models.plan import Plan, policy_label
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import tier_of, tiers
-from fillopt.reports.formats import Labels, number, percent, setting
+from fillopt.models.extensions import ALL_COST_TERMS
+from fillopt.models.fields import Side
+from fillopt.models.input.materials import material_key
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import LIMITS
+from fillopt.models.plan import Plan, Status, policy_label
+from fillopt.models.pricing.tiers import tier_of, tiers
+from fillopt.reports.formats import Labels, counted_in, number, percent, printable, setting
+from fillopt.reports.recipe_words import filler_lines, order_list
 from fillopt.reports.settings import settings, whole_run
-from fillopt.solvers.solution import Solution
+from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import Comparison
 
 POLICY_KEY = "In a policy, m is the number of orders per run and n the number of runs per order."
-_TERMS = {
-    "production": "Production, scrap included",
-    "setup": "Setups",
-    "finished_holding": "Holding finished items",
-    "ordering": "Ordering",
-    "material_holding": "Holding material",
-    "extra": "Your own terms",
-} | {term: name for extension in EXTENSIONS for term, name in extension.cost_terms.items()}
 
 
 class Grid(NamedTuple):
@@ -35,17 +30,26 @@ class Grid(NamedTuple):
 def instructions(scenario: Scenario, plan: Plan) -> list[str]:
     """What to do: set the filler to this, run this many, order this much this often."""
     units, shown, policy = (
-        Labels(scenario.units, scenario.calendar),
+        Labels.of(scenario),
         settings(scenario, plan),
         plan.policy,
     )
     good = percent(plan.conforming_rate)
     lines = [f"Set the filler to {units.amount(shown.mean)}; {good} of fills will be good."]
+    if not scenario.checkweigher and not any(one.is_checked for one in scenario.materials):
+        lines = [f"Set the filler to {units.amount(shown.mean)}; no pack is rejected."]
+    if plan.doses:
+        main = units.fill(shown.plan.mean - sum(shown.plan.doses), 12)
+        lines = [
+            *filler_lines(scenario, shown.plan),
+            f"Set the main filler to {main}, which makes {units.amount(shown.mean)} in a pack; "
+            f"{good} of packs will be good.",
+        ]
     steps = scenario.limits.given()
     whole = ""
     if (step := steps.get("order_multiple")) and "order_multiple" not in plan.violations:
         whole = f" ({round(plan.order_quantity / step):,} × {units.bulk(step, 9)})"
-    order = f"Order {shown.order}{whole} of material"
+    order = f"Order {shown.order}{whole} of {'the main ' if plan.materials else ''}material"
     if policy is None or plan.cycle_time is None:
         lines += [
             "Run the line without stopping.",
@@ -56,6 +60,9 @@ def instructions(scenario: Scenario, plan: Plan) -> list[str]:
         size, whole = run or plan.run_size or 0.0, ""
         if run:
             whole = f" ({round(run / (step := steps['run_multiple'])):,} × {number(step, 12)})"
+        if packs := scenario.units.packs:
+            name = max(packs, key=packs.__getitem__)
+            whole += f" ({counted_in(size / packs[name], printable(name))})"
         running = size / scenario.production_rate
         cycle = plan.cycle_time * size / (plan.run_size or size)
         lines.append(
@@ -75,14 +82,14 @@ def instructions(scenario: Scenario, plan: Plan) -> list[str]:
         price = f"{units.money(plan.unit_price * size)} per {unit or 'unit'}"
         lines.append(
             f"That is price tier {tier.number} ({name}): "
-            f"{price}{' on average' * bool(tier.surcharge)}."
+            f"{price}{' on average' if tier.surcharge else ''}."
         )
-    return lines
+    return [*lines, *order_list(scenario, shown.plan)]
 
 
 def extension_sentences(scenario: Scenario, plan: Plan) -> list[str]:
     """What the label, and any other extension, has to say of a plan."""
-    units = Labels(scenario.units, scenario.calendar)
+    units = Labels.of(scenario)
     return [line for part in scenario.extensions for line in part.sentences(scenario, plan, units)]
 
 
@@ -92,7 +99,7 @@ def notes(scenario: Scenario, warnings: list[str]) -> list[tuple[str, str]]:
 
 
 def cost_sentence(scenario: Scenario, plan: Plan) -> str:
-    units = Labels(scenario.units, scenario.calendar)
+    units = Labels.of(scenario)
     return (
         f"This costs {units.money(plan.total_cost)} {units.per_time}, or "
         f"{units.money(plan.cost_per_item)} per good item."
@@ -101,7 +108,7 @@ def cost_sentence(scenario: Scenario, plan: Plan) -> str:
 
 def extra_cost(scenario: Scenario, plan: Plan, best: Plan) -> str:
     """How much dearer a plan is than the best, as money and as a share."""
-    units, extra = Labels(scenario.units, scenario.calendar), plan.total_cost - best.total_cost
+    units, extra = Labels.of(scenario), plan.total_cost - best.total_cost
     return f"{units.money(extra, 3)} {units.per_time} ({percent(extra / best.total_cost)})"
 
 
@@ -116,12 +123,12 @@ def cost_grid(scenario: Scenario, plans: dict[str, Plan]) -> Grid:
     first = next(iter(plans.values()))
     money = _column_format(first.total_cost)
     rows = [
-        [_TERMS[term], *(money(plan.costs[term]) for plan in plans.values())]
+        [ALL_COST_TERMS[term].words, *(money(plan.costs[term]) for plan in plans.values())]
         for term in first.costs
     ]
     rows.append(["Total", *(money(plan.total_cost) for plan in plans.values())])
     return Grid(
-        [f"Cost ({Labels(scenario.units, scenario.calendar).cost_unit})", *plans],
+        [f"Cost ({Labels.of(scenario).cost_unit})", *plans],
         rows,
         "l" + "r" * len(plans),
     )
@@ -136,7 +143,7 @@ def solution_costs(solution: Solution) -> Grid:
 
 def batch_alternative(solution: Solution) -> tuple[str, list[str]] | None:
     """When continuous production wins: a sentence on the best batch plan, and its instructions."""
-    if solution.regime != "continuous" or solution.scenario.beyond_closed_forms():
+    if solution.policy or solution.scenario.beyond_closed_forms():
         return None
     if solution.best_batch is None:
         return (
@@ -152,16 +159,23 @@ def batch_alternative(solution: Solution) -> tuple[str, list[str]] | None:
 
 def limit_sentences(solution: Solution) -> list[str]:
     """Each binding limit, and what easing it is worth."""
-    units, lines = Labels(solution.scenario.units, solution.scenario.calendar), []
-    limits = solution.scenario.limits.given()
-    for key in (
-        key for key in solution.binding if not key.startswith("label_") and key not in QUANTITIES
-    ):
+    units, lines = Labels.of(solution.scenario), []
+    scenario, further = solution.scenario, solution.details.get("next_steps", {})
+    limits = scenario.constraints()
+    limits |= {key: scenario.value_of(key) for key in solution.binding if material_key(key)}
+    steps = [key for key, limit in LIMITS.items() if limit.side is Side.STEP]
+    for key in dict.fromkeys([*solution.binding, *further]):
+        if key in (*steps, *scenario.rules()):
+            continue
         value, worth = limits.get(key), solution.shadow_prices.get(key)
         line = key if value is None else f"{key} = {units.value_of(key, value, 12)}"
-        if worth and value:
-            step = _round_step(solution.scenario, units, key, value)
-            verb = "raising" if key.startswith("max_") else "lowering"
+        verb = "raising" if key.rpartition(".")[2].startswith("max_") else "lowering"
+        if key in further:
+            to, saving = units.value_of(key, further[key]["value"], 9), further[key]["saving"]
+            line += f": {verb} it to {to}, the next step that helps, saves "
+            line += f"{units.money(saving, 3)} {units.per_time}"
+        elif worth and value:
+            step = _round_step(scenario, units, key, value)
             line += (
                 f": {verb} it by {units.value_of(key, step)} saves about "
                 f"{units.money(worth * step, 3)} {units.per_time}"
@@ -183,11 +197,11 @@ def _round_step(scenario: Scenario, units: Labels, key: str, value: float) -> fl
 def grounds(solution: Solution) -> list[str]:
     """Why the plan can be trusted, or how far."""
     units, bound, check = (
-        Labels(solution.scenario.units, solution.scenario.calendar),
+        Labels.of(solution.scenario),
         solution.lower_bound,
         solution.cross_check,
     )
-    if solution.status == "optimal" and bound is not None:
+    if solution.status is Status.OPTIMAL and bound is not None:
         floor = setting(bound, 9, lambda shown: shown <= bound)
         lines = [
             f"Optimal: no plan can cost less than {floor} {units.cost_unit} (proven lower bound)."

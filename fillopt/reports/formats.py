@@ -2,12 +2,23 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fillopt.models.schema import FIELDS, Calendar, Units, on_working_clock, unit_template
-from fillopt.models.unit_names import HOURS_IN_A_YEAR, Unit, size_of, unit_named
+from fillopt.errors import plural
+from fillopt.models.fields import Key
+from fillopt.models.input.materials import declaration_of, material_key
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import (
+    KEYS,
+    Calendar,
+    Units,
+)
+from fillopt.models.plan import Result
+from fillopt.solvers.results.solution import Solution
+from fillopt.units.names import HOURS_IN_A_YEAR, Unit, size_of, unit_named
+from fillopt.units.quantities import Basis
 
 # From this many of a unit, an amount is said in the next: its name, and how many make one of it.
 _LARGER = {
@@ -21,15 +32,6 @@ _WORDS = {
     "sigma": "standard deviation of a fill",
     "conforming_rate": "share of good fills",
     "cost_per_item": "cost per good item",
-}
-_RESULT_UNITS = {
-    "{material}": "mean order_quantity",
-    "items": "run_size peak_stock",
-    "items per {time}": "yield_rate",
-    "{time}": "cycle_time order_interval",
-    "{currency}": "cost_per_item",
-    "{currency} per {material}": "unit_price",
-    "": "conforming_rate utilization price_tier runs_per_order orders_per_run",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -72,12 +74,27 @@ def _text(value: Decimal) -> str:
 
 def in_words(key: str) -> str:
     """A key or a result's name, as an axis or a caption says it."""
-    plain = key.replace("_", " ").replace("min ", "minimum ").replace("max ", "maximum ")
+    plain = (
+        re.sub("[_.]", " ", printable(key)).replace("min ", "minimum ").replace("max ", "maximum ")
+    )
     return _WORDS.get(key, f"{plain[5:]} cost" if key.startswith("cost_") else plain)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {plural(noun, count)}"
+
+
+def counted_in(count: float, noun: str) -> str:
+    """Of a noun that the user has given, which may be in the plural already."""
+    text = number(count, 4)
+    return f"{text} {noun if text == '1' else in_the_plural(noun)}"
+
+
+def in_the_plural(noun: str) -> str:
+    """Only of a plain word in small letters."""
+    if not re.fullmatch(r"[a-z ]*[a-z][a-rt-z]", noun):
+        return noun
+    return noun + ("es" if noun.endswith(("x", "ch", "sh")) else "s")
 
 
 def percent(share: float) -> str:
@@ -89,7 +106,7 @@ def percent(share: float) -> str:
 
 def _with_plural(text: str, unit: str) -> str:
     countable = unit.endswith(("minute", "hour", "day", "month", "year", "shift", "time unit"))
-    return f"{text} {unit}{'s' * (countable and text != '1')}"
+    return f"{text} {unit}s" if countable and text != "1" else f"{text} {unit}"
 
 
 class Scale(NamedTuple):
@@ -102,18 +119,46 @@ class Scale(NamedTuple):
 class Labels:
     """A scenario's units, as the floor would say them, with stand-ins for any left out."""
 
-    def __init__(self, units: Units, calendar: Calendar | None = None) -> None:
+    def __init__(self, units: Units, calendar: Calendar, piece_keys: Collection[str] = ()) -> None:
+        self._piece_keys = piece_keys
         self.material, self.time, self.currency = (
             printable(text).strip() for text in (units.material, units.time, units.currency)
         )
         self.per_time = f"per {self.time or 'unit time'}"
-        self._working_share = (
-            (calendar and calendar.working_hours) or HOURS_IN_A_YEAR
-        ) / HOURS_IN_A_YEAR
+        self._working_share = (calendar.working_hours or HOURS_IN_A_YEAR) / HOURS_IN_A_YEAR
         time, material = unit_named(self.time), unit_named(self.material)
         self._hours = size_of(time) if time and time.kind == "time" else None
         self._symbol = material.symbol if material else ""
         self.cost_unit = f"{self.currency} {self.per_time}".strip()
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Labels":
+        return cls(scenario.units, scenario.calendar, scenario.piece_keys)
+
+    @classmethod
+    def of_basis(cls, basis: Basis) -> "Labels":
+        units = Units(material=basis.material, time=basis.time, currency=basis.currency)
+        return cls(units, Calendar(working_hours=basis.working_hours))
+
+    @classmethod
+    def of_sweep(cls, attrs: Mapping[Any, Any]) -> "Labels":
+        units, calendar = Units(**attrs["units"]), Calendar(**attrs.get("calendar", {}))
+        return cls(units, calendar, attrs.get("piece_keys", ()))
+
+    def _declared(self, key: str) -> Key | Result:
+        """A key or a result. A cost term is measured as the whole cost is."""
+        if key in KEYS or material_key(key):
+            return declaration_of(key, self._piece_keys)
+        results, (name, _, own) = Solution.schema(), key.rpartition(".")
+        if own == "order_quantity" and f"{name}.per_item" in self._piece_keys:
+            return results["run_size"]
+        other = results["total_cost"] if key.startswith("cost_") else Result(key)
+        return results.get("mean" if own == "dose" else own, other)
+
+    @property
+    def in_a_year(self) -> tuple[float, str]:
+        """The scenario's units of time in a year, or 1 if it names none, and the words for that."""
+        return (HOURS_IN_A_YEAR / self._hours, "per year") if self._hours else (1.0, self.per_time)
 
     def money(self, value: float, digits: int = 6) -> str:
         to_the_cent = (10 if digits > 3 else 0.1) <= abs(value) < 1e15
@@ -177,17 +222,17 @@ class Labels:
 
     def value_of(self, key: str, value: float, digits: int = 6) -> str:
         """A key's value with its unit."""
-        template = unit_template(key)
-        if template == "{time}" and self._hours:
-            return (self.working_time if on_working_clock(key) else self.duration)(value)
-        if template == "{material}" and "order" in key:
+        declared = declaration_of(key, self._piece_keys)
+        if declared.unit == "{time}" and self._hours:
+            return (self.working_time if declared.working_clock else self.duration)(value)
+        if declared.in_bulk:
             return self.bulk(value, digits)
         return f"{number(value, digits)} {self.unit_of(key)}".strip()
 
     def scale_of(self, key: str, largest: float) -> Scale:
         """The unit for an axis that shows a key or a result up to this value."""
         unit = self.unit_of(key)
-        if unit and self._hours and key in FIELDS and on_working_clock(key):
+        if unit and self._hours and key in KEYS and KEYS[key].working_clock and unit != "items":
             worked = self._hours * self._working_share  # hours in a unit of time
             if unit == self.time:
                 return Scale(1 / worked, "hours")
@@ -196,16 +241,11 @@ class Labels:
         if unit and unit == self.time and self._hours:
             size, name = self.time_unit(largest)
             return Scale(size, f"{name}s")
-        return (
-            self.bulk_unit(largest)
-            if unit == self.material and "order" in key
-            else Scale(1.0, unit)
-        )
+        return self.bulk_unit(largest) if self._declared(key).in_bulk else Scale(1.0, unit)
 
     def unit_of(self, key: str) -> str:
         """The unit of a key or a result, or "" if the scenario does not name it."""
-        results = (unit for unit, keys in _RESULT_UNITS.items() if key in keys.split())
-        template = unit_template(key) if key in FIELDS else next(results, "{currency} per {time}")
+        template = self._declared(key).unit or ""
         names = {"material": self.material, "time": self.time, "currency": self.currency}
         known = all(text for name, text in names.items() if f"{{{name}}}" in template)
         return template.format(**names) if known else ""

@@ -2,27 +2,32 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from datetime import date
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 
 from fillopt import __version__
-from fillopt.models.scenario import Scenario, flattened
-from fillopt.models.schema import FIELDS, NUMERIC_KEYS
+from fillopt.models.input.materials import is_numeric, material_key
+from fillopt.models.input.scenario import Scenario, flattened
+from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, printable
+from fillopt.reports.operators_check import operators_check
 from fillopt.reports.plots.cost_curve import plot_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.reports.plots.sensitivity import plot_tornado
 from fillopt.reports.plots.stock import plot_stock
 from fillopt.reports.plots.style import SIZE, render
-from fillopt.solvers.solution import Solution
+from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import compare
 
 
-def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None = None) -> str:
+def report_html(
+    solution: Solution, sigma_range: tuple[str, advice.Grid] | None = None, headline: str = ""
+) -> str:
     """The page. It has no script and loads nothing, and all of the user's text is escaped."""
     scenario = solution.scenario
     unnamed = scenario.unchecked(name="")  # the page's heading has the name already
@@ -47,8 +52,12 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
         instructions=advice.instructions(scenario, solution),
         cost=advice.cost_sentence(scenario, solution),
         warnings=[
-            (kind, printable(text)) for kind, text in advice.notes(scenario, solution.warnings)
+            (kind, printable(text))
+            for kind, text in advice.notes(scenario, solution.warnings)
+            if text != headline
         ],
+        headline=headline,
+        check=operators_check(scenario, solution),
         extensions=advice.extension_sentences(scenario, solution),
         verdict=advice.grounds(solution)[0],
         sigma_range=sigma_range,
@@ -63,7 +72,7 @@ def report_html(solution: Solution, sigma_range: tuple[str, advice.Grid] | None 
         and advice.comparison_grid(comparison),
         comparison_notes=advice.comparison_sentences(comparison),
         inputs=_inputs(scenario),
-        prices=_prices(scenario),
+        prices=list(_price_lists(scenario)),
         method=solution.method,
     )
 
@@ -76,7 +85,9 @@ def filled(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(version=__version__, **values)
+    return environment.get_template(template).render(
+        version=__version__, today=date.today(), **values
+    )
 
 
 def picture(draw: Callable[[Any], object], rows: int = 1, size: tuple[float, float] = SIZE) -> str:
@@ -87,16 +98,18 @@ def picture(draw: Callable[[Any], object], rows: int = 1, size: tuple[float, flo
 
 
 def _inputs(scenario: Scenario) -> advice.Grid:
-    units = Labels(scenario.units, scenario.calendar)
+    units = Labels.of(scenario)
     typed, given = flattened(scenario.as_typed()), flattened(scenario.to_dict())
     rows = [
-        [key, printable(shown), FIELDS[key].description or ""]
-        for key in NUMERIC_KEYS
-        if key in given
+        [printable(key), printable(shown), scenario.declaration(key).description]
+        for key in (*NUMERIC_KEYS, *filter(material_key, given))
+        if key in given and is_numeric(key)
         for shown in [
             typed[key] if isinstance(typed.get(key), str) else units.value_of(key, given[key], 12)
         ]
     ]
+    if not scenario.checkweigher:
+        rows.append(["checkweigher", "false", "no pack is rejected"])
     if scenario.calendar.working_hours:
         rows.append(
             [
@@ -108,14 +121,20 @@ def _inputs(scenario: Scenario) -> advice.Grid:
     return advice.Grid(["Key", "Value", "Meaning"], rows, "lll")
 
 
-def _prices(scenario: Scenario) -> advice.Grid | None:
-    discount = scenario.discount
-    if discount is None:
-        return None
-    units = Labels(scenario.units)
-    size, unit = units.bulk_unit(discount.breaks[-1])
-    rows = [
-        [units.bulk(start, 12), f"{units.money(price * size, 12)} per {unit or 'unit'}"]
-        for start, price in zip(discount.breaks, discount.prices, strict=True)
-    ]
-    return advice.Grid(["From an order of", f"Price ({discount.kind})"], rows, "rr")
+def _price_lists(scenario: Scenario) -> Iterator[advice.Grid]:
+    units = Labels.of(scenario)
+    lists = [("an order", False, scenario.discount)]
+    for one in scenario.materials:
+        lists.append((f"an order of {printable(one.name)}", bool(one.per_item), one.discount))
+    for what, pieces, discount in lists:
+        if discount is None:
+            continue
+        size, unit = (1.0, "piece") if pieces else units.bulk_unit(discount.breaks[-1])
+        rows = [
+            [
+                number(start, 12) if pieces else units.bulk(start, 12),
+                f"{units.money(price * size, 12)} per {unit or 'unit'}",
+            ]
+            for start, price in zip(discount.breaks, discount.prices, strict=True)
+        ]
+        yield advice.Grid([f"From {what} of", f"Price ({discount.kind})"], rows, "rr")

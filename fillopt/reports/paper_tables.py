@@ -1,29 +1,27 @@
 """Sweeps, comparisons and the audit as tables for a paper: rounded, and in its symbols."""
 
 import math
+import os
+import unicodedata
 from collections.abc import Iterable
 from itertools import groupby
-from typing import Any
+from pathlib import Path
 
-from fillopt.files.typeset import Heading, Typeset
-from fillopt.models.scenario import Scenario
+import pandas as pd
+
+from fillopt.errors import ScenarioError
+from fillopt.files.output import check_output, whole_file
+from fillopt.files.typeset import TYPESET_SUFFIXES, Heading, Typeset, write_typeset
+from fillopt.files.writers import TABLE_SUFFIXES, write_columns
+from fillopt.models.input.schema import KEYS
+from fillopt.models.plan import Plan, Status
 from fillopt.reports.formats import Labels, in_words, number
-from fillopt.studies.comparison import Comparison, PerItem
+from fillopt.studies.comparison import Comparison
 from fillopt.studies.reproduce import VERDICTS, Audit
 
-_SYMBOLS = {
-    key: Heading(spelling, spelling) if isinstance(spelling, str) else Heading(*spelling)
-    for key, spelling in {
-        "demand_rate": "D", "production_rate": "r", "lower_limit": "L", "setup_cost": "S",
-        "order_cost": "K", "fixed_unit_cost": "b", "material_price": "c", "salvage_value": "s",
-        "max_utilization": "u", "conforming_rate": "p", "run_size": "q", "runs_per_order": "n",
-        "orders_per_run": "m", "order_quantity": "Q", "sigma": ("σ", r"\sigma"),
-        "value_added_factor": ("α", r"\alpha"), "holding_rate": ("h₁", "h_1"),
-        "setup_time": ("τ", r"\tau"), "mean": ("μ", r"\mu"), "yield_rate": ("λ", r"\lambda"),
-        "benefit_percent": ("ε", r"\varepsilon"), "total_cost": ("TC", ""),
-        "cost_per_item": ("PTC", ""), "ptc": ("PTC", ""), "pfpc": ("PFPC", ""), "pmc": ("PMC", ""),
-    }.items()
-}  # fmt: skip
+_SYMBOLS = {name: key.symbols[0] for name, key in KEYS.items() if key.symbols}
+_SYMBOLS |= {name: result.symbol for name, result in Plan.schema().items() if result.symbol}
+_SYMBOLS |= {"benefit_percent": "ε", "ptc": "PTC", "pfpc": "PFPC", "pmc": "PMC"}
 _PLAN = (
     "mean",
     "conforming_rate",
@@ -34,19 +32,34 @@ _PLAN = (
 )
 _ENDLESS = {"run_size": "∞", "orders_per_run": "∞", "runs_per_order": "1"}
 _DIGITS = {"conforming_rate": 4, "pfpc": 4, "pmc": 3, "ptc": 4, "benefit_percent": 3}
+_NOISE = 1e-7  # of a column's largest entry; a variable at 0 comes back as less
 _SHORT_VERDICTS = dict(zip(VERDICTS, ("optimal", "short", "local"), strict=True))
 
 
 def _heading(key: str) -> Heading:
-    return _SYMBOLS.get(key) or Heading(in_words(key))
+    symbol = _SYMBOLS.get(key, "")
+    if not symbol or (len(symbol) > 1 and symbol.isascii()):
+        return Heading(symbol or in_words(key))
+    if symbol[0].isascii():
+        return Heading(symbol, symbol.replace("₁", "_1"))
+    letter = unicodedata.name(symbol).split()[-1].lower()
+    return Heading(symbol, "\\" + {"lamda": "lambda", "epsilon": "varepsilon"}.get(letter, letter))
 
 
-def _column(key: str, values: Iterable[Any], solved: Iterable[bool] | None = None) -> list[str]:
+def _column(
+    key: str, values: Iterable[float | None], solved: Iterable[bool] | None = None
+) -> list[str]:
     """One number of decimals for the column, enough for its smallest entry."""
     numbers = [None if value is None or value != value else float(value) for value in values]
-    smallest = min((abs(value) for value in numbers if value), default=1.0)
+    largest = max((abs(value) for value in numbers if value), default=1.0)
+    smallest = min(
+        (abs(value) for value in numbers if value and abs(value) > _NOISE * largest), default=1.0
+    )
     places = max(0, _DIGITS.get(key, 5) - 1 - math.floor(math.log10(smallest)))
-    places = 0 if "_per_" in key and key != "cost_per_item" else min(places, 12)
+    whole = key.endswith(("_per_run", "_per_order")) or (
+        key not in _SYMBOLS and all(x % 1 == 0 for x in numbers if x)
+    )
+    places = 0 if whole else min(places, 12)
     blanks = [_ENDLESS.get(key, "–") if ok else "–" for ok in solved or [True] * len(numbers)]
     return [
         blank if value is None else f"{value:,.{places}f}"
@@ -61,30 +74,33 @@ def _table(caption: str, columns: dict[Heading, list[str]], text: Iterable[int] 
     )
 
 
-def _caption(scenario: Scenario, what: str) -> str:
-    units = Labels(scenario.units, scenario.calendar)
+def _caption(title: str, units: Labels, what: str) -> str:
     material = f" Material is in {units.material}." if units.material else ""
-    name = f" ({scenario.name})" if scenario.name else ""
+    name = f" ({title})" if title else ""
     return f"{what}{name}.{material}"
 
 
-def sweep_table(scenario: Scenario, frame: Any) -> Typeset:
-    varied, solved = frame.attrs["varied"], frame["status"].isin(["optimal", "feasible"]).tolist()
+def sweep_table(frame: pd.DataFrame) -> Typeset:
+    varied, solved = (
+        frame.attrs["varied"],
+        frame["status"].isin([Status.OPTIMAL, Status.FEASIBLE]).tolist(),
+    )
     columns = {_heading(key): [number(value, 10) for value in frame[key]] for key in varied}
-    for key in (*_PLAN, "total_cost", "cost_per_item"):
+    own = [*frame.attrs.get("variables", ()), *(["objective"] if "objective" in frame else [])]
+    for key in (*_PLAN, *own, "total_cost", "cost_per_item"):
         values = frame[key].to_numpy(float, na_value=math.nan).tolist()
         columns[_heading(key)] = _column(key, values, solved)
-    if set(frame["status"]) != {"optimal"}:
+    if set(frame["status"]) != {Status.OPTIMAL}:
         columns[Heading("status")] = frame["status"].tolist()
     names, verb = " and ".join(map(in_words, varied)), "vary" if varied[1:] else "varies"
     what = f"The best plan as {names} {verb}"
-    units = f" TC is in {Labels(scenario.units).cost_unit}, and PTC is per good item."
-    return _table(_caption(scenario, what) + units, columns)
+    units = Labels.of_sweep(frame.attrs)
+    costs = f" TC is in {units.cost_unit}, and PTC is per good item."
+    return _table(_caption(frame.attrs.get("name", ""), units, what) + costs, columns)
 
 
-def comparison_table(scenario: Scenario, comparison: Comparison) -> Typeset:
-    named = {key.capitalize(): comparison[key] for key in ("integrated", "hierarchical", "ideal")}
-    plans: dict[str, PerItem] = {name: one for name, one in named.items() if one}
+def comparison_table(comparison: Comparison) -> Typeset:
+    plans = {key.capitalize(): one for key, one in comparison.plans.items()}
     columns = {Heading("Plan"): list(plans)}
     columns |= {_heading(k): _column(k, [one.plan[k] for one in plans.values()]) for k in _PLAN}
     for key in ("pfpc", "pmc", "ptc"):
@@ -92,7 +108,32 @@ def comparison_table(scenario: Scenario, comparison: Comparison) -> Typeset:
     if comparison.benefit_percent is not None:
         benefits = [comparison.benefit_percent] + [None] * (len(plans) - 1)
         columns[_heading("benefit_percent")] = _column("benefit_percent", benefits)
-    return _table(_caption(scenario, "Costs per good item of three ways to plan"), columns, [0])
+    line, what = comparison.scenario, "Costs per good item of three ways to plan"
+    return _table(_caption(line.name, Labels.of(line), what), columns, [0])
+
+
+def write_table(result: pd.DataFrame | Comparison, path: str | os.PathLike[str]) -> None:
+    """Write the result of :func:`sweep` or :func:`compare` as a table.
+
+    A name that ends in .tex (booktabs) or .md gives a rounded table in the paper's symbols. A sweep
+    can also be written in full, as .csv, .tsv or .xlsx.
+    """
+    is_sweep = isinstance(result, pd.DataFrame) and "varied" in result.attrs
+    if not (is_sweep or isinstance(result, Comparison)):
+        raise ScenarioError("write_table takes the result of fillopt.sweep or fillopt.compare.")
+    check_output(Path(path), TYPESET_SUFFIXES + (TABLE_SUFFIXES if is_sweep else ()))
+    with whole_file(Path(path)) as draft:
+        write_result(result, draft)
+
+
+def write_result(result: pd.DataFrame | Comparison, path: Path) -> None:
+    if isinstance(result, Comparison):
+        write_typeset(path, [comparison_table(result)])
+    elif path.suffix.lower() in TYPESET_SUFFIXES:
+        write_typeset(path, [sweep_table(result)])
+    else:
+        cells = result.astype(object).where(result.notna(), None)
+        write_columns(path, {name: cells[name].tolist() for name in cells.columns})
 
 
 def audit_tables(audit: Audit) -> list[Typeset]:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from fillopt.models.conversion import factor_for
-from fillopt.models.quantities import UnitError
+from fillopt.models.input.conversion import factor_for
+from fillopt.models.plan import Status
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import Labels, counted, number, percent, printable, setting
+from fillopt.reports.recipe_words import order_list
 from fillopt.reports.settings import settings
 from fillopt.scheduling.result import ProductPlan, Schedule
+from fillopt.units.parts import UnitError
 
 _TIMES = ("setup_start", "start", "end")
 
@@ -15,7 +17,7 @@ _TIMES = ("setup_start", "start", "end")
 def labels_of(schedule: Schedule) -> Labels:
     """Time and money are the same for every product, though some may name no currency."""
     scenario = max((plan.scenario for plan in schedule.products), key=lambda s: s.units.currency)
-    return Labels(scenario.units, scenario.calendar)
+    return Labels.of(scenario)
 
 
 def summary(schedule: Schedule) -> list[str]:
@@ -43,11 +45,13 @@ def grounds(schedule: Schedule) -> list[str]:
     floor = f"no schedule can cost less than {setting(bound, 8, lambda x: x <= bound)}"
     floor = f"{floor} {units.cost_unit}"
     lines = [f"Optimal: {floor} (proven lower bound)."]
-    if schedule.status != "optimal":
-        gap = number(100 * (schedule.gap or 0), 2)
+    if schedule.status is not Status.OPTIMAL:
+        gap, of_rest = (number(100 * (x or 0), 2) for x in (schedule.gap, schedule.changeable_gap))
         lines = [
             f"Feasible, not proven optimal: {floor}, so the gap is at most "
-            f"{units.money(schedule.total_cost - bound, 4)} ({gap}%)."
+            f"{units.money(schedule.total_cost - bound, 4)}. That is {gap}% of the total, and "
+            f"{of_rest}% of the {units.money(schedule.changeable_cost, 4)} for setups, orders and "
+            "stock, which is what a schedule can change."
         ]
     return lines if schedule.interrupted else [*lines, _worth_of_time(schedule, units)]
 
@@ -73,7 +77,7 @@ def product_grid(schedule: Schedule) -> Grid:
 
 def _product_row(plan: ProductPlan) -> list[str]:
     scenario, (n, m) = plan.scenario, plan.policy or (1, 1)
-    units, shown = Labels(scenario.units, scenario.calendar), settings(scenario, plan)
+    units, shown = Labels.of(scenario), settings(scenario, plan)
     often = f"{m:,} times a run" if m > 1 else f"every {n:,} runs" if n > 1 else "once a run"
     times = ["", ""]
     if plan.cycle_time and plan.run_size:
@@ -133,4 +137,6 @@ def run_columns(schedule: Schedule) -> dict[str, list[Any]]:
 
 def _in_one_sentence(plan: ProductPlan) -> str:
     _, _, length, items, target, order, often = _product_row(plan)
-    return f"Fill {items} items at {target}, for {length}. Order {order}, {often}."
+    others = order_list(plan.scenario, settings(plan.scenario, plan).plan)
+    own = f"Fill {items} items at {target}, for {length}. Order {order}, {often}."
+    return " ".join([own, *others])

@@ -1,76 +1,93 @@
 """A plan's settings rounded for the screen, such that typing them back gives the same plan."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
-from fillopt.models.fill import continuous_mean, fill_over_run
-from fillopt.models.limits import continuous_allowed, order_range, target_range
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
-from fillopt.models.pricing import price_batch
-from fillopt.models.quantities import converted
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import tier_of
+from fillopt.models.pricing.exact import priced_again
+from fillopt.models.pricing.fill import continuous_mean
+from fillopt.models.pricing.flow import fill_of
+from fillopt.models.pricing.limits import continuous_allowed, order_range, target_range
+from fillopt.models.pricing.tiers import tier_of
 from fillopt.reports.formats import Labels, number, roundings, setting
+from fillopt.units.quantities import converted
 
 _SAME_COST = 1e-5
 _CLOSE_TO_CONTINUOUS = 1e-3  # of σ
 
 
 class Settings(NamedTuple):
-    """μ, q and Q as text. Q has its unit, and q is empty in continuous production."""
+    """μ, q and Q as text, and the plan with μ, q and the doses as they are shown.
+
+    Q has its unit, and q is empty in continuous production.
+    """
 
     mean: str
     run_size: str
     order: str
+    plan: Plan
 
 
 def settings(scenario: Scenario, plan: Plan) -> Settings:
-    """The fewest digits that keep the plan's price tier, its limits and its cost."""
-    least, most = order_range(scenario)
+    """The fewest digits that keep the plan's price tiers, its limits and its cost."""
+    if plan.run_size and {"order_multiple", "run_multiple"} <= scenario.limits.given().keys():
+        unrounded = settings(scenario.unchecked(run_multiple=None), plan)
+        run = whole_run(scenario, plan)
+        return unrounded._replace(run_size=number(run, 12)) if run else unrounded
+    order = _order_text(scenario, plan)
+    for more in range(14):
+        doses = [
+            replace(one, dose=one.dose and roundings(one.dose, 4 + more)[0][0])
+            for one in plan.materials
+        ]
+        for mean, mean_text in roundings(plan.mean, 6 + more):
+            for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
+                rounded = replace(plan, mean=mean, run_size=size or None, materials=doses)
+                if shown := _if_the_same(scenario, plan, rounded):
+                    return Settings(mean_text, size_text if plan.policy else "", order, shown)
+    return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order, plan)
 
-    def keeps_order(order: float) -> bool:
+
+def _order_text(scenario: Scenario, plan: Plan) -> str:
+    least, most = order_range(scenario)
+    size, unit = Labels.of(scenario).bulk_unit(plan.order_quantity)
+
+    def keeps_order(shown: float) -> bool:
+        order = converted(shown, size)
         same_tier = tier_of(scenario, order).number == plan.price_tier
         if "order_multiple" in scenario.limits.given():
             return math.isclose(order, plan.order_quantity, rel_tol=1e-9)
         return same_tier and (least <= order <= most or not least <= plan.order_quantity <= most)
 
-    def keeps_plan(mean: float, run_size: float) -> bool:
-        if mean < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
-            return False
-        if plan.policy is None:
-            close = abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.sigma or mean)
-            return close and mean <= target_range(scenario)[1]
-        again = price_batch(scenario, mean, run_size, plan.policy)
-        if _drifts_too_low(scenario, mean, run_size):
-            return False
-        own_cost = plan.total_cost - plan.costs.get("extra", 0.0)
-        return (
-            again.price_tier == plan.price_tier
-            and set(again.violations) <= {*plan.violations, "order_multiple"}
-            and abs(again.total_cost - own_cost) <= _SAME_COST * own_cost
-        )
+    return f"{setting(plan.order_quantity / size, 5, keeps_order)} {unit}".strip()
 
-    size, unit = Labels(scenario.units).bulk_unit(plan.order_quantity)
-    figure = setting(
-        plan.order_quantity / size, 5, lambda shown: keeps_order(converted(shown, size))
+
+def _if_the_same(scenario: Scenario, plan: Plan, rounded: Plan) -> Plan | None:
+    """The rounded plan, priced, if it is as good as the plan."""
+    mean = rounded.mean
+    if mean < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
+        return None
+    if rounded.run_size is None:
+        close = abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.spread or mean)
+        scraps = (fill_of(scenario, one).scrap for one in (rounded, plan))
+        enough = not plan.doses or next(scraps) <= next(scraps) + _SAME_COST / 10
+        return rounded if close and enough and mean <= target_range(scenario)[1] else None
+    again, own_cost = priced_again(scenario, rounded), plan.total_cost - plan.costs.get("extra", 0)
+    same = (
+        not _drifts_too_low(scenario, rounded)
+        and again.tiers == plan.tiers
+        and set(again.violations) <= {*plan.violations, "order_multiple"}
+        and abs(again.total_cost - own_cost) <= _SAME_COST * own_cost
     )
-    order = f"{figure} {unit}".strip()
-    if plan.run_size and {"order_multiple", "run_multiple"} <= scenario.limits.given().keys():
-        unrounded = settings(scenario.unchecked(run_multiple=None), plan)
-        run = whole_run(scenario, plan)
-        return unrounded._replace(run_size=number(run, 12)) if run else unrounded
-    for more in range(14):
-        for mean, mean_text in roundings(plan.mean, 6 + more):
-            for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
-                if keeps_plan(mean, size):
-                    return Settings(mean_text, size_text if plan.policy else "", order)
-    return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order)
+    return again if same else None
 
 
-def _drifts_too_low(scenario: Scenario, mean: float, run_size: float) -> bool:
+def _drifts_too_low(scenario: Scenario, plan: Plan) -> bool:
     """Whether the mean falls, within the run, below what meets demand."""
-    lowest = fill_over_run(scenario, mean, run_size).lowest_mean
-    return lowest < min(mean, continuous_mean(scenario) or scenario.lower_limit)
+    lowest = fill_of(scenario, plan).lowest_mean
+    return lowest < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit)
 
 
 def whole_run(scenario: Scenario, plan: Plan) -> float | None:
@@ -83,9 +100,10 @@ def whole_run(scenario: Scenario, plan: Plan) -> float | None:
         return step * round(exact)
     counts = {max(math.floor(exact), 1), math.ceil(exact)}
     for count in sorted(counts, key=lambda k: abs(k - exact)):
-        if _drifts_too_low(scenario, plan.mean, count * step):
+        whole = replace(plan, run_size=count * step)
+        if _drifts_too_low(scenario, whole):
             continue
-        if set(price_batch(scenario, plan.mean, count * step, plan.policy).violations) <= allowed:
+        if set(priced_again(scenario, whole).violations) <= allowed:
             return count * step
     return None
 
@@ -93,5 +111,5 @@ def whole_run(scenario: Scenario, plan: Plan) -> float | None:
 def unrounded_mean(scenario: Scenario, mean: float) -> float:
     """μ₀, if ``mean`` is μ₀ as ``settings`` shows it, rounded up; otherwise ``mean``."""
     nonstop = continuous_allowed(scenario)
-    reach = min(1e-5 * mean, _CLOSE_TO_CONTINUOUS * scenario.sigma)
+    reach = min(1e-5 * mean, _CLOSE_TO_CONTINUOUS * scenario.spread)
     return nonstop if nonstop and 0 < mean - nonstop <= reach else mean

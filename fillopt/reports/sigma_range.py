@@ -2,20 +2,20 @@
 
 from typing import Any
 
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import policy_label
-from fillopt.models.scenario import Scenario
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.settings import settings
 from fillopt.weighings.columns import listed
 from fillopt.weighings.fitting import Fit
-from fillopt.weighings.uncertainty import SigmaCase
+from fillopt.weighings.planning import WeighedPlan
 
 
-def describe_cases(
-    scenario: Scenario, cases: list[SigmaCase], fit: Fit, cures: dict[str, Any]
-) -> tuple[str, Grid]:
+def describe_cases(found: WeighedPlan) -> tuple[str, Grid]:
     """Where σ came from and what would lessen it, then a row for it and each end of its range."""
+    scenario, cases, fit = found.solution.scenario, found.cases, found.weighed.fit
+    cures = found.cures | ({"with_drift": None} if "drift_rate" in found.weighed.changes else {})
     source = (
         f"sigma is {scenario.sigma:.4g}, from {fit.n:,} weighings{columns_read(fit)} (95% interval "
         f"{cases[0].sigma:.4g} to {cases[-1].sigma:.4g})."
@@ -40,7 +40,7 @@ def columns_read(fit: Fit) -> str:
 
 
 def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any], cost: float) -> list[str]:
-    units, said = Labels(scenario.units), []
+    units, said = Labels.of(scenario), []
     if (level := cures["levelling"]) and level["saving"] < 1e-8 * cost:
         said.append("Levelling the heads would save next to nothing.")
     elif level:

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fillopt.models.conversion import basis_of
-from fillopt.models.errors import ScenarioError
-from fillopt.models.quantities import Basis
-from fillopt.models.scenario import Scenario, converted_keys, flattened
-from fillopt.models.schema import REQUIRED
-from fillopt.models.validation import canonical
+from fillopt.errors import ScenarioError
+from fillopt.models.input.conversion import basis_of
+from fillopt.models.input.scenario import Scenario, converted_keys, flattened
+from fillopt.models.input.schema import REQUIRED
+from fillopt.models.input.validation import canonical
+from fillopt.units.quantities import Basis
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ def _rows_may_mend(problem: str) -> bool:
     key = problem.partition(" is missing")[0]
     return (
         key in REQUIRED
-        or bool(re.fullmatch(r"(discount|label)\.\w+", key))
+        or bool(re.fullmatch(r"(discount|label)\.\w+|.+\.(price|order_cost)", key))
         or "need max_allow" in key
     )

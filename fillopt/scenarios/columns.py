@@ -1,57 +1,57 @@
 """The columns of a table of scenarios, and of its results."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from typing import Any
 
-from fillopt.models.conversion import factor_for
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
 from fillopt.models.extensions import EXTENSIONS
-from fillopt.models.keys import SYMBOLS, nearest
-from fillopt.models.numbers import plain_text
-from fillopt.models.plan import COST_TERMS
-from fillopt.models.quantities import NoBaseUnitError, UnitError, UnknownUnitError
-from fillopt.models.schema import LABEL_KEYS, NUMERIC_KEYS, REQUIRED
+from fillopt.models.input.conversion import counted, factor_for
+from fillopt.models.input.keys import nearest
+from fillopt.models.input.materials import (
+    KINDS,
+    MATERIAL_KEYS,
+    declaration_of,
+    is_a_list,
+    is_numeric,
+    material_key,
+)
+from fillopt.models.input.schema import KEYS, REQUIRED, keys_of
+from fillopt.models.plan import COST_TERMS, MaterialPlan, Plan
 from fillopt.scenarios.base import Base
+from fillopt.scenarios.headers import TABLE_KEYS, heading_of, key_of, unit_in
+from fillopt.units.parts import UnitError, UnknownUnitError, known_parts
+from fillopt.units.quantities import NeedsMoreError, NoBaseUnitError
 
-LIST_KEYS = ("discount_breaks", "discount_prices")
-DISCOUNT_KEYS = ("discount_kind", *LIST_KEYS)
-LABEL_COLUMNS = (*LABEL_KEYS, "label_rules", "label_declared_by")
-SETTING_KEYS = (
-    "units_material", "units_time", "units_currency", "units_density", "calendar_working_hours",
-)  # fmt: skip
-TABLE_KEYS = (*NUMERIC_KEYS, *DISCOUNT_KEYS, "label_rules", *SETTING_KEYS)
+DISCOUNT_KEYS = tuple(keys_of("discount"))
+SETTING_KEYS = tuple(keys_of("units", "calendar"))
+RATIO_KEYS = tuple(key for key in SETTING_KEYS if KEYS[key].unit)  # a density, and working hours
 
-COUNT_RESULTS = ("runs_per_order", "orders_per_run", "price_tier")
-NUMBER_RESULTS = (
-    "mean", "run_size", "runs_per_order", "orders_per_run", "order_quantity", "total_cost",
-    "cost_per_item", "conforming_rate", "yield_rate", "cycle_time", "order_interval", "peak_stock",
-    "utilization", "price_tier", "unit_price", *(f"cost_{term}" for term in COST_TERMS),
-    "lower_bound",
-)  # fmt: skip
+
+_NUMBERS = {key: result for key, result in Plan.schema().items() if result.unit is not None}
+MATERIAL_RESULTS = [
+    item.name for item in fields(MaterialPlan) if item.name not in ("name", "costs")
+]
+_COUNTS = tuple(key for key, result in _NUMBERS.items() if result.whole)
+NUMBER_RESULTS = (*_NUMBERS, *(f"cost_{term}" for term in COST_TERMS), "lower_bound")
 RESULTS = ("status", "message", "method", "regime", *NUMBER_RESULTS, "binding", "warnings")
 
-_SPELLINGS = {key.replace("_", ""): key for key in TABLE_KEYS}
-_SPELLINGS |= {symbol: key for symbol, key in SYMBOLS.items() if len(symbol) > 1}
-_SPELLINGS["maxutilisation"] = "max_utilization"
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
-
-def key_of(header: str) -> str | None:
-    """The key that a column name such as "Demand Rate (per year)" or "D" stands for."""
-    name = _BRACKETS.sub("", plain_text(header.strip()[:200]))
-    return SYMBOLS.get(name) or _SPELLINGS.get(_squeezed(name).removeprefix("limits"))
-
-
-def unit_in(header: str) -> str:
-    """The unit in brackets that ends a column name, if any. A symbol there is not a unit."""
-    found = _BRACKETS.search(plain_text(header.strip()[:200]))
-    return found[1] if found and SYMBOLS.get(found[1]) != key_of(header) else ""
-
-
-def _squeezed(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def _keys_of(header: Sequence[Any], base: Base) -> list[str | None]:
+    """A name such as "jar.price" is a key only if the base or the table gives the jar's kind."""
+    headings = [heading_of(str(name)) for name in header]
+    exact = {heading.key for heading in headings if heading.exact}
+    keys = [None if not h.exact and h.key in exact else h.key for h in headings]
+    kinds = (material_key(key or "") for key in (*keys, *base.values))
+    names = {found[0].casefold(): found[0] for found in kinds if found and found[1] in KINDS}
+    for place, found in enumerate(material_key(key or "") for key in keys):
+        if found:
+            name = names.get(found[0].casefold())
+            keys[place] = name and f"{name}.{found[1]}"
+    return keys
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,7 @@ class Columns:
     warnings: list[str]
     units: dict[str, str]  # by key: the unit in a column's name, where it can be converted
     unconverted: list[str]  # the other columns whose names carry a unit
+    loose_units: dict[str, str]  # theirs, by key, for a row that has units in its cells
 
 
 def not_converted(names: Sequence[str]) -> list[str]:
@@ -75,19 +76,30 @@ def not_converted(names: Sequence[str]) -> list[str]:
 
 
 def result_columns(keys: Iterable[str]) -> tuple[str, ...]:
-    """``RESULTS``, and then the cost terms of any extension that these keys bring in."""
-    given = set(keys)
-    used = (part for part in EXTENSIONS if given & {*part.parameters, *part.limits})
-    return (*RESULTS, *(f"cost_{term}" for part in used for term in part.cost_terms))
+    """``RESULTS``, and then the cost terms of any extension, and each material's orders."""
+    given = dict.fromkeys(keys)
+    used = (part for part in EXTENSIONS if given.keys() & {*part.parameters, *part.limits})
+    names = dict.fromkeys(found[0] for key in given if (found := material_key(key)))
+    own = (
+        f"{name}.{key}"
+        for name in names
+        for key in MATERIAL_RESULTS
+        if key != "dose" or f"{name}.sigma" in given
+    )
+    return (*RESULTS, *(f"cost_{term}" for part in used for term in part.cost_terms), *own)
+
+
+def is_a_count(result: str) -> bool:
+    return result.rpartition(".")[2] in _COUNTS
 
 
 def read_header(header: Sequence[Any], base: Base) -> Columns:
     """Match columns to keys, and refuse a table that could not give a single scenario."""
     places: dict[str, int] = {}
     names, problems, warnings = list(header), [], []
-    results = result_columns([*base.values, *filter(None, map(key_of, map(str, header)))])
-    for place, name in enumerate(map(str, header)):
-        key = key_of(name)
+    keys = _keys_of(header, base)
+    results = result_columns([*base.values, *filter(None, keys)])
+    for place, (name, key) in enumerate(zip(map(str, header), keys, strict=True)):
         if key in places:
             problems.append(
                 f'{key} has two columns, "{header[places[key]]}" and "{name}". Keep one.'
@@ -98,21 +110,31 @@ def read_header(header: Sequence[Any], base: Base) -> Columns:
             while names[place] in (*header, *results):
                 names[place] = f"input_{names[place]}"
             warnings.append(f'column "{name}" is also a result, so it is kept as "{names[place]}".')
-        elif guess := _likely_key(name):
+        elif found := material_key(key_of(name) or ""):
+            warnings.append(f'no material is called "{found[0]}", so column "{name}" is not used.')
+        elif guess := _likely_key(name, base):
             warnings.append(
                 f'column "{name}" is not a key, so no plan uses it. Did you mean "{guess}"?'
             )
     supplied = {*places, *base.values}
-    supplied |= {"lower_limit"} if "label_quantity" in supplied else set()
+    supplied |= {"lower_limit"} if {"label_quantity", "checkweigher"} & supplied else set()
     missing = [key for key in REQUIRED if key not in supplied]
-    units, unconverted = dict[str, str](), []
+    units, loose = dict[str, str](), dict[str, str]()
     for key, place in places.items():
+        unit = _unit_to_apply(key, unit_in(str(header[place])))
         try:
-            units |= _usable_unit(key, unit_in(str(header[place])), base)
-        except (UnknownUnitError, NoBaseUnitError):
-            unconverted.append(str(header[place]))
+            if unit:
+                _check_unit(key, unit, base, supplied)
+                units[key] = unit
+        except (UnknownUnitError, NoBaseUnitError) as error:
+            if isinstance(error, UnknownUnitError) and any(base.basis[:3]):
+                problems.append(f'column "{header[place]}": {str(error).partition(". Write")[0]}.')
+            loose[key] = unit
         except UnitError as error:
             problems.append(f'column "{header[place]}": {error}.')
+    if _disagree(loose):  # so the numbers cannot have been meant as they stand
+        units, loose = units | loose, {}
+    unconverted = [str(header[places[key]]) for key in loose]
     if missing:
         problems.append(
             f"no column for {', '.join(missing)}. Add it, or give a base scenario (--base)."
@@ -124,22 +146,37 @@ def read_header(header: Sequence[Any], base: Base) -> Columns:
             "the base's discount prices apply whatever a row's own material_price is. To give "
             "rows their own, add a discount_prices column."
         )
-    return Columns(places, names, warnings, units, unconverted)
+    return Columns(places, names, warnings, units, unconverted, loose)
 
 
-def _usable_unit(key: str, unit: str, base: Base) -> dict[str, str]:
+def _unit_to_apply(key: str, unit: str) -> str:
     """A percent sign is left out, because cells may hold either 8 or 0.08 for it."""
-    unit = unit.replace("%", "").strip()
-    if not unit or unit in ("-", "–") or key not in (*NUMERIC_KEYS, *LIST_KEYS):
-        return {key: unit} if unit and key in SETTING_KEYS[-2:] else {}
+    takes_one = is_numeric(key) or is_a_list(key) or key in RATIO_KEYS
+    return unit.replace("%", "").strip() if takes_one else ""
+
+
+def _check_unit(key: str, unit: str, base: Base, among: Collection[str]) -> None:
+    if key in RATIO_KEYS:
+        return
     if not any(base.basis[:3]):
         raise NoBaseUnitError
-    factor_for(key, unit, base.basis)
-    return {key: unit}
+    with suppress(NeedsMoreError):  # each row has its own label and rate
+        factor_for(declaration_of(key, among), counted(unit, key), base.basis)
 
 
-def _likely_key(name: str) -> str | None:
+def _disagree(units: dict[str, str]) -> bool:
+    """Whether these hold two units of one kind, or a multiple such as "1000 items"."""
+    parts = {part for unit in units.values() for part in known_parts(unit)}
+    kinds = Counter(unit.kind == "time" for unit in {part.unit for part in parts} if unit)
+    return max(kinds.values(), default=0) > 1 or any(part.times != 1 for part in parts)
+
+
+def _likely_key(name: str, base: Base) -> str | None:
+    materials = {found[0] for key in base.values if (found := material_key(key))}
+    own = [f"{material}.{key}" for material in materials for key in MATERIAL_KEYS]
+    if guess := nearest(name, own, cutoff=0.85):
+        return guess
     words = re.sub(r"\W+", "_", name.strip().lower())
     longer = [key for key in TABLE_KEYS if len(words) > 5 and key.startswith(f"{words}_")]
-    longer += [key for key in SETTING_KEYS[-2:] if key.endswith(f"_{words}") and words != "hours"]
+    longer += [key for key in RATIO_KEYS if key.endswith(f"_{words}") and words != "hours"]
     return nearest(words, TABLE_KEYS, cutoff=0.8) or next(iter(longer), None)

@@ -1,27 +1,35 @@
 """Scenario files, in TOML or JSON, and the KEY=VALUE settings that override them."""
 
+import datetime
 import json
 import os
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterable
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from fillopt.errors import ScenarioError
 from fillopt.files.encoding import check_file, detect_encoding
-from fillopt.models.conversion import number_in
-from fillopt.models.errors import ScenarioError
-from fillopt.models.keys import unknown_key
-from fillopt.models.numbers import parse_number, plain_text
-from fillopt.models.quantities import split_quantity
-from fillopt.models.scenario import Scenario, flat_name, locate, with_changes
-from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.models.input.conversion import counted, number_in
+from fillopt.models.input.keys import unknown_key
+from fillopt.models.input.materials import (
+    MATERIAL_KEYS,
+    is_a_list,
+    is_a_list_of_tables,
+    is_numeric,
+    material_key,
+)
+from fillopt.models.input.scenario import Scenario, flat_name, locate, with_changes
+from fillopt.models.input.schema import KEYS, SECTIONS
 from fillopt.scenarios.base import Base, read_base
+from fillopt.units.numbers import noting_its_point, parse_number, plain_text, yes_or_no
+from fillopt.units.quantities import split_quantity
 
 MAX_SCENARIO_FILE = 1_000_000  # bytes
-_HOMES = {"density": "units", "working_hours": "calendar", "rules": "label"}
 # A no-break space, as pasted from a web page, is a space wherever it is not within quotes.
 _QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u202f\u2009]""")
 
@@ -62,18 +70,19 @@ def read_keys(path: Path) -> dict[str, Any]:
             raise ScenarioError("this is a table, not a scenario file. Use fillopt batch for it.")
         check_file(path, MAX_SCENARIO_FILE)
         encoding, _ = detect_encoding(path)
-        return _parse(path.read_text(encoding).removeprefix("\ufeff"), path.suffix.lower())
+        return parse_keys(path.read_text(encoding).removeprefix("\ufeff"), path.suffix.lower())
     except ScenarioError as error:
         raise error.within(path) from None
     except UnicodeError:
         raise ScenarioError(f"{path}: the text is damaged. Save it as UTF-8.") from None
 
 
-def _parse(text: str, suffix: str) -> dict[str, Any]:
+def parse_keys(text: str, suffix: str) -> dict[str, Any]:
     is_json = suffix == ".json" or text.lstrip().startswith("{")
     text = _QUOTED_OR_SPACE.sub(lambda found: found[1] or " ", text)
     try:
-        keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+        read = partial(json.loads, object_pairs_hook=_unique) if is_json else tomllib.loads
+        keys = read(text, parse_float=noting_its_point)
     except ScenarioError:
         raise
     except RecursionError:
@@ -89,6 +98,7 @@ def _unquoted(keys: dict[str, Any], section: str = "") -> dict[str, Any]:
     """With each number that was written in quotes as a number."""
 
     def number(key: str, value: Any) -> Any:
+        value = str(value) if isinstance(value, datetime.time) else value  # 01:30:00 with no quotes
         bare = isinstance(value, str) and split_quantity(value) == (plain_text(value).strip(), "")
         try:
             return typed_number(value) if bare else value
@@ -98,11 +108,13 @@ def _unquoted(keys: dict[str, Any], section: str = "") -> dict[str, Any]:
     found = dict(keys)
     for name, value in keys.items():
         key = f"{section}.{name}" if section else name
-        if isinstance(value, dict) and not section:
-            found[name] = _unquoted(value, name)
-        elif isinstance(value, list) and section.lower() == "discount":
+        if isinstance(value, dict) and (not section or key == f"{section}.discount"):
+            found[name] = _unquoted(value, key) if key.count(".") < 2 else value
+        elif key == "materials" and is_a_list_of_tables(value):
+            found[name] = [_unquoted(one, str(one.get("name"))) for one in value]
+        elif isinstance(value, list) and section.lower().endswith("discount"):
             found[name] = [number(key, entry) for entry in value]
-        elif flat_name(key) in NUMERIC_KEYS:
+        elif is_numeric(flat_name(key)):
             found[name] = number(key, value)
     return found
 
@@ -120,8 +132,10 @@ def _syntax_problem(text: str, error: str, is_json: bool) -> str:
         return f"line {number}: a value with a unit or a % needs quotes: {mended[:80]}"
     if re.search(r"[=:]\s*[“”„‘’«]", line):
         problem = f'line {number}: use straight quotes ("), not curly ones'
-    if re.search(r"[=:]\s*\d+,\d", line):
-        problem = f"line {number}: write numbers with a decimal point and no commas"
+    if re.search(r"[=:]\s*\d+(,\d|\.\d{3}\.\d)", line):
+        problem = (
+            f"line {number}: write numbers with a decimal point and no commas or thousands marks"
+        )
     return f"{problem}: {line.strip()[:80]}" if line.strip() else f"{problem}."
 
 
@@ -141,7 +155,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         try:
             if not equals:
                 raise ValueError("write it as KEY=VALUE, such as sigma=0.5.")
-            changes[key] = _setting(key, text)
+            changes[key] = setting_value(key, text)
         except ValueError as error:
             problems.append(f"--set {setting}: {str(error).rstrip('.')}.".replace("?.", "?"))
     if problems:
@@ -149,23 +163,28 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return changes
 
 
-def _setting(key: str, text: str) -> Any:
-    section, name = locate(key)
-    empty = text.lower() in ("", "none")
-    if not section and name in _HOMES:
-        raise ValueError(f'unknown key "{name}". Did you mean "{_HOMES[name]}.{name}"?')
-    if empty and flat_name(key) == "label_quantity":
-        raise ValueError("to remove the label, write --set label=")
-    if name in ("density", "working_hours", "rules", "declared_by"):
-        return None if empty else text
-    if section == "units" or name in ("name", "kind"):
+def setting_value(key: str, text: str) -> object:
+    flat, empty = flat_name(key), text.lower() in ("", "none")
+    if flat == "name" or (flat in KEYS and locate(key)[0] == "units" and KEYS[flat].unit is None):
         return text
-    if section == "discount":
+    if flat.startswith("units_packs."):
+        return typed_number(text)
+    if flat == "checkweigher":
+        return None if empty else yes_or_no(text)
+    if flat not in (*KEYS, *SECTIONS) and not material_key(flat):
+        name, _, own = flat.rpartition(".")
+        if name:
+            raise ValueError(f"{name}: {unknown_key(own, MATERIAL_KEYS)}")
+        homes = [f"{name}.{flat}" for name in SECTIONS if flat in SECTIONS[name].model_fields]
+        guess = f'unknown key "{flat}". Did you mean "{homes[0]}"?' if homes else ""
+        raise ValueError(guess or unknown_key(key, KEYS))
+    if is_a_list(flat):
         parts = text.strip("[]").split("|" if "|" in text else ",")
         return [typed_value(part.strip(" \"'")) for part in parts]
-    if flat_name(key) not in (*NUMERIC_KEYS, "discount", "limits", "label", "calendar"):
-        raise ValueError(unknown_key(key, [*NUMERIC_KEYS, "label_rules", "calendar_working_hours"]))
-    return None if empty else typed_value(text)
+    if empty and flat == "label_quantity":
+        raise ValueError("to remove the label, write --set label=")
+    is_text = not is_numeric(flat) and flat not in SECTIONS
+    return None if empty else text if is_text else typed_value(text)
 
 
 def typed_value(text: str) -> float | str:
@@ -178,18 +197,20 @@ def typed_value(text: str) -> float | str:
 def in_units(scenario: Scenario, key: str, value: Any) -> Any:
     """A value for a key, with any unit converted to the scenario's."""
     try:
-        return number_in(value, key, scenario.basis) if isinstance(value, str) else value
+        declared = scenario.declaration(key) if isinstance(value, str) else None
+        return number_in(counted(value, key), declared, scenario.basis) if declared else value
     except ValueError as error:
         raise ScenarioError(f'{key} is "{value[:60]}": {error}.') from None
 
 
 def typed_number(text: str) -> float:
     """A number from the command line, where a point is always the decimal mark."""
-    return parse_number(text.replace("_", ""), None if "," in text and "." not in text else ".")
+    mark = None if "," in text and "." not in text else "."
+    return noting_its_point(text, parse_number(text.replace("_", ""), mark))
 
 
 def example_text(name: str = "example") -> str:
-    """The paper's worked example, or "plant", as a commented scenario file."""
+    """The paper's worked example, or "plant" or "recipe", as a commented scenario file."""
     return (resources.files(__package__) / "data" / f"{name}.toml").read_text("utf-8")
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from fillopt.models.scenario import Scenario
-from fillopt.models.special import normal_cdf
+from fillopt.models.functions.floats import normal_cdf
+from fillopt.models.input.scenario import Scenario
 
 _TIED_SHARE = 0.1  # of the scenarios with limits
 

@@ -4,13 +4,15 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
-from fillopt.models.errors import ScenarioError
-from fillopt.models.scenario import Scenario, with_changes
-from fillopt.models.schema import REQUIRED
+from fillopt.models.input.materials import is_a_list, is_required
+from fillopt.models.input.scenario import Scenario, flattened, with_changes
+from fillopt.models.input.schema import keys_of
 from fillopt.scenarios.base import Base
-from fillopt.scenarios.columns import DISCOUNT_KEYS, LABEL_COLUMNS, LIST_KEYS, SETTING_KEYS
+from fillopt.scenarios.columns import DISCOUNT_KEYS, RATIO_KEYS
+from fillopt.units.numbers import yes_or_no
 
 
 def row_scenario(
@@ -29,34 +31,40 @@ def row_scenario(
     """
     keys = dict(base.typed)
     keys |= {
-        key: value for key, value in values.items() if value is not None or key not in REQUIRED
+        key: value for key, value in values.items() if value is not None or not is_required(key)
     }
     for key, cell in cells.items():
         try:
             keys |= (
-                {} if is_blank(cell) else {key: _text_cell(key, cell, notation, units.get(key, ""))}
+                {} if is_blank(cell) else {key: text_cell(key, cell, notation, units.get(key, ""))}
             )
         except ValueError as error:
             raise ScenarioError(f"{key}: {error}.") from None
     discount = [cells[key] for key in DISCOUNT_KEYS if key in cells]
     dropped: tuple[str, ...] = DISCOUNT_KEYS if discount and all(map(is_blank, discount)) else ()
     if values.get("label_quantity", "") is None:  # this row has no label, whatever its rules
-        dropped += LABEL_COLUMNS
-    elif "label_max_allowable_variation" not in values and "label_rules" in cells:
-        dropped += ("label_max_allowable_variation",) * (
-            str(keys.get("label_rules")).upper() != "US"
-        )
+        dropped += tuple(keys_of("label"))
+    elif "label_rules" in cells and str(keys.get("label_rules")).upper() != "US":
+        dropped += tuple({"label_max_allowable_variation"} - values.keys())  # the base's
+    if keys.get("checkweigher") is False and values.get("lower_limit") is None:
+        dropped += ("lower_limit",)  # the base's
     kept = {key: value for key, value in keys.items() if key not in dropped and value is not None}
     return Scenario(**with_changes({}, kept))
 
 
-def _text_cell(key: str, cell: Any, notation: Notation, unit: str) -> Any:
-    if key in LIST_KEYS:
-        return [
-            f"{x!r} {unit}" if unit and isinstance(x, float) else x for x in notation.values(cell)
-        ]
-    if key in SETTING_KEYS[-2:]:  # a density or working hours
-        value = notation.value(cell)
-        return f"{value!r} {unit}" if unit and isinstance(value, float) else value
+def text_cell(key: str, cell: Any, notation: Notation, unit: str) -> Any:
+    if key == "checkweigher":
+        return yes_or_no(cell)
+    if is_a_list(key):
+        return notation.values(cell, unit)
+    if key in RATIO_KEYS:
+        return notation.value(cell, unit)
     text = str(cell).strip()
-    return re.sub(r"[\s_]+", "-", text.lower()) if key == "discount_kind" else text
+    return re.sub(r"[\s_]+", "-", text.lower()) if key.endswith("discount_kind") else text
+
+
+def as_cells(scenario: Scenario) -> dict[str, Any]:
+    """A row that gives this scenario back, with no base."""
+    cells = flattened(scenario.to_dict())
+    cells.pop("units_packs", None)  # every value has been converted
+    return {k: "|".join(map(repr, x)) if isinstance(x, list) else x for k, x in cells.items()}

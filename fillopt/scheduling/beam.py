@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fillopt.models.fill import Floats
+from fillopt.models.fields import Floats
 from fillopt.scheduling.packing import Whole
 from fillopt.scheduling.timetable import Pattern
 
@@ -53,7 +53,7 @@ def tight_patterns(demands: Demands, capacity: float) -> Iterator[Pattern]:
     for placed, product in enumerate(order.tolist(), 1):
         still_to_come = demands.priced[order[placed:]].min(axis=1).sum(axis=0)
         width = _WIDTH if placed < count else None
-        beam = _extended(beam, demands, product, power, weights, still_to_come, width)
+        beam = _extended(beam, demands, product, _Slots(power, weights), still_to_come, width)
 
     slots = beam.slots[np.argsort(beam.shortest_base, kind="stable")][:, np.argsort(order)]
     for row in slots[np.unique(power[slots], axis=0, return_index=True)[1]]:
@@ -61,30 +61,57 @@ def tight_patterns(demands: Demands, capacity: float) -> Iterator[Pattern]:
         yield Pattern(*(tuple((part[row] // fewest).tolist()) for part in (every, first)))
 
 
+class _Slots(NamedTuple):
+    """Every place for a product: a multiple 2^power, and its first period."""
+
+    power: Whole
+    weights: Floats  # by slot and period: whether it runs then; the last is for the whole line
+
+
+class _Children(NamedTuple):
+    """A row for each way to add one product to a pattern of the beam."""
+
+    parent: Whole
+    slot: Whole
+    room: Floats
+    setups: Floats
+
+
 def _extended(
-    beam: _Beam,
-    demands: Demands,
-    product: int,
-    power: Whole,
-    weights: Floats,
-    still_to_come: Floats,
-    width: int | None,
+    beam: _Beam, demands: Demands, product: int, slots: _Slots, later: Floats, width: int | None
 ) -> _Beam:
-    """Put the product in each slot of each pattern where it fits, and keep the best ``width``."""
-    room = beam.room[:, None] - demands.busy[product] * weights * 2.0 ** power[:, None]
+    """Add a product in every way that fits, and keep the ``width`` most promising patterns.
+
+    ``later`` is the least that the products still to come can cost, at each W.
+    """
+    children = _children(beam, demands, product, slots)
+    cost = beam.cost[:, None] + demands.priced[product]  # by parent, multiple and W
+    promise = _least_reachable(children, cost + later, slots, demands.bases)
+    kept = _distinct(children, promise)[:width]
+    parent, slot = children.parent[kept], children.slot[kept]
+    placed = np.column_stack([beam.slots[parent], slot])
+    return _Beam(
+        placed, children.room[kept], children.setups[kept], cost[parent, slots.power[slot]]
+    )
+
+
+def _children(beam: _Beam, demands: Demands, product: int, slots: _Slots) -> _Children:
+    filling = demands.busy[product] * slots.weights * 2.0 ** slots.power[:, None]
+    room = beam.room[:, None] - filling
     parent, slot = np.nonzero((room > 0).all(axis=2))
-    room = room[parent, slot]
-    setups = beam.setups[parent] + demands.setup_times[product] * weights[slot]
+    setups = beam.setups[parent] + demands.setup_times[product] * slots.weights[slot]
+    return _Children(parent, slot, room[parent, slot], setups)
 
-    cost = beam.cost[:, None] + demands.priced[product]
-    from_there_on = np.minimum.accumulate((cost + still_to_come)[..., ::-1], axis=2)[..., ::-1]
-    place = np.searchsorted(demands.bases[1:], (setups / room).max(axis=1))
-    rank = from_there_on[parent, power[slot], place]
 
-    # Patterns that differ only in where time starts are alike in this, and count once.
-    unevenness = (room**2).sum(axis=1).round(12)
-    kept = np.unique(rank.astype(np.float32) + 1j * unevenness, return_index=True)[1]
-    kept = kept[rank[kept] < np.inf][:width]
-    parent, slot = parent[kept], slot[kept]
-    slots = np.column_stack([beam.slots[parent], slot])
-    return _Beam(slots, room[kept], setups[kept], cost[parent, power[slot]])
+def _least_reachable(children: _Children, cost: Floats, slots: _Slots, bases: Floats) -> Floats:
+    """Each child's lowest cost among the W that are long enough to hold its setups."""
+    from_there_on = np.minimum.accumulate(cost[..., ::-1], axis=2)[..., ::-1]
+    shortest = np.searchsorted(bases[1:], (children.setups / children.room).max(axis=1))
+    return np.asarray(from_there_on[children.parent, slots.power[children.slot], shortest])
+
+
+def _distinct(children: _Children, promise: Floats) -> Whole:
+    """Best first. Patterns that differ only in where time starts are as uneven, and count once."""
+    unevenness = (children.room**2).sum(axis=1).round(12)
+    kept = np.unique(promise.astype(np.float32) + 1j * unevenness, return_index=True)[1]
+    return np.asarray(kept[promise[kept] < np.inf])

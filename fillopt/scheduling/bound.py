@@ -7,20 +7,26 @@ time that there is. No schedule uses more than that, so none can cost less.
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
-from fillopt.models.errors import InfeasibleError, SolverError
-from fillopt.models.fill import scrap_rate
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import LIMITS
-from fillopt.models.tiers import Tier
-from fillopt.scheduling.line import Line, Product, busy_share, no_plan
-from fillopt.solvers.proof.bounds import Relaxed, interval_bound
-from fillopt.solvers.proof.branch_and_bound import IntervalSearch
+import numpy as np
 
-_GAP = 1e-8
-_PROOF_SECONDS = 2.0  # for one product whose material age binds
-_ON_LOTS = ("min_run_size", "max_run_size", "min_order_quantity", "max_order_quantity")
+from fillopt.errors import InfeasibleError, SolverError
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import limits_on
+from fillopt.models.plan import Policy
+from fillopt.models.pricing.fill import main_fill_use, scrap_rate
+from fillopt.models.pricing.tiers import Tier
+from fillopt.scheduling.line import Line, Product, busy_share, no_plan
+from fillopt.solvers.arrays.rows import fits_arrays, side_by_side
+from fillopt.solvers.arrays.search import ArraySearch, policy_points
+from fillopt.solvers.bounds.interval import Relaxed, interval_bound
+from fillopt.solvers.bounds.search import IntervalSearch
+from fillopt.solvers.recipe.search import RecipeSearch
+from fillopt.tolerances import GAP, ROUNDING
+
+_PROOF_SECONDS = 2.0  # for one product with further materials, or whose material age binds
 
 
 class Alone(NamedTuple):
@@ -34,49 +40,84 @@ class Alone(NamedTuple):
 class _PricedSearch(IntervalSearch):
     def __init__(self, scenario: Scenario, price: float) -> None:
         super().__init__(scenario, None, None)
-        self._price, self._gap = price, _GAP
+        self._price, self._gap = price, 10 * GAP
 
     def _bound(self, tier: Tier, low: float, high: float) -> Relaxed:
         return interval_bound(self._scenario, tier, low, high, self._target, self._price)
 
 
-def alone(product: Product, price: float) -> Alone:
+def _relaxed(product: Product, price: float) -> Scenario:
     scenario = product.scenario
-    kept = {key: value for key, value in scenario.limits.given().items() if key in _ON_LOTS}
-    stock = product.most_stock
-    relaxed = scenario.unchecked(
-        **dict.fromkeys(LIMITS)
-        | kept
-        | {"max_finished_stock": None if stock == math.inf else stock},
-        label=None,
+    return scenario.keeping(limits_on("run_size", "order_quantity")).unchecked(
+        max_finished_stock=product.most_stock if product.most_stock < math.inf else None,
         setup_cost=scenario.setup_cost + price * product.setup_time,
     )
-    search = _PricedSearch(relaxed, price)
+
+
+def _found(product: Product, bound: float, mean: float, run_size: float, policy: Policy) -> Alone:
+    scenario, (n, m) = product.scenario, policy
+    cycle = run_size * (1 - scrap_rate(scenario, mean)) / scenario.demand_rate
+    age = cycle * (n - 1 + busy_share(scenario, mean) / m)
+    return Alone(bound, cycle, age > product.oldest_material)
+
+
+def together(products: list[Product], price: float) -> dict[str, Alone]:
+    """By name, the products that arrays can bound."""
+    relaxed = {product.name: _relaxed(product, price) for product in products}
+    products = [product for product in products if fits_arrays(relaxed[product.name])]
+    if not products:
+        return {}
+    rows, tiers = side_by_side([relaxed[product.name] for product in products])
+    offers, tiers = rows.in_tiers(tiers)
+    search = ArraySearch(offers, tiers.row, np.full(len(products), math.inf), price)
+    best = search.run(*np.array([product.means for product in products]).T)
+    line, bounds = offers.pick(best.offer), best.cost * (1 - GAP - ROUNDING)
+    _, sizes = policy_points(line, best.mean, line.scrap_rate(best.mean), best.rank)
+    found = zip(products, *(x.tolist() for x in (bounds, best.mean, sizes, best.rank)), strict=True)
+    return {
+        product.name: _found(product, bound, mean, size, Policy.from_rank(int(rank)))
+        for product, bound, mean, size, rank in compress(found, best.closed & (best.offer >= 0))
+    }
+
+
+def alone(product: Product, price: float) -> Alone:
+    if product.scenario.materials:
+        return _with_materials(product, price)
+    search = _PricedSearch(_relaxed(product, price), price)
     search.run(product.means)
     if search.lower_bound == math.inf:
-        raise no_plan(product.name, scenario)
+        raise no_plan(product.name, product.scenario)
     if search.best_probe is None:
         return Alone(search.lower_bound, math.nan, False)
-    mean, (_, (n, m), order) = search.best_probe
-    cycle = order * m / (n * mean) * (1 - scrap_rate(scenario, mean)) / scenario.demand_rate
-    age = cycle * (n - 1 + busy_share(scenario, mean) / m)
-    return Alone(search.lower_bound, cycle, age > product.oldest_material)
+    mean, (_, policy, order) = search.best_probe
+    run_size = order * policy.m / (policy.n * main_fill_use(product.scenario, mean))
+    return _found(product, search.lower_bound, mean, run_size, policy)
+
+
+def _off_the_line(product: Product, price: float) -> Scenario:
+    """With its setups paid for, in place of the limit on its time."""
+    return product.scenario.unchecked(
+        setup_cost=product.scenario.setup_cost + price * product.setup_time,
+        min_mean=product.means[0],
+        setup_time=None,
+        max_utilization=None,
+    )
+
+
+def _with_materials(product: Product, price: float) -> Alone:
+    search = RecipeSearch(_off_the_line(product, price), None, time_price=price)
+    search.run(_PROOF_SECONDS)
+    if search.lower_bound == math.inf:
+        raise no_plan(product.name, product.scenario)
+    return Alone(search.lower_bound, (search.lead and search.lead.cycle) or math.nan, False)
 
 
 def _with_its_age_limit(product: Product, price: float) -> float:
     """By the general prover, on the product's own Pyomo model with the price added."""
     from fillopt.models.formulation.core import build_model
-    from fillopt.solvers.edited.solve_model import solve_model
+    from fillopt.solvers.solve_model import solve_model
 
-    scenario = product.scenario
-    model = build_model(
-        scenario.unchecked(
-            setup_cost=scenario.setup_cost + price * product.setup_time,
-            min_mean=product.means[0],
-            setup_time=None,
-            max_utilization=None,
-        )
-    )
+    model = build_model(_off_the_line(product, price))
     model.extra_cost.expr += price * model.demand_rate / model.yield_rate
     with suppress(InfeasibleError, SolverError):
         return solve_model(model, time_limit=_PROOF_SECONDS).lower_bound or 0.0
@@ -92,9 +133,9 @@ class Bound:
         self.parts: list[Alone] = []  # at the price last tried
 
     def at(self, price: float, with_ages: bool = False) -> float:
-        parts = []
+        parts, known = [], together(self._line.products, price)
         for product in self._line.products:
-            found = alone(product, price)
+            found = known.get(product.name) or alone(product, price)
             if with_ages and found.too_old:
                 found = found._replace(bound=max(found.bound, _with_its_age_limit(product, price)))
             parts.append(found)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fillopt.models.fill import Floats
+from fillopt.models.fields import Floats
 from fillopt.scheduling.beam import Demands, tight_patterns
 from fillopt.scheduling.grid import Grid
 from fillopt.scheduling.options import Choice
@@ -111,9 +111,11 @@ class Frequencies:
             for there in [np.clip(places + step * grid.per_doubling, 0, priced.shape[1] - 1)]
             for i, change in enumerate((priced[rows, there] - priced[rows, places]).tolist())
         ]
-        bulkiest = np.argsort(-self._usage[found.level, rows, places] * 2.0**now * (now > 0))[:4]
+        bulkiest = np.argsort(
+            -self._usage[found.level, rows, places] * np.where(now > 0, 2.0**now, 0)
+        )[:4]
         for _, i, step in [*((0.0, i, -1) for i in bulkiest), *sorted(moves)[:_MOVES]]:
-            yield tuple((now + step * (rows == i)).tolist())
+            yield tuple((np.where(rows == i, now + step, now)).tolist())
         yield tuple(np.minimum(now, max(powers) - 1).tolist())
         yield tuple(np.maximum(now, 1).tolist())
 
@@ -183,7 +185,7 @@ class Frequencies:
 def _least_peaks(every: tuple[int, ...], shares: Floats, capacity: float) -> Floats:
     """The fullest period holds at least the average, and any run beside those in every period."""
     k = np.array(every)[:, None]
-    longest = (shares * (k * (k > 1))).max(axis=1) + (shares * (k == 1)).sum(axis=1)
+    longest = (shares * np.where(k > 1, k, 0)).max(axis=1) + np.where(k == 1, shares, 0).sum(axis=1)
     return np.asarray(np.maximum(shares.sum(axis=1) / capacity, longest))
 
 

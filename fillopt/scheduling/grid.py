@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fillopt.models.fill import Floats
+from fillopt.models.fields import Floats
 from fillopt.scheduling.line import Line, busy_share, no_plan
 from fillopt.scheduling.options import Choice, options_of
 
@@ -27,7 +27,7 @@ class Grid:
         self.line = line
         spare = line.capacity - sum(busy_share(p.scenario, p.means[1]) for p in line.products)
         for_setups = sum(p.setup_time for p in line.products) / max(spare, 1e-15)
-        ages = [p.oldest_material for p in line.products]
+        ages = [one.supply.max_age for p in line.products for one in p.purchases]
         shortest, longest = min(*alone, *ages) / 8, 16 * max(*alone, for_setups)
         doublings = math.log2(longest / shortest)
         self.per_doubling = max(min(_PER_DOUBLING, int(_MOST_POINTS / doublings)), 2)

@@ -3,19 +3,22 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from fillopt.models.errors import InfeasibleError, ScenarioError
-from fillopt.models.fill import mean_for_scrap, scrap_rate
-from fillopt.models.limits import batch_mean_range
-from fillopt.models.quantities import Basis
-from fillopt.models.scenario import Scenario
-from fillopt.models.unit_names import currency_named, same_currency, unit_named
+from fillopt.errors import InfeasibleError, ScenarioError, some_of
+from fillopt.models.functions.floats import normal_pdf
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.pricing.fill import mean_for_scrap, scrap_rate
+from fillopt.models.pricing.limits import batch_mean_range
+from fillopt.models.pricing.supplies import Supply, supplies, waits_of
+from fillopt.solvers.analytic.closed_form import batch_costs
 from fillopt.solvers.solve import quick_solution
+from fillopt.tolerances import NO_SCRAP_Z
+from fillopt.units.names import currency_named, same_currency, unit_named
+from fillopt.units.quantities import Basis
 
 MAX_PRODUCTS = 500
-_NO_SCRAP = 9.0  # in σ above L; only to reach a larger order could more fill pay
-_AGES = ("max_finished_age", "max_material_age")
 
 
 class Entry(NamedTuple):
@@ -24,6 +27,28 @@ class Entry(NamedTuple):
     place: str
     name: str
     scenario: Scenario
+
+
+class Purchase(NamedTuple):
+    """One material of a product, which takes pieces + portion × the fill for each pack.
+
+    ``line`` has the keys with which the paper's formulas give this material's part of the cost.
+    The main material's part includes everything that is no material's.
+    """
+
+    supply: Supply
+    line: Any
+    pieces: float
+    portion: float
+
+    def cost(self, use: Any, scrap: Any, q: Any, n: Any, m: Any, price: Any) -> Any:
+        """For arrays or CasADi's symbols."""
+        carried_over = self.line.holding_rate * price * self.supply.lot / 2
+        return sum(batch_costs(self.line, use, scrap, q, n, m, price).values()) + carried_over
+
+    def carried(self, cycle: Any, busy: Any, material: Any) -> Any:
+        """What carrying over adds to the age, for a run that takes this much material."""
+        return cycle * (1 - busy + self.supply.lot / material) if self.supply.lot else 0.0
 
 
 @dataclass(frozen=True)
@@ -38,16 +63,35 @@ class Product:
     def setup_time(self) -> float:
         return self.scenario.limits.setup_time or 0.0
 
+    @cached_property
+    def purchases(self) -> list[Purchase]:
+        scenario, (main, *others) = self.scenario, supplies(self.scenario)
+        rest = 1 - sum(one.share or 0.0 for one in scenario.materials)
+        found = [Purchase(main, scenario, 0.0, rest)]
+        for supply, one in zip(others, scenario.materials, strict=True):
+            own = dict.fromkeys(("setup_cost", "fixed_unit_cost", "salvage_value"), 0.0)
+            own |= {"order_cost": supply.order_cost, "value_added_factor": supply.markup}
+            line = scenario.unchecked(**own)
+            found.append(Purchase(supply, line, one.per_item or 0.0, one.share or 0.0))
+        return found
+
+    def fill_used(self, mean: Any, scrap: Any, exp: Callable[[Any], Any]) -> Any:
+        """μ less what is tipped back, for arrays or CasADi's symbols."""
+        share, sigma = self.scenario.recovered_share, self.scenario.spread
+        if not (share and sigma):
+            return mean
+        bell = exp(-(((mean - self.scenario.lower_limit) / sigma) ** 2) / 2) * normal_pdf(0)
+        return mean - share * (mean * scrap - sigma * bell)
+
     @property
     def oldest_material(self) -> float:
-        return self.scenario.limits.given().get("max_material_age", math.inf)
+        return waits_of(self.scenario).material
 
     @property
     def most_stock(self) -> float:
         """An item that waits for the whole idle time finds D times that in stock before it."""
-        limits = self.scenario.limits.given()
-        by_age = limits.get("max_finished_age", math.inf) * self.scenario.demand_rate
-        return min(limits.get("max_finished_stock", math.inf), by_age)
+        by_age = waits_of(self.scenario).finished * self.scenario.demand_rate
+        return min(self.scenario.limits.given().get("max_finished_stock", math.inf), by_age)
 
 
 @dataclass(frozen=True)
@@ -70,7 +114,9 @@ def entry_problems(entries: Sequence[Entry]) -> Iterator[str]:
     places: dict[str, list[str]] = {}
     for place, name, scenario in entries:
         places.setdefault(name, []).append(place)
-        if refused := [key for key in scenario.beyond_closed_forms() if key not in _AGES]:
+        unfit = (part for part in scenario.extensions if part.on_a_shared_line(scenario) is None)
+        refused = [key for part in unfit for key in part.keys_in_use(scenario)]
+        if refused := refused + [f'the dose "{m.name}"' for m in scenario.materials if m.is_dose]:
             yield f"{place}: a schedule does not support {', '.join(refused)}. Leave it out."
     for name, found in places.items():
         if len(found) > 1:
@@ -97,10 +143,7 @@ def entry_problems(entries: Sequence[Entry]) -> Iterator[str]:
         for entry in entries:
             found_in.setdefault(value_of(entry.scenario.basis), []).append(entry.place)
         if len(found_in) > 1:
-            parts = [
-                f"{value} in {', '.join(where[:10])}{' and more' * (len(where) > 10)}"
-                for value, where in found_in.items()
-            ]
+            parts = [f"{value} in {some_of(where, 10)}" for value, where in found_in.items()]
             yield f"products on one line need the same {what}, but it is {'; '.join(parts)}."
 
 
@@ -115,23 +158,23 @@ def line_of(entries: Sequence[Entry]) -> Line:
         for entry, means in zip(entries, ranges, strict=True)
     ]
     spare = capacity - math.fsum(least)
-    needs_slack = any(s.limits.setup_time or s.sigma for *_, s in entries)
+    needs_slack = any(s.limits.setup_time or s.spread for *_, s in entries)
     if spare < -1e-15 or (spare <= 1e-15 and needs_slack):
         raise overfull(
             [entry.name for entry in entries],
             least,
             capacity,
-            "Before any setup, the products need",
+            "No schedule exists, even with unequal runs. Before any setup, the products need",
         )
     products = []
     for (_, name, scenario), means, own in zip(entries, ranges, least, strict=True):
-        if means is None:
+        if means is None or not all(one.open_tiers() for one in supplies(scenario)):
             raise no_plan(name, scenario)
         scrap = max(1 - busy_share(scenario, math.inf) / (own + spare), 0.0)
         low = min(max(means[0], mean_for_scrap(scenario, scrap)), means[1])
         high = means[1]
-        if not (scenario.discount or scenario.limits.min_order_quantity):
-            high = min(high, max(low, scenario.lower_limit + _NO_SCRAP * scenario.sigma))
+        if not any(one.orders[0] or one.tiers[1:] for one in supplies(scenario)):
+            high = min(high, max(low, scenario.lower_limit + NO_SCRAP_Z * scenario.spread))
         products.append(Product(name, scenario, (low, high)))
     return Line(products, capacity)
 
@@ -140,6 +183,22 @@ def busy_share(scenario: Scenario, mean: float) -> float:
     """D/λ, the share of time that the line spends running this product."""
     scrap = scrap_rate(scenario, mean)
     return scenario.demand_rate / (scenario.production_rate * (1 - scrap))
+
+
+def least_share(product: Product) -> float:
+    """A bound on the product's share of the line, however its runs are sized and spaced.
+
+    Each run needs a setup, and can be no longer than the limits on runs and stock allow. For each
+    limit the share is linear in 1/p, and so is least at an end of the range of μ.
+    """
+    line, found = product.scenario, list[tuple[float, float]]()
+    lost = product.setup_time * line.demand_rate
+    for mean in product.means:
+        good, busy = 1 - scrap_rate(line, mean), busy_share(line, mean)
+        by_run = lost / (good * (line.limits.max_run_size or math.inf))
+        found.append((busy + by_run, busy + lost * (1 - busy) / (product.most_stock or math.inf)))
+    (run_low, stock_low), (run_high, stock_high) = found
+    return max(min(run_low, run_high), min(stock_low, stock_high))
 
 
 def overfull(

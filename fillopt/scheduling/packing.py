@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fillopt.models.fill import Floats
+from fillopt.models.fields import Floats
 from fillopt.scheduling.timetable import Pattern
 
 _MOST_SLOTS, _ROUNDS, _PAIRS, _SHARPNESS = 400, 12, 150, 32

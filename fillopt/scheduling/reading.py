@@ -10,11 +10,11 @@ from typing import Any
 from fillopt.batch.jobs import Job, located
 from fillopt.batch.read_job import read_inputs
 from fillopt.batch.table_file import Batch
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_blank
 from fillopt.files.table import Reading
-from fillopt.models.conversion import NO_CALENDAR
-from fillopt.models.errors import ScenarioError
-from fillopt.models.scenario import Scenario
+from fillopt.models.input.conversion import NO_CALENDAR
+from fillopt.models.input.scenario import Scenario
 from fillopt.scenarios.base import Base, read_base
 from fillopt.scenarios.columns import not_converted
 from fillopt.scheduling.line import MAX_PRODUCTS, Entry, check_count, entry_problems
@@ -97,7 +97,12 @@ def _entries(jobs: list[Job], others: dict[str, list[Any]]) -> Products:
     names = iter(others[column] if column else [None] * MAX_PRODUCTS)
     entries, problems, notes = [], [], []
     if unused := [name for name in others if name != column]:
-        notes.append(f"These columns were not used: {', '.join(unused)}.")
+        notes.append(
+            f"These columns were not used: {', '.join(unused)}. If one asks for an order of the "
+            "products, the schedule does not keep it."
+        )
+    if column and column not in (plain[word] for word in _NAMES if word in plain):
+        notes.append(f'The column "{column}" was used only for the products\' names.')
     for job in jobs:
         inputs = read_inputs(job)
         for row, label in enumerate(job.labels):
@@ -123,5 +128,7 @@ def _entries(jobs: list[Job], others: dict[str, list[Any]]) -> Products:
 
 def _refuse(problems: list[str]) -> None:
     more = len(problems) - _MOST_PROBLEMS
+    if more > 0:
+        raise ScenarioError(*problems[:_MOST_PROBLEMS], f"and {more} more.")
     if problems:
-        raise ScenarioError(*problems[:_MOST_PROBLEMS], *[f"and {more} more."] * (more > 0))
+        raise ScenarioError(*problems)

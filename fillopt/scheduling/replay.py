@@ -1,10 +1,14 @@
 """Check a schedule by living through its runs. No cost formula of the model is used."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from statistics import NormalDist
 
-from fillopt.models.errors import SolverError
+from fillopt.errors import SolverError
+from fillopt.models.input.materials import Material
+from fillopt.models.input.schema import Discount
+from fillopt.models.plan import MaterialPlan, Plan
 from fillopt.scheduling.result import ProductPlan, Run, Schedule
 
 _TIME = 1e-9  # of the period
@@ -45,7 +49,7 @@ def stock_levels(plan: ProductPlan, runs: list[Run], period: float) -> list[tupl
 
 def _good_share(plan: ProductPlan) -> float:
     line = plan.scenario
-    return NormalDist(line.lower_limit, line.sigma).cdf(plan.mean) if line.sigma else 1.0
+    return NormalDist(line.lower_limit, line.spread).cdf(plan.mean) if line.spread else 1.0
 
 
 def _cost(plan: ProductPlan, runs: list[Run], period: float) -> float:
@@ -58,30 +62,41 @@ def _cost(plan: ProductPlan, runs: list[Run], period: float) -> float:
     _require(stock[-1][1] <= noise, f"the stock of {name} grows without end")
     item_time = sum((t1 - t0) * (a + b) / 2 for (t0, a), (t1, b) in pairwise(stock))
 
-    n, m = plan.runs_per_order or 1, plan.orders_per_run or 1
     running, between = sum(run.end - run.start for run in runs) / len(runs), period / len(runs)
-    filled = line.production_rate * running
-    order = n * filled * plan.mean / m
-    _require(math.isclose(order, plan.order_quantity, rel_tol=1e-6), f"{name} orders {order}")
-    # The k-th run's share of an order waits k cycles, and each delivery drains while it is used.
-    material_time = filled * plan.mean * (between * (n - 1) / 2 + running / m / 2)
-    price, good = _price_paid(plan), _good_share(plan)
-    spent = line.fixed_unit_cost + line.value_added_factor * price * plan.mean
-    spent -= line.salvage_value * (1 - good)
-    per_run = line.setup_cost + line.order_cost * m / n + filled * spent
-    per_run += line.holding_rate * price * material_time
+    filled, good = line.production_rate * running, _good_share(plan)
+    spent, per_run = line.fixed_unit_cost - line.salvage_value * (1 - good), line.setup_cost
+    for bought, use, markup, terms in _materials(plan):
+        n, m = bought.policy or (1, 1)
+        order = n * filled * use / m
+        _require(math.isclose(order, bought.order_quantity, rel_tol=1e-6), f"{name} orders {order}")
+        # The k-th run's share of an order waits k cycles, and a delivery drains while it is used.
+        held = filled * use * (between * (n - 1) / 2 + running / m / 2)
+        held += between * (terms.order_multiple or 0.0) / 2
+        price = _price_paid(bought.order_quantity, terms.price, terms.discount)
+        spent += markup * price * use
+        per_run += terms.order_cost * m / n + line.holding_rate * price * held
+    per_run += filled * spent
     return (len(runs) * per_run + line.holding_rate * spent / good * item_time) / period
 
 
-def _price_paid(plan: ProductPlan) -> float:
-    order, price, discount = (
-        plan.order_quantity,
-        plan.scenario.material_price,
-        plan.scenario.discount,
-    )
+def _materials(plan: ProductPlan) -> Iterator[tuple[Plan | MaterialPlan, float, float, Material]]:
+    """Each with its use for a pack, the factor on its price, and the terms of its supply."""
+    line, fill, alpha = plan.scenario, plan.mean, plan.scenario.value_added_factor
+    if line.recovered_share and line.spread:
+        fills, limit = NormalDist(plan.mean, line.spread), line.lower_limit
+        rejected = plan.mean * fills.cdf(limit) - fills.variance * fills.pdf(limit)
+        fill -= line.recovered_share * rejected
+    terms = {"price": line.material_price, "order_cost": line.order_cost, "discount": line.discount}
+    rest = 1 - sum(one.share or 0.0 for one in line.materials)
+    yield plan, rest * fill, alpha, Material.model_construct(None, **terms)
+    for one, bought in zip(line.materials, plan.materials, strict=True):
+        yield bought, one.per_item or (one.share or 0.0) * fill, 1 if one.per_item else alpha, one
+
+
+def _price_paid(order: float, price: float, discount: Discount | None) -> float:
     bill = price * order
     for start, lower in zip(discount.breaks, discount.prices, strict=True) if discount else ():
         if discount and start <= order:
-            bill -= (price - lower) * (order - start * (discount.kind == "incremental"))
+            bill -= (price - lower) * (order - start if discount.kind == "incremental" else order)
             price = lower
     return bill / order

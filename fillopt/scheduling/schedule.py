@@ -8,23 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from fillopt.errors import InfeasibleError, SolverError, some_of
 from fillopt.files.interrupts import uninterrupted, watched_for_interrupts
-from fillopt.models.errors import InfeasibleError
-from fillopt.models.plan import Plan
-from fillopt.models.pricing import with_details
-from fillopt.models.scenario import Scenario
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Plan, Status
+from fillopt.models.pricing.exact import with_details
 from fillopt.scheduling.line import Entry, line_of
 from fillopt.scheduling.reading import products_from
 from fillopt.scheduling.replay import check_by_replay
 from fillopt.scheduling.result import ProductPlan, Run, Schedule
 from fillopt.scheduling.search import Search
 from fillopt.scheduling.timetable import Pattern
-from fillopt.solvers.explain import plan_warnings
-from fillopt.solvers.proof.branch_and_bound import PROVEN
+from fillopt.solvers.results.cautions import plan_warnings
+from fillopt.solvers.results.solution import checked_bound
 from fillopt.solvers.solve import solve
+from fillopt.tolerances import PROVEN
 
 _QUIET_SECONDS = 3.0
-_NOISE = 1e-8  # a bound may pass the cost by this share
+
+
+class _OutOfTimeError(SolverError):
+    pass
 
 
 def schedule(scenarios: Any, *, base: Scenario | Mapping[str, Any] | None = None) -> Schedule:
@@ -51,8 +55,9 @@ def schedule(scenarios: Any, *, base: Scenario | Mapping[str, Any] | None = None
     return schedule_entries(*products_from(scenarios, base))
 
 
-def schedule_entries(entries: list[Entry], notes: list[str]) -> Schedule:
-    found = _alone(entries[0], notes) if len(entries) == 1 else _shared(entries, notes)
+def schedule_entries(entries: list[Entry], notes: list[str], seconds: float = math.inf) -> Schedule:
+    """After ``seconds``, the best schedule so far is taken, as after Ctrl-C."""
+    found = _alone(entries[0], notes) if len(entries) == 1 else _shared(entries, notes, seconds)
     check_by_replay(found)
     return found
 
@@ -81,13 +86,15 @@ def _alone(entry: Entry, notes: list[str]) -> Schedule:
     )
 
 
-def _searched(entries: list[Entry]) -> tuple[Search, bool]:
-    """The search, and whether Ctrl-C ended it."""
+def _searched(entries: list[Entry], seconds: float) -> tuple[Search, bool]:
+    """The search, and whether it was ended early."""
     start = shown = time.monotonic()
 
     def tick() -> None:
         nonlocal shown
         check_interrupt()
+        if time.monotonic() - start > seconds:
+            raise _OutOfTimeError(f"no schedule was found within {seconds:g} seconds.")
         if (now := time.monotonic()) - shown > _QUIET_SECONDS:
             shown = now
             best = f"best cost {search.best.cost:.9g}" if search.best else "no schedule yet"
@@ -97,31 +104,29 @@ def _searched(entries: list[Entry]) -> tuple[Search, bool]:
     try:
         with watched_for_interrupts() as check_interrupt, np.errstate(all="ignore"):
             search.run()
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, _OutOfTimeError):
         if search.best is None:
             raise
         return search, True
     return search, False
 
 
-def _shared(entries: list[Entry], notes: list[str]) -> Schedule:
-    search, interrupted = _searched(entries)
+def _shared(entries: list[Entry], notes: list[str], seconds: float) -> Schedule:
+    search, interrupted = _searched(entries, seconds)
     assert search.best is not None
     (pattern, base, _), plans, cost, _ = search.best
     with uninterrupted(then_stop=False):
         products = [_named(*each) for each in zip(entries, plans, pattern.every, strict=True)]
         warnings = [*notes, *_warnings(products, search)]
-    bound: float | None = min(search.bound.value, cost)
-    if search.bound.value > cost * (1 + _NOISE):
-        bound = None
-        warnings.append("The lower bound came out above this schedule's cost, and was thrown out.")
+    bound, overshoot = checked_bound(search.bound.value, cost)
+    warnings += overshoot
     if interrupted:
         warnings.append(
             "The search was stopped early. This schedule and rotation are the best so far."
         )
     gap = None if bound is None else 1 - bound / cost
     return Schedule(
-        status="optimal" if gap is not None and gap <= PROVEN else "feasible",
+        status=Status.OPTIMAL if gap is not None and gap <= PROVEN else Status.FEASIBLE,
         total_cost=cost,
         lower_bound=bound,
         gap=gap,
@@ -138,8 +143,7 @@ def _shared(entries: list[Entry], notes: list[str]) -> Schedule:
 
 
 def _named(entry: Entry, plan: Plan, multiple: int) -> ProductPlan:
-    fields = {key: vars(plan)[key] for key in Plan.__dataclass_fields__}
-    plan = with_details(entry.scenario, Plan(**fields))
+    plan = with_details(entry.scenario, Plan.part_of(plan))
     return ProductPlan(**vars(plan), name=entry.name, multiple=multiple, scenario=entry.scenario)
 
 
@@ -167,8 +171,7 @@ def _warnings(products: list[ProductPlan], search: Search) -> Iterator[str]:
         for text in own:
             about.setdefault(text, []).append(plan.name)
     for text, names in about.items():
-        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-        yield text if len(names) == len(products) else f"{', '.join(names[:5])}{more}: {text}"
+        yield text if len(names) == len(products) else f"{some_of(names, 5)}: {text}"
     if len({plan.scenario.limits.max_utilization for plan in products}) > 1:
         yield (
             "max_utilization applies to the whole line, so the lowest one given, "

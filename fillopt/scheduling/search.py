@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from fillopt.models.errors import InfeasibleError
+from fillopt.errors import InfeasibleError
 from fillopt.scheduling.bound import Bound
 from fillopt.scheduling.frequencies import Frequencies
 from fillopt.scheduling.grid import Grid
-from fillopt.scheduling.line import Line, overfull
+from fillopt.scheduling.line import Line, least_share, overfull
 from fillopt.scheduling.options import options_of
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable
 from fillopt.scheduling.tuning import Tuner
-from fillopt.solvers.proof.branch_and_bound import PROVEN
+from fillopt.tolerances import PROVEN
 
 _ROTATIONS, _PATTERNS, _NEIGHBOURS, _ROUNDS = 12, 6, 4, 5
 _NEARBY = np.exp(0.15 * np.linspace(-1, 1, 41) * abs(np.linspace(-1, 1, 41)))
@@ -61,17 +61,20 @@ class Search:
 
     def _nothing_fits(self, grid: Grid) -> InfeasibleError:
         names, capacity = [p.name for p in self.line.products], self.line.capacity
+        least = [least_share(product) for product in self.line.products]
+        if sum(least) > capacity:
+            lead = "No schedule exists, even with unequal runs. With the longest runs that their "
+            lead += "limits allow, the products need at least"
+            return overfull(names, least, capacity, lead, "Ease those limits, or move a product.")
         shares = grid.shares_at(grid.prices[-1])
-        if sum(shares) > capacity:
-            lead = "With the longest runs that their limits allow, the products need about"
-            return overfull(names, shares, capacity, lead, "Ease those limits, or move a product.")
         return overfull(
             names,
             shares,
             capacity,
-            "No schedule of evenly spaced runs was found, though the products need only",
+            "No schedule of equal, evenly spaced runs was found. With the longest such runs that "
+            "their limits allow, the products need about",
             "Their limits on runs, stock and ages ask for cycles that do not fit together. A less "
-            "regular schedule may exist.",
+            "regular schedule, with unequal runs, may exist.",
         )
 
     def _tune(self, draft: Draft) -> Timetable | None:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fillopt.models.fill import Floats, scrap_rate
+from fillopt.models.fields import Floats
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import price_batch
+from fillopt.models.pricing.exact import Order, price_batch
+from fillopt.models.pricing.fill import scrap_rate
 from fillopt.scheduling.line import Line
 from fillopt.scheduling.options import Choice
 
@@ -23,7 +24,7 @@ class Pattern(NamedTuple):
     def rows(self, capacity: float) -> Floats:
         """Weights on the products' shares of the line. Each row must come to at most 1."""
         every, periods = np.array(self.every), np.arange(max(self.every))[:, None]
-        loads = every * (periods % every == np.array(self.first))
+        loads = np.where(periods % every == np.array(self.first), every, 0)
         overall = np.full((1, len(every)), 1 / capacity)
         return np.vstack([overall, loads]) if len(periods) > 1 else overall
 
@@ -56,7 +57,9 @@ def checked(line: Line, draft: Draft, prices: list[float]) -> Timetable | None:
             return None
         good = 1 - scrap_rate(scenario, choice.mean)
         run_size = scenario.demand_rate * every * draft.base / good
-        plans.append(price_batch(scenario, choice.mean, run_size, Policy(choice.n, choice.m)))
+        main, *others = (Policy(n, m) for n, m, _ in choice.orders)
+        orders = [Order(None, policy) for policy in others]
+        plans.append(price_batch(scenario, choice.mean, run_size, main, orders))
         if plans[-1].violations:
             return None
     loads = draft.pattern.rows(line.capacity) @ [plan.utilization for plan in plans]

@@ -1,19 +1,19 @@
 """With every whole number fixed, Ipopt sets the basic period and all the fill targets together."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import casadi
 import numpy as np
 
-from fillopt.models.fill import spare_share
-from fillopt.models.limits import open_tiers, order_range
-from fillopt.models.tiers import Tier, tiers
+from fillopt.models.fields import Range
+from fillopt.models.pricing.fill import spare_share
+from fillopt.models.pricing.tiers import Tier
 from fillopt.scheduling.line import Line, Product
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable, checked
-from fillopt.solvers.analytic.closed_form import batch_costs
-from fillopt.solvers.minlp.ipopt.base import OPTIONS
-from fillopt.solvers.minlp.ipopt.in_process import CompiledIpopt
+from fillopt.solvers.ipopt.base import OPTIONS
+from fillopt.solvers.ipopt.in_process import CompiledIpopt
 
 _MARGIN = 1e-12  # kept inside each limit, so that rounding cannot break it
 _OPTIONS = OPTIONS | {"max_iter": 80, "mu_init": 1e-5, "constr_viol_tol": _MARGIN / 4}
@@ -23,37 +23,41 @@ _ON_A_BOUND = 1e-6  # in units of a target
 
 def _unit(product: Product) -> float:
     scenario = product.scenario
-    return scenario.sigma or 0.01 * scenario.lower_limit
+    return scenario.spread or 0.01 * scenario.lower_limit
 
 
-def _limited(product: Product, tier: Tier | None) -> dict[str, tuple[float, float]]:
-    """The ranges of those quantities that this product limits in any tier."""
-    scenario, limits = product.scenario, product.scenario.limits
-    ranges = {
-        "run": (limits.min_run_size or 0.0, limits.max_run_size or math.inf),
-        "stock": (0.0, product.most_stock),
-        "age": (0.0, product.oldest_material),
-        "order": order_range(scenario, tier or open_tiers(scenario)[0]),
-    }
-    return {key: ends for key, ends in ranges.items() if ends != (0.0, math.inf)}
+def _ranges(product: Product, tiers: list[Tier]) -> list[Range]:
+    """For the run and the stock, and then for each material's age and order."""
+    limits = product.scenario.limits
+    found = [
+        (limits.min_run_size or 0.0, limits.max_run_size or math.inf),
+        (0.0, product.most_stock),
+    ]
+    for (supply, *_), tier in zip(product.purchases, tiers, strict=True):
+        found += [(0.0, supply.max_age), supply.within(tier)]
+    return found
+
+
+def _limited(product: Product) -> list[bool]:
+    """Which of those have a limit. With several tiers, an order has one in each."""
+    first = [bought.supply.open_tiers()[0] for bought in product.purchases]
+    return [ends != (0.0, math.inf) for ends in _ranges(product, first)]
 
 
 def _terms(product: Product, z: Any, cycle: Any, given: Any) -> tuple[Any, Any, list[Any]]:
     """The cost, the share of the line, and the logarithm of each limited quantity."""
     line: Any = product.scenario
-    n, m, price, surcharge = casadi.vertsplit(given)
     mean = line.lower_limit + _unit(product) * z
-    scrap = (1 - casadi.erf(z / math.sqrt(2))) / 2 if line.sigma else 0.0
-    q = line.demand_rate * cycle / (1 - scrap)
-    order, running = n * q * mean / m, q / line.production_rate
-    values = {
-        "run": q,
-        "stock": q * (spare_share(line) - scrap),
-        "age": (n - 1) * cycle + running / m,
-        "order": order,
-    }
-    cost = sum(batch_costs(line, mean, scrap, q, n, m, price + surcharge / order).values())
-    rows = [casadi.log(values[key]) for key in _limited(product, None)]
+    scrap = (1 - casadi.erf(z / math.sqrt(2))) / 2 if line.spread else 0.0
+    q, fill = line.demand_rate * cycle / (1 - scrap), product.fill_used(mean, scrap, casadi.exp)
+    cost, running, values = 0.0, q / line.production_rate, [q, q * (spare_share(line) - scrap)]
+    for place, bought in enumerate(product.purchases):
+        n, m, price, surcharge = casadi.vertsplit(given[:, place])
+        use = bought.pieces + bought.portion * fill
+        order, waiting = n * q * use / m, bought.carried(cycle, running / cycle, q * use)
+        cost += bought.cost(use, scrap, q, n, m, price + surcharge / order)
+        values += [(n - 1) * cycle + running / m + waiting, order]
+    rows = [casadi.log(value) for value in compress(values, _limited(product))]
     return cost, (product.setup_time + running) / cycle, rows
 
 
@@ -71,11 +75,12 @@ class Tuner:
 
     def _compile(self, pattern: Pattern) -> tuple[CompiledIpopt, Any]:
         products = self._line.products
-        x, given = casadi.SX.sym("x", len(products) + 1), casadi.SX.sym("p", 4, len(products))
+        x = casadi.SX.sym("x", len(products) + 1)
+        given = [casadi.SX.sym("p", 4, len(product.purchases)) for product in products]
         base = casadi.exp(x[0])
         costs, shares, rows = zip(
             *(
-                _terms(product, x[i + 1], every * base, given[:, i])
+                _terms(product, x[i + 1], every * base, given[i])
                 for i, (product, every) in enumerate(zip(products, pattern.every, strict=True))
             ),
             strict=True,
@@ -84,7 +89,7 @@ class Tuner:
         loads = casadi.sparsify(casadi.DM(weights)) @ casadi.vertcat(*shares)
         problem = {
             "x": x,
-            "p": casadi.vec(given),
+            "p": casadi.vec(casadi.horzcat(*given)),
             "f": sum(costs) / self._scale,
             "g": casadi.vertcat(loads, *(row for own in rows for row in own)),
         }
@@ -100,12 +105,14 @@ class Tuner:
         sides = [(-math.inf, 1 - _MARGIN)] * len(weights)
         for product, choice in zip(products, draft.choices, strict=True):
             scenario, unit = product.scenario, _unit(product)
-            tier, (low, high) = tiers(scenario)[choice.tier], product.means
+            orders, (low, high) = zip(product.purchases, choice.orders, strict=True), product.means
+            tiers = [bought.supply.tiers[tier] for bought, (_, _, tier) in orders]
             low, high, z = ((x - scenario.lower_limit) / unit for x in (low, high, choice.mean))
             start.append(z)
             box.append((low, high))
-            given += [choice.n, choice.m, tier.price, tier.surcharge]
-            sides += [_inside(*ends) for ends in _limited(product, tier).values()]
+            for (n, m, _), tier in zip(choice.orders, tiers, strict=True):
+                given += [n, m, tier.price, tier.surcharge]
+            sides += [_inside(*x) for x in compress(_ranges(product, tiers), _limited(product))]
         (lbx, ubx), (lbg, ubg) = zip(*box, strict=True), zip(*sides, strict=True)
         _, x, _, multipliers = solver.run(x0=start, p=given, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         if not np.isfinite(x).all():

@@ -1,28 +1,31 @@
 """``evaluate``: what given settings cost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fillopt.models.errors import InfeasibleError, ScenarioError
-from fillopt.models.fields import LARGEST, SMALLEST
-from fillopt.models.fill import continuous_mean, fill_over_run, surplus
-from fillopt.models.flow import batch_flow
-from fillopt.models.limits import ROUNDING, open_tiers
+from fillopt.errors import InfeasibleError, ScenarioError
+from fillopt.models.fields import LARGEST, SMALLEST, Side
+from fillopt.models.input.materials import material_key
+from fillopt.models.input.scenario import Scenario, check_scenario
+from fillopt.models.input.schema import LIMITS, limits_on
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import price_batch, price_continuous, with_details
-from fillopt.models.scenario import Scenario, check_scenario
-from fillopt.models.schema import Limits
+from fillopt.models.pricing.exact import price_batch, price_continuous, priced_again, with_details
+from fillopt.models.pricing.fill import continuous_mean, surplus
+from fillopt.models.pricing.flow import batch_flow, fill_over_run
+from fillopt.models.pricing.limits import open_tiers
 from fillopt.solvers.analytic.closed_form import checked_scrap
 from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
 from fillopt.solvers.analytic.golden import golden_section
-from fillopt.solvers.conflicts import check_capacity
+from fillopt.solvers.results.conflicts import check_capacity
+from fillopt.tolerances import ROUNDING
 
 _SAME_LOT = 1e-3  # q and Q as printed agree to this
-_NEARBY = (-3, -2, -1, 1, 2, 3)  # steps in n or m
-_ON_THE_MEAN = ("min_mean", "max_mean", "mean_step")
+_ROUNDED_LOT = 0.1  # and with each rounded to two digits, to this
+_NEARBY = (-3, -2, -1, 1, 2, 3)  # steps in n or m that are tried, to make an order whole
 
 
 class _Settings(NamedTuple):
@@ -30,6 +33,7 @@ class _Settings(NamedTuple):
     run_size: float | None
     policy: Policy | None
     order: float | None
+    doses: tuple[float, ...] = ()  # needed only to tie a run to an order
 
 
 def evaluate(
@@ -39,6 +43,8 @@ def evaluate(
     runs_per_order: int | None = None,
     orders_per_run: int | None = None,
     order_quantity: float | None = None,
+    *,
+    doses: Mapping[str, float] | None = None,
 ) -> Plan:
     """Price settings by equations (1) and (2). Those left out take their best values.
 
@@ -50,7 +56,9 @@ def evaluate(
         run_size: q, items filled per run.
         runs_per_order: n.
         orders_per_run: m. At least one of n and m must be 1.
-        order_quantity: Q, material per order. With q, it must give a whole n or m to 0.1%.
+        order_quantity: Q, material per order. With q, the order stands and the run moves to the
+            nearest policy. ``details["rounding"]`` then has the run that was given.
+        doses: the setting of any dose, by its material's name.
 
     Raises:
         ScenarioError: a setting is not valid.
@@ -60,22 +68,44 @@ def evaluate(
     given = _checked_settings(mean, run_size, runs_per_order, orders_per_run, order_quantity)
     check_capacity(scenario)
     checked_scrap(scenario, given.mean)
-    if given.order and (given.run_size or given.policy):
-        given = _tied(scenario, given)
+    held = _with_doses(scenario, doses or {})
+    tied = _tied(held, given) if given.order and (given.run_size or given.policy) else given
+    plan = with_details(scenario, priced_again(scenario, _completed(held, tied)))
+    if given.run_size and not math.isclose(given.run_size, tied.run_size or 0, rel_tol=_SAME_LOT):
+        plan.details["rounding"] = {"run_size": given.run_size}
+    return plan
+
+
+def _with_doses(scenario: Scenario, doses: Mapping[str, float]) -> Scenario:
+    """The scenario with each given dose held by its own limits."""
+    dosed = {one.name: one for one in scenario.materials if one.is_dose}
+    for name, dose in doses.items():
+        if name not in dosed:
+            known = f"The doses are {', '.join(dosed)}." if dosed else "There are none."
+            raise ScenarioError(f'no dose is called "{name}". {known}')
+        if problem := _number_problem(f"the dose of {name}", dose):
+            raise ScenarioError(problem)
+        if dose < (least := dosed[name].lower_limit or 0.0):
+            raise InfeasibleError(f"a dose of {dose:.12g} is below {name}.lower_limit ({least:g}).")
+    pins = {f"{name}.{end}_dose": float(x) for name, x in doses.items() for end in ("min", "max")}
+    return scenario.unchecked(**pins)
+
+
+def _completed(scenario: Scenario, given: _Settings) -> Plan:
+    if scenario.materials:
+        return _best_by_ipopt(scenario, given)
     if given.run_size:
         _check_the_whole_run(scenario, given.mean, given.run_size)
     if given.run_size and given.policy:
         try:
-            plan = price_batch(scenario, given.mean, given.run_size, given.policy)
+            return price_batch(scenario, given.mean, given.run_size, given.policy)
         except OverflowError:
             raise InfeasibleError(
                 "with these settings no order is large enough to outlast its decay."
             ) from None
-    elif scenario.beyond_closed_forms():
-        plan = _best_by_ipopt(scenario, given)
-    else:
-        plan = _best_by_closed_forms(scenario, given)
-    return with_details(scenario, plan)
+    if scenario.beyond_closed_forms():
+        return _best_by_ipopt(scenario, given)
+    return _best_by_closed_forms(scenario, given)
 
 
 def _check_the_whole_run(scenario: Scenario, mean: float, run_size: float) -> None:
@@ -87,12 +117,14 @@ def _check_the_whole_run(scenario: Scenario, mean: float, run_size: float) -> No
 
 def _tied(scenario: Scenario, given: _Settings) -> _Settings:
     """Any two of q, Q and the policy settle the third."""
-    mean, run_size, policy, order = given
+    mean, run_size, policy, order, _ = given
     assert order is not None
+    dosed = any(material.is_dose for material in scenario.materials)
+    doses = tuple(_best_by_ipopt(scenario, given._replace(order=None)).doses if dosed else ())
 
     def order_of(size: float, rank: int) -> float:
         try:
-            return batch_flow(scenario, mean, size, Policy.from_rank(rank)).order or math.inf
+            return batch_flow(scenario, mean, size, Policy.from_rank(rank), doses).order or math.inf
         except (ArithmeticError, ValueError):
             return math.inf
 
@@ -105,43 +137,56 @@ def _tied(scenario: Scenario, given: _Settings) -> _Settings:
             )
             rank, step = trial, step // 2 if trial == rank else 2 * step
         policy = Policy.from_rank(rank)
-    size = order * policy.m / (policy.n * mean)
+    size = order * policy.m / (policy.n * fill_over_run(scenario, mean, None, doses).use)
     if not math.isclose(order_of(size, policy.rank), order, rel_tol=1e-14):
         size = golden_section(lambda q: abs(order_of(q, policy.rank) - order), 0.0, 2 * size, 0.0)
-    if not math.isclose(size, run_size or size, rel_tol=_SAME_LOT):
+    if not math.isclose(size, run_size or size, rel_tol=_ROUNDED_LOT):
         raise ScenarioError(
             f"an order of {order:.8g} does not fit a run of {run_size:.8g}: with n = {policy.n} "
             f"and m = {policy.m} it needs a run of {size:.8g}. Give the run size or the order, "
             "not both."
         )
-    return _Settings(mean, size, policy, order)
+    return _Settings(mean, size, policy, order, doses)
 
 
 def _limits_to_try(scenario: Scenario, given: _Settings) -> Iterator[Scenario]:
-    """Keep to the limits if the free settings can; otherwise to those on Q; otherwise to none."""
-    limits = {k: v for k, v in scenario.limits.given().items() if k not in _ON_THE_MEAN}
-    on_orders = {key: value for key, value in limits.items() if "order" in key and not given.order}
+    """The scenario with ever fewer limits, until the settings that are left free can meet them."""
+    pins = _as_limits(scenario, given)
+    if scenario.beyond_closed_forms():  # a free run or dose can decide any limit
+        steps = ["mean_step", *(("run_multiple", "order_multiple") if given.run_size else ())]
+        yield scenario.unchecked(**dict.fromkeys(steps) | pins)
+    on_orders = [] if given.order else limits_on("order_quantity")
+    within_reach = [key for key in LIMITS if key not in limits_on("mean")]
     if given.run_size:  # only a vast order would make some multiple of this run come out whole
-        on_orders.pop("order_multiple", None)
-        limits = on_orders | {key: limits[key] for key in limits.keys() & {"max_material_age"}}
-    fixed: dict[str, float | None] = {}
+        on_orders = [key for key in on_orders if LIMITS[key].side is not Side.STEP]
+        within_reach = [*on_orders, "max_material_age"]
+    if given.run_size and given.policy:
+        within_reach = on_orders = []
+    own = [key for key in scenario.constraints() if material_key(key)]
+    on_doses = [key for key in own if key.endswith(".max_dose")]
+    for kept in dict.fromkeys([(*within_reach, *own), (*on_orders, *own), (*on_doses,)]):
+        yield scenario.keeping(kept).unchecked(**pins)
+
+
+def _as_limits(scenario: Scenario, given: _Settings) -> dict[str, float | None]:
+    """The limits that hold a given run or order where it is."""
     if given.run_size:
-        fixed = {"min_run_size": given.run_size, "max_run_size": given.run_size}
-    elif given.order:
-        fixed = {"min_order_quantity": given.order, "max_order_quantity": given.order}
-        fixed |= {"order_multiple": None}
-    if scenario.beyond_closed_forms() and not fixed:  # how long a run is can decide these too
-        yield scenario.unchecked(mean_step=None)
-    for kept in (limits, on_orders, {}):
-        yield scenario.unchecked(limits=Limits(**(kept | fixed)), label=None)
+        dosed = (material.name for material in scenario.materials if material.is_dose)
+        held = zip(dosed, given.doses, strict=False)
+        doses = {f"{name}.{end}_dose": dose for name, dose in held for end in ("min", "max")}
+        return {"min_run_size": given.run_size, "max_run_size": given.run_size, **doses}
+    if given.order:
+        pins = {"min_order_quantity": given.order, "max_order_quantity": given.order}
+        return {**pins, "order_multiple": None}
+    return {}
 
 
 def _best_by_closed_forms(scenario: Scenario, given: _Settings) -> Plan:
-    mean, run_size, policy, order = given
+    mean, run_size, policy, order, _ = given
     scrap = checked_scrap(scenario, mean)
     no_surplus = surplus(scenario, scrap) <= ROUNDING or mean == continuous_mean(scenario)
     if run_size is None and policy is None and no_surplus:
-        continuous = best_continuous(scenario.unchecked(label=None))
+        continuous = best_continuous(scenario.keeping(scenario.limits.given()))
         if continuous is not None:
             return price_continuous(scenario, mean, order or continuous.order_quantity)
     for trial in _limits_to_try(scenario, given):
@@ -155,43 +200,45 @@ def _best_by_closed_forms(scenario: Scenario, given: _Settings) -> Plan:
 
 
 def _best_by_ipopt(scenario: Scenario, given: _Settings) -> Plan:
-    from fillopt.solvers.edited.as_written import solve_at
+    from fillopt.solvers.general.route import solve_at
 
     for trial in _limits_to_try(scenario, given):
         with suppress(InfeasibleError):
             best = solve_at(trial, given.mean, given.policy)
             if best.policy and given.run_size:
-                return _best_nearby(scenario, given.mean, given.run_size, best.policy)
-            if best.policy and best.run_size:
-                return price_batch(scenario, given.mean, best.run_size, best.policy)
-            gain = best.yield_rate - scenario.demand_rate
-            return price_continuous(scenario, given.mean, best.order_quantity, gain)
+                best = replace(best, mean=given.mean, run_size=given.run_size)
+                return _best_nearby(scenario, best, () if given.policy else _NEARBY)
+            return replace(best, mean=given.mean)
     raise InfeasibleError(f"no run from mean {given.mean:.12g} meets demand to its end.")
 
 
-def _best_nearby(scenario: Scenario, mean: float, run_size: float, policy: Policy) -> Plan:
+def _best_nearby(scenario: Scenario, plan: Plan, steps: Sequence[int]) -> Plan:
     """That policy, or one close to it that breaks fewer limits, as by making the order whole."""
-    plans = [price_batch(scenario, mean, run_size, policy)]
-    for step in _NEARBY if "order_multiple" in plans[0].violations else ():
-        other = Policy.from_rank(policy.rank + step)
+    plans, rank = [priced_again(scenario, plan)], (plan.policy or Policy(1, 1)).rank
+    for step in steps if "order_multiple" in plans[0].violations else ():
+        n, m = Policy.from_rank(rank + step)
         with suppress(OverflowError):
-            plans.append(price_batch(scenario, mean, run_size, other))
+            plans.append(priced_again(scenario, replace(plan, runs_per_order=n, orders_per_run=m)))
     kept = [plan for plan in plans if set(plan.violations) <= set(plans[0].violations)]
     return min(kept, key=lambda plan: (len(plan.violations), plan.total_cost))
 
 
-def _checked_settings(*values: object) -> _Settings:
+def _number_problem(key: str, value: object, whole: bool = False) -> str | None:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return f"{key} must be a number, not {value!r}."
+    if not SMALLEST <= float(value) <= LARGEST:
+        return f"{key} must be a finite number above 0, not {value}."
+    return f"{key} must be a whole number, not {value}." if whole and float(value) % 1 else None
+
+
+def _checked_settings(*values: Any) -> _Settings:
     keys = ("mean", "run_size", "runs_per_order", "orders_per_run", "order_quantity")
     problems, found = [], {}
     for key, value in zip(keys, values, strict=True):
         if value is None and key != "mean":
             continue
-        if isinstance(value, bool) or not isinstance(value, Real):
-            problems.append(f"{key} must be a number, not {value!r}.")
-        elif not SMALLEST <= float(value) <= LARGEST:
-            problems.append(f"{key} must be a finite number above 0, not {value}.")
-        elif "_per_" in key and float(value) % 1:
-            problems.append(f"{key} must be a whole number, not {value}.")
+        if problem := _number_problem(key, value, whole="_per_" in key):
+            problems.append(problem)
         else:
             found[key] = float(value)
     n, m = (int(found.get(key, 0)) for key in ("runs_per_order", "orders_per_run"))

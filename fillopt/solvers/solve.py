@@ -1,34 +1,51 @@
 """``solve``: run a method, check its answer and explain it."""
 
 import math
-import os
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from fillopt.models.errors import InfeasibleError, ScenarioError, SolverError
-from fillopt.models.keys import nearest
-from fillopt.models.limits import binding_limits
+from fillopt.errors import InfeasibleError, ScenarioError, SolverError, some_of
+from fillopt.models.input.keys import nearest
+from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.plan import Plan, policy_label
-from fillopt.models.pricing import with_details
-from fillopt.models.scenario import Scenario, check_scenario
-from fillopt.models.schema import LIMITS
-from fillopt.solvers.analytic.optimum import best_batch_analytic, solve_analytic
+from fillopt.models.pricing.limits import barring_continuous
+from fillopt.solvers.analytic.curve import best_continuous
+from fillopt.solvers.analytic.optimum import (
+    best_batch_analytic,
+    has_a_plan,
+    solve_analytic,
+    solve_near,
+)
 from fillopt.solvers.analytic.paper import solve_paper
-from fillopt.solvers.conflicts import check_capacity, smallest_conflict
-from fillopt.solvers.explain import plan_warnings, ruled_out_warning, shadow_price
-from fillopt.solvers.proof.branch_and_bound import PROVEN, Proof
-from fillopt.solvers.solution import CrossCheck, Solution, Subproblem
+from fillopt.solvers.bounds.search import Proof
+from fillopt.solvers.ipopt.base import LOCK, Backend
+from fillopt.solvers.ipopt.choice import IpoptChoice, backend_for
+from fillopt.solvers.results.cautions import ruled_out_sentence
+from fillopt.solvers.results.conflicts import check_capacity, conflict_error, smallest_conflict
+from fillopt.solvers.results.next_steps import next_steps
+from fillopt.solvers.results.prices import shadow_prices
+from fillopt.solvers.results.solution import CrossCheck, Solution, Subproblem, solution_from
 
 if TYPE_CHECKING:
-    from fillopt.solvers.minlp.ipopt.base import Backend
+    from fillopt.solvers.general.edit import Edit
 
+EditFunction = Callable[..., object] | None
+Freed = Mapping[str, tuple[float, float]] | None
 METHODS = ("minlp", "analytic", "paper")
 _PROOF_SECONDS = 60.0
-_NOISE = 1e-8  # of the cost
-IpoptChoice = str | os.PathLike[str] | None
 
 
-def solve(scenario: Scenario, method: str = "minlp", *, ipopt: IpoptChoice = None) -> Solution:
+def solve(
+    scenario: Scenario,
+    method: str = "minlp",
+    *,
+    ipopt: IpoptChoice = None,
+    edit: EditFunction = None,
+    free: Freed = None,
+    trace: bool = False,
+    time_limit: float | None = _PROOF_SECONDS,
+) -> Solution:
     """The μ, q and ordering policy that minimise equations (1) and (2), the cost per unit time.
 
     Args:
@@ -36,27 +53,71 @@ def solve(scenario: Scenario, method: str = "minlp", *, ipopt: IpoptChoice = Non
         method: "minlp" (Pyomo and Ipopt, cross-checked), "analytic" (closed forms) or "paper"
             (Section 4 as published, which can stop at a local optimum).
         ipopt: for "minlp": an Ipopt executable, or "auto" to look for one. None uses the built-in.
+        edit: a function that is given the Pyomo model, and changes it, as for :func:`solve_model`.
+        free: keys to make variables, as for :func:`build_model`.
+        trace: for "paper": record each step in the solution's ``trace``.
+        time_limit: seconds for the proof of an edit, or of keys beyond the closed forms.
 
     Raises:
         ScenarioError: bad input.
         InfeasibleError: no plan meets demand and the limits.
         SolverError: the solver gave no usable plan.
     """
-    check_method(method, ipopt)
+    check_method(str(method), ipopt)
     check_scenario(scenario)
+    seconds = checked_seconds(time_limit)
+    if trace and method != "paper":
+        raise ScenarioError('a trace follows the published algorithm, so it needs method "paper".')
+    if edited := edit_of(edit, free, method):
+        return solve_built(edited.model(scenario), ipopt, seconds)
     check_capacity(scenario)
     if beyond := scenario.beyond_closed_forms():
         if method != "minlp":
             raise ScenarioError(
                 f'method "{method}" does not cover {", ".join(beyond)}. Use method "minlp".'
             )
-        return _with_what_ifs(general_solution(scenario, ipopt))
+        return _with_what_ifs(general_solution(scenario, ipopt, seconds))
     if method == "paper":
-        plan = solve_paper(scenario)
-        return solution_from(scenario, plan, None, method="paper")
+        plan, steps = solve_paper(scenario, trace)
+        return solution_from(scenario, plan, None, method="paper", trace=steps)
     if method == "analytic":
         return _with_what_ifs(analytic_solution(scenario))
     return _with_what_ifs(_minlp_solution(scenario, backend_for(ipopt)))
+
+
+def checked_seconds(time_limit: object) -> float:
+    seconds = math.inf if time_limit is None else time_limit
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not float(seconds) >= 0:
+        raise ScenarioError(f"time_limit must be a number of seconds from 0, not {time_limit!r}.")
+    return float(seconds)
+
+
+def edit_of(edit: EditFunction, free: Freed, method: str | None = None) -> "Edit | None":
+    if edit is None and free is None:
+        return None
+    if method not in (None, "minlp"):
+        raise ScenarioError(f'method "{method}" does not cover an edit. Use method "minlp".')
+    from fillopt.solvers.general.edit import Edit
+
+    return Edit(edit, free)
+
+
+def solve_built(model: Any, ipopt: IpoptChoice, seconds: float) -> Solution:
+    """Solve a model from ``build_model``, and leave it holding the solution."""
+    from fillopt.solvers.general.reading import Reading
+    from fillopt.solvers.general.result import limit_duals
+    from fillopt.solvers.general.route import solve_as_written
+    from fillopt.solvers.general.write_back import settings_of, write_back, write_duals
+
+    backend = backend_for(ipopt)
+    with LOCK:
+        reading = Reading(model)
+        if reading.is_unedited and not reading.scenario.beyond_closed_forms():
+            solution = solve(reading.scenario, ipopt=ipopt)
+            write_back(reading, settings_of(model, solution))
+            write_duals(reading, solution, limit_duals(solution))
+            return solution
+        return solve_as_written(reading, backend, seconds)
 
 
 def quickest_method(scenario: Scenario) -> str:
@@ -74,13 +135,30 @@ def quick_solution(scenario: Scenario, seconds: float | None = _PROOF_SECONDS) -
     return analytic_solution(scenario, explained=False)
 
 
+def least_costs(scenarios: Sequence[Scenario]) -> list[float]:
+    """Each one's best cost, or infinity if it has no plan. Those that fit are solved on arrays."""
+    from fillopt.solvers.arrays.plans import solve_rows
+    from fillopt.solvers.arrays.rows import fits_arrays, side_by_side
+
+    costs, together = {}, [k for k, scenario in enumerate(scenarios) if fits_arrays(scenario)]
+    if together:
+        found = solve_rows(*side_by_side([scenarios[k] for k in together]))
+        for k, cost, bound in zip(together, found["total_cost"], found["lower_bound"], strict=True):
+            if not math.isnan(bound):
+                costs[k] = float(cost) if bound < math.inf else math.inf
+    for k in (k for k in range(len(scenarios)) if k not in costs):
+        plan = best_plan(scenarios[k], roughly=True)
+        costs[k] = plan.total_cost if plan else math.inf
+    return [costs[k] for k in range(len(scenarios))]
+
+
 def best_plan(scenario: Scenario, roughly: bool = False) -> Plan | None:
     """The best plan found without waiting for a proof, or None if there is none."""
     try:
         solution = quick_solution(scenario, None if roughly else 0.0)
     except (InfeasibleError, SolverError):
         return None
-    return Plan(**{key: vars(solution)[key] for key in Plan.__dataclass_fields__})
+    return Plan.part_of(solution)
 
 
 def general_solution(
@@ -90,7 +168,7 @@ def general_solution(
     priced: bool = True,
 ) -> Solution:
     """Method ``minlp`` where the closed forms do not reach: Ipopt and the general prover."""
-    from fillopt.solvers.edited.as_written import solve_scenario
+    from fillopt.solvers.general.route import solve_scenario
 
     return solve_scenario(scenario, backend_for(ipopt), seconds, priced)
 
@@ -103,22 +181,14 @@ def _with_what_ifs(solution: Solution) -> Solution:
             solution.details[extension.name][name] = (
                 other and solution.total_cost - other.total_cost
             )
+    if further := next_steps(solution, best_plan):
+        solution.details["next_steps"] = further
     return solution
 
 
-class _Unchosen(str):
-    """A default that is "analytic" wherever that covers a scenario, and otherwise "minlp"."""
-
-
-ROW_BY_ROW = _Unchosen("analytic")
-
-
-def chosen_method(method: str) -> str | None:
-    return None if method is ROW_BY_ROW else method
-
-
-def check_method(method: str, ipopt: IpoptChoice = None) -> None:
-    if method not in METHODS:
+def check_method(method: str | None, ipopt: IpoptChoice = None) -> None:
+    """None is for tables, where it gives each row the quickest method that covers it."""
+    if method is not None and method not in METHODS:
         guess = nearest(str(method), METHODS)
         advice = f'Did you mean "{guess}"?' if guess else f"The methods are {', '.join(METHODS)}."
         raise ScenarioError(f'unknown method "{method}". {advice}')
@@ -128,51 +198,37 @@ def check_method(method: str, ipopt: IpoptChoice = None) -> None:
         )
 
 
-def backend_for(ipopt: IpoptChoice) -> "Backend":
-    """Imported here, so that the closed forms load neither Pyomo nor CasADi."""
-    if ipopt is None:
-        from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
-
-        return InProcessIpopt()
-    from fillopt.solvers.minlp.ipopt.executable import ExecutableIpopt
-
-    return ExecutableIpopt(ipopt)
-
-
 def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
     """Method ``analytic``. Tables of many rows leave out ``best_batch`` and the shadow prices."""
     proof = solve_analytic(scenario)
     plan = _found(scenario, proof, [])
-    extras: dict[str, Any] = {}
-    if explained:
-        binding = _priced_limits(scenario, plan)
-        extras["shadow_prices"] = {key: shadow_price(scenario, plan, key) for key in binding}
-        extras["best_batch"] = None if plan.policy else best_batch_analytic(scenario)
-    return solution_from(scenario, plan, proof.lower_bound, method="analytic", **extras)
+    return solution_from(
+        scenario,
+        plan,
+        proof.lower_bound,
+        ruled_out_warning(scenario, plan),
+        method="analytic",
+        shadow_prices=shadow_prices(scenario, plan, solve_near) if explained else {},
+        best_batch=best_batch_analytic(scenario) if explained and not plan.policy else None,
+    )
 
 
-def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
+def _minlp_solution(scenario: Scenario, backend: Backend) -> Solution:
     from fillopt.solvers.minlp.optimum import solve_minlp
     from fillopt.solvers.minlp.policy_solver import policy_solver
-
-    def multiplier(plan: Plan, key: str, eased: Scenario) -> float | None:
-        with policy_solver(eased, backend) as solver:
-            return solver.multiplier(plan, key)
 
     with policy_solver(scenario, backend) as solver:
         proof, best_batch, brackets = solve_minlp(solver)
     plan = _found(scenario, proof, solver.tried)
     check = CrossCheck.of(plan.total_cost, solve_analytic(scenario).plan)
-    notes = failure_warning(solver.tried)
-    bound: float | None = proof.lower_bound
+    notes = ruled_out_warning(scenario, plan) + failure_warning(solver.tried)
     if not check.agrees:
         notes.append(f"The closed-form route disagrees: it found a cost of {check.analytic_cost}.")
-        if (check.analytic_cost or math.inf) < proof.lower_bound:
-            bound = None
+    refuted = not check.agrees and (check.analytic_cost or math.inf) < proof.lower_bound
     return solution_from(
         scenario,
         plan,
-        bound,
+        None if refuted else proof.lower_bound,
         notes,
         proven=check.agrees,
         method="minlp",
@@ -180,16 +236,17 @@ def _minlp_solution(scenario: Scenario, backend: "Backend") -> Solution:
         cross_check=check,
         subproblems=solver.tried,
         brackets=brackets,
-        shadow_prices={
-            key: shadow_price(scenario, plan, key, partial(multiplier, plan, key))
-            for key in _priced_limits(scenario, plan)
-        },
+        shadow_prices=shadow_prices(scenario, plan, solve_near),
     )
 
 
-def _priced_limits(scenario: Scenario, plan: Plan) -> list[str]:
-    """The binding limits that are the user's to ease, which the label's rules are not."""
-    return [key for key in binding_limits(scenario, vars(plan)) if key in LIMITS]
+def ruled_out_warning(scenario: Scenario, plan: Plan) -> list[str]:
+    """A limit can cost money without binding, by shutting out continuous production."""
+    barring = barring_continuous(scenario)
+    continuous = best_continuous(scenario.unchecked(**dict.fromkeys(barring))) if barring else None
+    if continuous is None or continuous.total_cost >= plan.total_cost:
+        return []
+    return [ruled_out_sentence(plan.total_cost - continuous.total_cost, barring)]
 
 
 def failure_warning(tried: list[Subproblem]) -> list[str]:
@@ -197,48 +254,22 @@ def failure_warning(tried: list[Subproblem]) -> list[str]:
     solved = {(row.policy, row.price_tier) for row in tried if row.total_cost is not None}
     failed = {row.policy: row.status for row in tried if (row.policy, row.price_tier) not in solved}
     listed = [f"{policy_label(policy)} ({status})" for policy, status in failed.items()]
-    more = f" and {len(listed) - 3} more" if len(listed) > 3 else ""
-    return [f"Ipopt gave no plan for {', '.join(listed[:3])}{more}."] if listed else []
+    return [f"Ipopt gave no plan for {some_of(listed, 3)}."] if listed else []
+
+
+def why_infeasible(scenario: Scenario) -> InfeasibleError:
+    """For a scenario that the closed forms cover, and that is proven to have no plan."""
+    given = scenario.constraints()
+    names = smallest_conflict(given, lambda kept: not has_a_plan(scenario.keeping(kept)))
+    return conflict_error(scenario, {name: given[name] for name in names})
 
 
 def _found(scenario: Scenario, proof: Proof, tried: list[Subproblem]) -> Plan:
     if proof.plan is not None:
         return proof.plan
     if proof.lower_bound == math.inf:
-        raise smallest_conflict(scenario)
+        raise why_infeasible(scenario)
     raise SolverError(
         "".join(failure_warning(tried))
         or "the limits leave so little room that no plan was found. Ease one of them a little."
-    )
-
-
-def solution_from(
-    scenario: Scenario,
-    plan: Plan,
-    lower_bound: float | None,
-    notes: list[str] | None = None,
-    proven: bool = True,
-    edited: bool = False,
-    **fields: Any,
-) -> Solution:
-    """A plan with its status, binding limits and warnings."""
-    plan = with_details(scenario, plan)
-    warnings = plan_warnings(scenario, plan)
-    closed = False
-    if lower_bound is not None and lower_bound > plan.total_cost + _NOISE * abs(plan.total_cost):
-        warnings.append("The lower bound came out above this plan's cost, and was thrown out.")
-        lower_bound = None
-    if lower_bound is not None:
-        lower_bound = min(lower_bound, plan.total_cost)
-        closed = plan.total_cost - lower_bound <= PROVEN * abs(plan.total_cost)
-    if not edited:
-        warnings += ruled_out_warning(scenario, plan)
-    fields.setdefault("binding", binding_limits(scenario, vars(plan)))
-    return Solution(
-        **vars(plan),
-        **fields,
-        status="optimal" if closed and proven else "feasible",
-        lower_bound=lower_bound,
-        warnings=warnings + (notes or []),
-        scenario=scenario,
     )

@@ -6,20 +6,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fillopt.models.fill import net_item_cost, scrap_rate, spare_share
-from fillopt.models.limits import batch_mean_range, open_tiers
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import PARAMETERS
 from fillopt.models.plan import Policy
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import PARAMETERS
-from fillopt.models.tiers import tiers
+from fillopt.models.pricing.fill import net_item_cost, scrap_rate, spare_share
+from fillopt.models.pricing.limits import batch_mean_range, open_tiers
+from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic import closed_form, curve_bound
+from fillopt.solvers.analytic.arrays import solve_arrays
 from fillopt.solvers.analytic.curve import best_continuous, free_policy, policy_point, tier_point
+from fillopt.solvers.arrays.plans import solve_rows
+from fillopt.solvers.arrays.rows import side_by_side
+from fillopt.solvers.bounds import interval as bounds
+from fillopt.solvers.bounds.relaxation import times
+from fillopt.solvers.ipopt.choice import backend_for
 from fillopt.solvers.minlp.enumeration import holds_at
-from fillopt.solvers.proof import bounds
-from fillopt.solvers.solution import AGREEMENT, Solution
-from fillopt.solvers.solve import backend_for
+from fillopt.solvers.results.solution import Solution
+from fillopt.tolerances import AGREEMENT, GAP, PROVEN, ROUNDING, TIE
 
-_NOISE = 1e-10  # of a cost
 _POINTS = 5  # priced in each interval
 _PROVER_SECONDS = 5
 
@@ -27,7 +31,7 @@ _PROVER_SECONDS = 5
 def intervals_near(solution: Solution, rng: random.Random) -> list[tuple[float, float]]:
     """Intervals of μ of several widths: two around the optimum, and two anywhere."""
     scenario = solution.scenario
-    means, spread = batch_mean_range(scenario), scenario.sigma or 0.01 * solution.mean
+    means, spread = batch_mean_range(scenario), scenario.spread or 0.01 * solution.mean
     found = []
     for centred in (True, True, False, False) if means else ():
         assert means is not None
@@ -48,13 +52,13 @@ def bound_problem(scenario: Scenario, low: float, high: float) -> str | None:
             if not point.violation:
                 costs.append(point.cost)
                 exact = bounds.interval_bound(scenario, tier, point.mean, point.mean).cost
-                if not math.isclose(exact, point.cost, rel_tol=10 * _NOISE):
+                if not math.isclose(exact, point.cost, rel_tol=10 * TIE):
                     return f"the bound at μ = {point.mean:.12g} is not the best plan's cost there"
-        if floor > min(costs, default=math.inf) * (1 + _NOISE):
+        if floor > min(costs, default=math.inf) * (1 + TIE):
             return f"the bound is above a plan {where}"
     if low < high and not _products_stay_under(scenario, low, high):
         return f"a line is not under its product {where}"
-    if low < high and scenario.sigma and not scenario.extended:
+    if low < high and scenario.spread and not scenario.extended:
         return _curve_bound_problem(scenario, means, costs)
     return None
 
@@ -64,24 +68,22 @@ def _products_stay_under(scenario: Scenario, low: float, high: float) -> bool:
     rising = (low, high), (1 - scrap_rate(scenario, low), 1 - scrap_rate(scenario, high))
     lines = [*rising, *(ends[::-1] for ends in rising)]
     return all(
-        sum(bounds.times(f, g)) / 2 <= sum(f) * sum(g) / 4 * (1 + 1e-14)
-        for f in lines
-        for g in lines
+        sum(times(f, g)) / 2 <= sum(f) * sum(g) / 4 * (1 + 1e-14) for f in lines for g in lines
     )
 
 
 def _curve_bound_problem(scenario: Scenario, means: list[float], costs: list[float]) -> str | None:
     ends = [
         curve_bound.point_at(
-            scenario, (mean - scenario.lower_limit) / scenario.sigma, scrap_rate(scenario, mean)
+            scenario, (mean - scenario.lower_limit) / scenario.spread, scrap_rate(scenario, mean)
         )
         for mean in (means[0], means[-1])
     ]
-    spare, offset = spare_share(scenario), scenario.lower_limit / scenario.sigma
+    spare, offset = spare_share(scenario), scenario.lower_limit / scenario.spread
     if ends[0][curve_bound.SLOPE] == ends[1][curve_bound.SLOPE]:
         return None
     floor = curve_bound.bound_between(ends[0], ends[1], spare, offset, min, max)
-    if min(floor, costs[0]) > min(costs) * (1 + _NOISE) or floor > costs[-1] * (1 + _NOISE):
+    if min(floor, costs[0]) > min(costs) * (1 + TIE) or floor > costs[-1] * (1 + TIE):
         return f"the array bound is above a plan on {means[0]:.12g} ≤ μ ≤ {means[-1]:.12g}"
     return None
 
@@ -97,7 +99,7 @@ def bracket_problem(scenario: Scenario, mean: float) -> str | None:
         trial = min(best - step, best + step, key=cost)
         best, step = (trial, 2 * step) if cost(trial) < cost(best) else (best, step // 2)
     by_theta = free_policy(scenario, mean).rank
-    if cost(by_theta) > cost(best) * (1 + 1e-12):
+    if cost(by_theta) > cost(best) * (1 + ROUNDING):
         return f"θ does not give the best policy at μ = {mean:.12g}"
     if not any(holds_at(scenario, mean, Policy.from_rank(rank)) for rank in (best, by_theta)):
         return f"Results 2 and 4 leave out the best policy at μ = {mean:.12g}"
@@ -134,41 +136,37 @@ def continuous_problem(solution: Solution) -> str | None:
     return f"continuous production is allowed only by {route}"
 
 
-def fits_arrays(scenario: Scenario) -> bool:
-    on_the_mean = scenario.limits.given().keys() <= {"min_mean", "max_mean"}
-    return (
-        on_the_mean and not (scenario.discount or scenario.extensions) and spare_share(scenario) > 0
-    )
-
-
 def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
     """Solve them all again together, as ``batch`` and ``sweep`` would."""
     if not solutions:
         return
-    from fillopt.solvers.analytic.arrays import solve_arrays
-
-    rows = [solution.scenario.numbers() for solution in solutions]
-    lowest = np.array([max(row["lower_limit"], row.get("min_mean", 0.0)) for row in rows])
-    highest = np.array([row.get("max_mean", math.inf) for row in rows])
-    found = solve_arrays(
-        {key: np.array([row[key] for row in rows]) for key in PARAMETERS}, lowest, highest
-    )
-    for solution, cost, bound in zip(
-        solutions, found["total_cost"], found["lower_bound"], strict=True
+    rows, price_tiers = side_by_side([solution.scenario for solution in solutions])
+    plain = [k for k, solution in enumerate(solutions) if not solution.scenario.extended]
+    keys = dict(zip(PARAMETERS, rows.pick(np.array(plain, int)), strict=False))
+    for these, found in (
+        (solutions, solve_rows(rows, price_tiers)),
+        ([solutions[k] for k in plain], solve_arrays(keys)),
     ):
-        # A row with no bound, or one that rounding has left open, goes to the single solver.
-        allowed = 3e-9 if bound >= cost * (1 - 1e-8) else 1e-6
-        if not (math.isnan(bound) or math.isclose(cost, solution.total_cost, rel_tol=allowed)):
-            yield solution, f"the array path costs {cost}, minlp {solution.total_cost}"
+        for solution, cost, bound in zip(
+            these, found["total_cost"], found["lower_bound"], strict=True
+        ):
+            # A row with no bound, or one that rounding has left open, goes to the single solver.
+            allowed = 3 * GAP if bound >= cost * (1 - 10 * GAP) else PROVEN
+            agrees = (
+                math.isclose(cost, solution.total_cost, rel_tol=allowed)
+                and bound <= solution.total_cost
+            )
+            if not (math.isnan(bound) or agrees):
+                yield solution, f"the array path costs {cost}, minlp {solution.total_cost}"
 
 
 def prover_problem(scenario: Scenario, solution: Solution | None) -> tuple[bool, str | None]:
     """Whether the general prover settled the scenario, and what it found wrong."""
     from fillopt.models.formulation.core import build_model
-    from fillopt.solvers.edited.as_written import exploration
-    from fillopt.solvers.edited.reading import Reading
+    from fillopt.solvers.general.reading import Reading
+    from fillopt.solvers.general.search.explore import Exploration
 
-    search = exploration(Reading(build_model(scenario)), backend_for(None))
+    search = Exploration(Reading(build_model(scenario)), backend_for(None))
     bound = search.run(_PROVER_SECONDS).bound
     if solution is None:
         found = search.best is not None

@@ -7,16 +7,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from fillopt.models.errors import InfeasibleError, SolverError
-from fillopt.models.plan import Record
-from fillopt.models.scenario import Scenario
+from fillopt.errors import InfeasibleError, SolverError
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Record, Status
 from fillopt.solvers.analytic.optimum import solve_analytic
-from fillopt.solvers.solution import AGREEMENT, Solution
-from fillopt.solvers.solve import IpoptChoice, solve
+from fillopt.solvers.arrays.rows import fits_arrays
+from fillopt.solvers.ipopt.choice import IpoptChoice
+from fillopt.solvers.results.solution import Solution
+from fillopt.solvers.solve import solve
 from fillopt.studies import checks
+from fillopt.tolerances import AGREEMENT, PROVEN
 
 _PROVER_EVERY = 10  # scenarios; and every one that is called infeasible
-PAPER_MISS = 1e-6  # a smaller excess is golden section's own tolerance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +58,7 @@ class _Tally:
         self._ipopt, self._rng = ipopt, random.Random(0)
         self._outcomes, self._counts = Counter[str](), Counter[str]()
         self._differences, self._gaps, self._excesses = [0.0], [0.0], list[float]()
-        self._plain: list[Solution] = []
+        self._for_arrays: list[Solution] = []
         self._disagreements: list[dict[str, Any]] = []
 
     def _note(self, scenario: Scenario, problem: str | None) -> None:
@@ -83,8 +85,8 @@ class _Tally:
             problems += [checks.bound_problem(scenario, *interval) for interval in intervals]
             if not scenario.extended:
                 problems += self._papers_model(solution, [low for low, _ in intervals])
-            if checks.fits_arrays(scenario):
-                self._plain.append(solution)
+            if fits_arrays(scenario):
+                self._for_arrays.append(solution)
         self._note(scenario, next(filter(None, problems), None))
 
     def _papers_model(self, solution: Solution, means: list[float]) -> list[str | None]:
@@ -103,9 +105,9 @@ class _Tally:
         return problems
 
     def result(self) -> Validation:
-        for solution, problem in checks.array_problems(self._plain):
+        for solution, problem in checks.array_problems(self._for_arrays):
             self._note(solution.scenario, problem)
-        counts, misses = self._counts, [x for x in self._excesses if x > PAPER_MISS]
+        counts, misses = self._counts, [x for x in self._excesses if x > PROVEN]
         return Validation(
             agrees=not self._disagreements,
             scenarios=self._outcomes.total(),
@@ -121,7 +123,7 @@ class _Tally:
             paper_median_miss=statistics.median(misses) if misses else None,
             paper_worst_miss=max(misses, default=None),
             intervals_checked=counts["intervals"],
-            arrays_checked=len(self._plain),
+            arrays_checked=len(self._for_arrays),
             prover_checked=counts["prover"],
             prover_closed=counts["closed"],
             disagreements=self._disagreements,
@@ -148,4 +150,4 @@ def _both_routes(scenario: Scenario, ipopt: IpoptChoice) -> tuple[str, Solution 
             solution,
             f"minlp costs {solution.total_cost}, analytic {check.analytic_cost}",
         )
-    return outcome, solution, "" if solution.status == "optimal" else "the bound did not close"
+    return outcome, solution, "" if solution.status is Status.OPTIMAL else "the bound did not close"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import resources
 
-from fillopt.models.fill import mean_for_scrap, scrap_rate
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy, Record
-from fillopt.models.pricing import price_batch
-from fillopt.models.scenario import Scenario
+from fillopt.models.pricing.exact import price_batch
+from fillopt.models.pricing.fill import mean_for_scrap, scrap_rate
 from fillopt.scenarios.loading import example
 from fillopt.solvers.analytic.closed_form import run_size_for_m
 from fillopt.studies.comparison import PerItem

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import partial
 
-from fillopt.models.errors import ScenarioError
-from fillopt.models.keys import unknown_key
-from fillopt.models.quantities import split_quantity
-from fillopt.models.scenario import Scenario, flat_name
-from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.errors import ScenarioError
+from fillopt.models.input.keys import unknown_key
+from fillopt.models.input.materials import is_numeric
+from fillopt.models.input.scenario import Scenario, flat_name
+from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.scenarios.loading import in_units, typed_value
+from fillopt.units.quantities import split_quantity
 
 MAX_POINTS = 1_000_000
 
@@ -44,7 +45,7 @@ def parse_ranges(texts: Iterable[str], scenario: Scenario) -> dict[str, list[flo
 
 def _number(scenario: Scenario, key: str, text: str) -> float:
     value = typed_value(text)
-    if isinstance(value, str) and key not in NUMERIC_KEYS:
+    if isinstance(value, str) and not is_numeric(key):
         raise ValueError(unknown_key(key, NUMERIC_KEYS))
     return float(in_units(scenario, key, value))
 

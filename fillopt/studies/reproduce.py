@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy, Record
-from fillopt.models.pricing import price_batch
-from fillopt.models.scenario import Scenario
+from fillopt.models.pricing.exact import price_batch
 from fillopt.scenarios.loading import example
 from fillopt.solvers.analytic.closed_form import bounds_on_m, bounds_on_n
 from fillopt.solvers.evaluate import evaluate
-from fillopt.solvers.solution import Solution
+from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import solve
 from fillopt.studies.comparison import PerItem, compare
 from fillopt.studies.misprints import LAST_DIGIT, Misprint, PrintedRow, printed_rows, read_row

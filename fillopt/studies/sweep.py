@@ -2,34 +2,42 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from fillopt.batch.dataframe import Progress, as_frame, run_job
 from fillopt.batch.jobs import Job
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import Floats
-from fillopt.models.keys import unknown_key
-from fillopt.models.scenario import Scenario, check_scenario, flat_name
-from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.errors import ScenarioError
+from fillopt.models.fields import Floats
+from fillopt.models.input.keys import nearest, unknown_key
+from fillopt.models.input.materials import is_numeric
+from fillopt.models.input.scenario import Scenario, check_scenario, flat_name, with_changes
+from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.scenarios.base import read_base
 from fillopt.scenarios.loading import in_units
 from fillopt.solvers.analytic.paper import refuse_extensions
-from fillopt.solvers.solve import ROW_BY_ROW, check_method, chosen_method
-from fillopt.studies.changes import labels, policy_changes
+from fillopt.solvers.solve import EditFunction, Freed, check_method, edit_of
+from fillopt.studies.changes import Pace, labels, policy_changes
 from fillopt.studies.ranges import MAX_POINTS, check_size
+
+if TYPE_CHECKING:
+    from fillopt.solvers.general.edit import Edit
+    from fillopt.studies.edited_sweep import EditedPoints
 
 
 def sweep(
     scenario: Scenario,
     vary: Mapping[str, Iterable[float | str]],
-    method: str = ROW_BY_ROW,
+    method: str | None = None,
     *,
     progress: Progress | None = None,
+    edit: EditFunction = None,
+    free: Freed = None,
 ) -> pd.DataFrame:
     """Solve the scenario at every point of a grid, as the paper's Section 5 does.
 
@@ -38,6 +46,8 @@ def sweep(
         vary: one or two keys, limits included, each with its values: numbers, or text with a unit.
         method: as for :func:`solve_many`.
         progress: called with the number of points just finished.
+        edit, free: as for :func:`solve`. ``vary`` may then name the function's own keyword
+            arguments, and the table gains a column for each of your variables.
 
     Returns:
         A row for each point: the varied keys, then the columns of :func:`solve_many`. For one key,
@@ -50,53 +60,89 @@ def sweep(
     """
     check_scenario(scenario)
     check_method(method)
-    axes = _axes(scenario, vary)
+    edited = edit_of(edit, free, method)
+    axes = _axes(scenario, vary, edited)
     if method == "paper":
         refuse_extensions(scenario, axes)
-    grid = dict(
-        zip(
-            axes, (mesh.ravel() for mesh in np.meshgrid(*axes.values(), indexing="ij")), strict=True
-        )
-    )
-    job = _job(scenario, grid, method)
-    results = run_job(job, progress=progress)
-    frame = pd.concat([pd.DataFrame(grid), as_frame(results, job.results)], axis=1)
-    frame.attrs = {"varied": list(axes), "units": scenario.units.model_dump(), "changes": []}
-    frame.attrs["calendar"] = scenario.calendar.model_dump()
+    meshes = np.meshgrid(*axes.values(), indexing="ij")
+    grid = {key: mesh.ravel() for key, mesh in zip(axes, meshes, strict=True)}
+    points = _points(scenario, method, edited)
+    table = points.solve(grid, progress)
+    frame = pd.concat([pd.DataFrame(grid), table], axis=1)
+    frame.attrs = {"varied": list(axes), "name": scenario.name, "changes": []}
+    frame.attrs |= {"units": scenario.units.model_dump(exclude={"packs"})}
+    frame.attrs |= {"calendar": scenario.calendar.model_dump(), "piece_keys": scenario.piece_keys}
+    frame.attrs["variables"] = points.variables
     if len(axes) == 1:
         ((key, values),) = axes.items()
-        slow = method != "minlp" and "minlp" in results["method"]
-        frame.attrs["changes"] = policy_changes(
-            key,
-            values,
-            labels(results),
-            lambda at: labels(run_job(_job(scenario, {key: at}, method))),
-            slow or bool(scenario.beyond_closed_forms()),
-        )
+        names_at = partial(points.policies, key)
+        frame.attrs["changes"] = policy_changes(key, values, labels(table), names_at, points.pace)
     return frame
 
 
-def _axes(scenario: Scenario, vary: Mapping[str, Iterable[float | str]]) -> dict[str, Floats]:
+class _Points:
+    """The points of a sweep as the rows of a table."""
+
+    def __init__(self, scenario: Scenario, method: str | None) -> None:
+        self._base, self._method = read_base(scenario), method
+        self.variables: list[str] = []
+        self.pace = Pace.SLOW if scenario.beyond_closed_forms() else Pace.ONE_BY_ONE
+
+    def _job(self, grid: dict[str, Floats]) -> Job:
+        cells: dict[str, Any] = dict(grid)
+        return Job([None] * len(next(iter(grid.values()))), cells, {}, self._base, self._method)
+
+    def solve(self, grid: dict[str, Floats], progress: Progress | None) -> pd.DataFrame:
+        results = run_job(job := self._job(grid), progress=progress)
+        if self._method != "minlp" and "minlp" in results["method"]:
+            self.pace = Pace.SLOW
+        elif self._method in (None, "analytic") and not job.beyond_arrays.any():
+            self.pace = Pace.ON_ARRAYS
+        return as_frame(results, job.results)
+
+    def policies(self, key: str, values: Floats) -> list[str]:
+        return labels(run_job(self._job({key: values})))
+
+
+def _points(
+    scenario: Scenario, method: str | None, edit: "Edit | None"
+) -> "_Points | EditedPoints":
+    if edit is None:
+        return _Points(scenario, method)
+    from fillopt.studies import edited_sweep
+
+    return edited_sweep.EditedPoints(scenario, edit)
+
+
+def _key(scenario: Scenario, spelling: str, edit: "Edit | None") -> str:
+    key, own = flat_name(spelling), edit.keywords if edit else []
+    if not is_numeric(key):
+        if spelling in own or ("**" in own and not nearest(spelling, NUMERIC_KEYS, cutoff=0.85)):
+            return spelling
+        raise ScenarioError(unknown_key(spelling, [*filter(str.isidentifier, own), *NUMERIC_KEYS]))
+    if spelling in own:
+        raise ScenarioError(f'"{spelling}" is both a key and an argument of the edit. Rename that.')
+    if edit and key in edit.freed:
+        raise ScenarioError(f"{key} is free, so the solver chooses it and it cannot be varied.")
+    with_changes(scenario.to_dict(), {key: None})  # refuses a material that is not there
+    return key
+
+
+def _axes(
+    scenario: Scenario, vary: Mapping[str, Iterable[float | str]], edit: "Edit | None"
+) -> dict[str, Floats]:
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise ScenarioError('a sweep varies one or two keys, as in {"sigma": [0.5, 0.6, 0.7]}.')
     axes = {}
     for spelling, given in vary.items():
-        key = flat_name(spelling)
-        if key not in NUMERIC_KEYS:
-            raise ScenarioError(unknown_key(spelling, NUMERIC_KEYS))
+        key = _key(scenario, spelling, edit)
         if key in axes:
             raise ScenarioError(f"{key} is varied twice.")
         values = list(islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
         values = [given] if isinstance(given, str) else values
-        values = [in_units(scenario, key, value) for value in values]
+        values = [in_units(scenario, key, x) if is_numeric(key) else x for x in values]
         if not values or not all(isinstance(v, Real) and math.isfinite(v) for v in values):
             raise ScenarioError(f"the values of {key} must be one or more finite numbers.")
         axes[key] = np.array(values, float)
     check_size(math.prod(map(len, axes.values())))
     return axes
-
-
-def _job(scenario: Scenario, grid: dict[str, Floats], method: str) -> Job:
-    count = len(next(iter(grid.values())))
-    cells: dict[str, Any] = dict(grid)
-    return Job([None] * count, cells, {}, read_base(scenario), chosen_method(method))

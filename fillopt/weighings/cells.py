@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_missing, material_unit
 from fillopt.files.notation import Notation
 from fillopt.files.table import Table
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import Floats
-from fillopt.models.unit_names import Unit, size_of, why_unknown
+from fillopt.models.fields import Floats
+from fillopt.units.names import Unit, size_of, why_unknown
 from fillopt.weighings.columns import unit_column, unit_of
 
 _NINES = [sign * x for x in (99, 99.9, 999, 999.9, 9999, 9999.9, 99999) for sign in (1, -1)]
@@ -39,7 +39,8 @@ class WeightColumn:
                 raise ValueError(
                     why_unknown(unit).replace("known unit", "unit of weight or volume")
                 )
-            self.units += [known] * (known not in self.units[1:])
+            if known not in self.units[1:]:
+                self.units.append(known)
             self._codes[unit] = self.units.index(known, 1)
         self._numbers.append(number)
         self._which.append(self._codes[unit])

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_missing, material_unit, measure_in
 from fillopt.files.table import Table
-from fillopt.models.errors import ScenarioError
-from fillopt.models.keys import nearest
-from fillopt.models.numbers import plain_text
-from fillopt.models.unit_names import Unit
+from fillopt.models.input.keys import nearest
+from fillopt.units.names import Unit
+from fillopt.units.numbers import plain_text
 from fillopt.weighings.selection import Summaries
 
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?(.+?)\s*[)\]]|(?:\sin\s|[_/,\s])\s*(\w+))")

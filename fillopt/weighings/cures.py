@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from fillopt.models.conversion import factor_for
-from fillopt.models.errors import ScenarioError
-from fillopt.models.quantities import UnitError
-from fillopt.models.scenario import Scenario
-from fillopt.models.unit_names import unit_named
-from fillopt.solvers.solution import Solution
+from fillopt.errors import ScenarioError
+from fillopt.models.input.conversion import factor_for
+from fillopt.models.input.scenario import Scenario
+from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import best_plan
+from fillopt.units.names import unit_named
+from fillopt.units.parts import UnitError
 from fillopt.weighings.fitting import Fit, fit_weighings
 
 
@@ -36,7 +36,7 @@ def cures(solution: Solution, fit: Fit) -> dict[str, Any]:
     """``levelling`` if groups were named, and ``with_drift`` if the mean drifts."""
     scenario, found = solution.scenario, dict[str, Any](levelling=None, with_drift=None)
     if fit.groups:
-        sigma = min(fit.sigma_within, fit.sigma)  # by chance, pooling can give more
+        sigma = min(fit.sigma_within, scenario.sigma)  # by chance, pooling can give more
         level = best_plan(scenario.unchecked(sigma=sigma))
         found["levelling"] = level and {
             "sigma": sigma,
@@ -44,11 +44,11 @@ def cures(solution: Solution, fit: Fit) -> dict[str, Any]:
             "saving": max(solution.total_cost - level.total_cost, 0.0),
         }
     if fit.drift and fit.drifts:
-        found["with_drift"] = {"sigma": fit.drift["sigma"], "drift_rate": _rate(scenario, fit)}
+        found["with_drift"] = {"sigma": fit.drift["sigma"], "drift_rate": drift_rate(scenario, fit)}
     return found
 
 
-def _rate(scenario: Scenario, fit: Fit) -> float | None:
+def drift_rate(scenario: Scenario, fit: Fit) -> float | None:
     """In the scenario's units. Without times, every item is taken to have been weighed."""
     assert fit.drift
     if fit.drift["per"] == "row":

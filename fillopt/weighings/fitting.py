@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import some_rows
 from fillopt.files.table import Reading
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import Floats
-from fillopt.models.plan import Record
+from fillopt.models.fields import Floats
+from fillopt.models.plan import Summarised
 from fillopt.weighings.reading import Choice, Weighings, read_weighings
 
 CONFIDENCE = 0.95
 _FEWEST, _FEW = 3, 30
 
 
-@dataclass(frozen=True, kw_only=True)
-class Fit(Record):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Fit(Summarised):
     """A normal distribution fitted to weighings. docs/weighings.md explains each figure."""
 
     n: int
@@ -41,6 +41,17 @@ class Fit(Record):
     groups_p_value: float | None
     weights: Floats = field(repr=False, compare=False)
     source: Weighings = field(repr=False, compare=False)
+
+    def summary(self) -> dict[str, object]:
+        found: dict[str, object] = {
+            key: self[key] for key in ("n", "mean", "sigma", "sigma_within")
+        }
+        found |= {"unit": self.unit} if self.unit else {}
+        return found | {"normal": self.normality["normal"], "drifts": self.drifts}
+
+    def rows(self) -> list[list[object]]:
+        interval = "{:.4g} to {:.4g}".format(*self.sigma_interval)
+        return [*super().rows(), ["sigma_interval", interval], ["outliers", len(self.outliers)]]
 
     @property
     def drifts(self) -> bool:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import optimize, stats
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from fillopt.models.fill import Floats
+from fillopt.models.fields import Floats
 
 LEVEL = 0.05
 _SHAPIRO_LIMIT = 5000  # above this its p-value is not reliable

@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fillopt.errors import ScenarioError
 from fillopt.files.delimited import Row
-from fillopt.files.layout import is_missing, measure_in, width
+from fillopt.files.layout import extra_cell, measure_in, width
 from fillopt.files.notation import Notation
 from fillopt.files.table import Reading, Table, read_table
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import Floats
+from fillopt.models.fields import Floats
 from fillopt.weighings.cells import WeightColumn, in_one_unit
 from fillopt.weighings.columns import gross_note, guess_columns, overlap, place_of, sample_of
+from fillopt.weighings.groups import groups_of
 from fillopt.weighings.selection import Summaries, left_out, settled_rows
 from fillopt.weighings.times import hours_of, moment_of, time_columns
 
@@ -108,6 +109,8 @@ def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
     )
     others = [place for place in (tare, group, time) if place is not None]
     places, notes = [place_of(table, name) for name in choice.columns], list[str]()
+    if table.subgroups and not (places or others):
+        places = list(range(len(table.columns)))
     if not places:
         places, passed_over = guess_columns(table, others, subgroups)
         notes += passed_over
@@ -134,7 +137,9 @@ def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
     used = np.unique(order)
     found: dict[str, Any] = {}
     if group is not None:
-        codes, found["group_names"] = _groups(table.columns[group], labels[group], used, rows)
+        codes, found["group_names"] = groups_of(
+            table.columns[group], labels[group], used, rows, notes
+        )
         found["groups"] = codes[np.searchsorted(used, order)]
     if time is not None:
         cells = [moment_of([labels[place][index] for place in timed]) for index in used.tolist()]
@@ -160,7 +165,9 @@ def _read_rows(
     summary_rows = Summaries(table, first_is_weight=any(column.place == 0 for column in columns))
     for number, cells in settled_rows(table):
         if len(cells) > size and width(cells) > size:
-            problems.append(f"row {number} has more cells than the header.")
+            problems.append(
+                f"row {number} has more cells than the header: {extra_cell(number, cells, size)}"
+            )
         elif cells in summary_rows:
             summaries.append(number)
         else:
@@ -180,17 +187,3 @@ def _read_rows(
     if problems:
         raise ScenarioError(*problems)
     return np.array(rows, int), summaries
-
-
-def _groups(
-    name: str, cells: list[Any], used: NDArray[np.int_], rows: NDArray[np.int_]
-) -> tuple[NDArray[np.int_], list[str]]:
-    names: dict[str, int] = {}
-    codes = array("q")
-    for index in used.tolist():
-        if is_missing(cells[index]):
-            raise ScenarioError(f'row {rows[index]}, column "{name}": the group is missing.')
-        codes.append(names.setdefault(str(cells[index]).strip().removesuffix(".0"), len(names)))
-    if len(names) < 2:
-        raise ScenarioError(f'"{name}" has only one value, so there are no groups to compare.')
-    return np.array(codes, int), list(names)

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from fillopt.errors import ScenarioError
 from fillopt.files.balance import BALANCE_COLUMNS
 from fillopt.files.delimited import Row
 from fillopt.files.layout import is_word, some_rows, starts_with_words, summary_label
 from fillopt.files.table import Table
-from fillopt.models.errors import ScenarioError
 
 _STATISTIC = re.compile(
     r"(?i:mean|average|avg|median|min(imum)?|max(imum)?|range|count|sd|st(d|andard)?\.? ?dev\w*|"
@@ -81,4 +81,5 @@ def settled_rows(table: Table) -> Iterator[Row]:
             yield number, cells
     table.notes += left_out("as marked unstable or overloaded", unsettled)
     table.notes += left_out("as gross weights or tares", not_net)
-    table.notes += ["The log marks these as gross weights."] * (seen == {"gross"})
+    if seen == {"gross"}:
+        table.notes.append("The log marks these as gross weights.")

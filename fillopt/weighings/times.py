@@ -7,24 +7,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_missing
 from fillopt.files.notation import Notation
 from fillopt.files.table import Table
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import Floats
-from fillopt.models.unit_names import size_of, unit_named, why_unknown
+from fillopt.models.fields import Floats
+from fillopt.units.names import size_of, unit_named, why_unknown
 from fillopt.weighings.columns import listed, name_and_unit
 
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4})([-./])(\d\d?)\2(\d{1,4})(?:[ T,]+(.*))?")
 _DAY_ALONE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}( 00:00:00)?")
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<month>[^\W\d]{3,9})\.?"
+_WEEKDAY, _YEAR = r"(?:[^\W\d]{2,10}\.?,? )??", r",?[-/ ](?P<year>\d{4}|\d\d)(?![\d:])"
+_DAY_FIRST = re.compile(rf"{_WEEKDAY}{_DAY}[-/ ]{_MONTH}{_YEAR}")
+_MONTH_FIRST = re.compile(rf"{_WEEKDAY}{_MONTH}[-/ ]{_DAY}{_YEAR}")
+# How each month's name starts in English, German, French, Spanish, Italian and Dutch.
+_MONTHS = (
+    "jan ene gen", "feb fév", "mar mär mrz maa mrt", "apr avr abr", "may mai mag mei",
+    "jun juin giu", "jul juil lug", "aug aoû ago", "sep set", "oct okt ott", "nov",
+    "dec dez déc dic",
+)  # fmt: skip
 _MINUTES_FIRST = re.compile(r"(?i)(?<![h:])\b(mm?|min):(ss?|sec)\b")
+
+
+def _in_figures(cell: Any) -> str:
+    """With a date such as 3 Mar 2026 or Tue, March 3rd, 2026 written as 2026-3-3."""
+    text = str(cell).strip()
+    if not (found := _DAY_FIRST.match(text) or _MONTH_FIRST.match(text)):
+        return text
+    name = found["month"].lower()
+    months = [k for k, starts in enumerate(_MONTHS, 1) if name.startswith(tuple(starts.split()))]
+    year = int(found["year"]) % 2000 + 2000 if len(found["year"]) == 2 else found["year"]
+    return f"{year}-{months[0]}-{found['day']}{text[found.end() :]}" if months else text
 
 
 def time_columns(table: Table, place: int, sample: list[list[Any]], notes: list[str]) -> list[int]:
     """The column that was named or, where date and time of day stand apart, both in that order."""
     dates, clocks = (
-        [i for i, cells in enumerate(sample) if cells and all(map(test, map(str, cells)))]
+        [i for i, cells in enumerate(sample) if cells and all(map(test, map(_in_figures, cells)))]
         for test in (_DAY_ALONE.fullmatch, _CLOCK.fullmatch)
     )
     if (place in dates and len(clocks) == 1) or (place in clocks and len(dates) == 1):
@@ -39,14 +60,14 @@ def moment_of(cells: list[Any]) -> Any:
     """One cell as it is, or a date and a time of day as one text."""
     if len(cells) == 1 or any(map(is_missing, cells)):
         return cells[0] if len(cells) == 1 else None
-    return f"{str(cells[0]).split()[0]} {cells[1]}"
+    return f"{_in_figures(cells[0]).split()[0]} {cells[1]}"
 
 
 def hours_of(
     table: Table, place: int, cells: list[Any], rows: NDArray[np.int_], notes: list[str]
 ) -> Floats:
     name = table.columns[place]
-    first = str(cells[0]).strip() if cells else ""
+    first = _in_figures(cells[0]) if cells else ""
     read: _Moments | _Elapsed
     if ":" in first or _DATE.fullmatch(first):
         read = _Moments()
@@ -129,7 +150,7 @@ class _Moments:
     def __call__(self, cell: Any) -> tuple[float, float]:
         if isinstance(cell, dt.timedelta):
             return (cell / dt.timedelta(hours=1),) * 2
-        text = str(cell).strip()
+        text = _in_figures(cell)
         date = _DATE.fullmatch(text)
         self.kinds.add("date" if date else "clock")
         if not date:
@@ -140,7 +161,7 @@ class _Moments:
             offset = (moment.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
             return (24 * moment.toordinal() + _clock(str(moment.time())) - offset,) * 2
         clock = _clock(date[5]) if date[5] else 0.0
-        year = c + 2000 * (c < 100)
+        year = c + 2000 if c < 100 else c
         orders = [(a, b, c)] if len(date[1]) == 4 else [(year, b, a), (year, a, b)]
         days = [_day(*order) for order in (orders[:1] if date[2] == "." else orders)]
         if np.isnan(days).all():
@@ -161,5 +182,5 @@ def _clock(text: str) -> float:
         raise ValueError(f'"{text[:40]}" is not a time such as 06:15 or 2026-03-01 06:15')
     hour = int(found[1])
     if found[4]:
-        hour = hour % 12 + 12 * (found[4].lower() == "pm")
+        hour = hour % 12 + (12 if found[4].lower() == "pm" else 0)
     return hour + int(found[2]) / 60 + float((found[3] or "0").replace(",", ".")) / 3600

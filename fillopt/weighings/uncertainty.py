@@ -1,11 +1,12 @@
 """How the plan moves across the confidence interval of a fitted σ."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fillopt.models.errors import InfeasibleError
+from fillopt.errors import InfeasibleError
 from fillopt.models.plan import Plan, Record
 from fillopt.solvers.evaluate import evaluate
-from fillopt.solvers.solution import Solution
+from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import best_plan
 
 
@@ -18,7 +19,7 @@ class SigmaCase(Record):
     cost_if_unchanged: float | None  # None if they would miss demand or break a limit
 
 
-def sigma_cases(solution: Solution, interval: tuple[float, float]) -> list[SigmaCase]:
+def sigma_cases(solution: Solution, interval: Sequence[float]) -> list[SigmaCase]:
     cases = []
     for sigma in (interval[0], solution.scenario.sigma, interval[1]):
         scenario = solution.scenario.replace(sigma=sigma)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from fillopt.models.errors import ScenarioError
-from fillopt.models.fill import Floats
+from fillopt.errors import ScenarioError
+from fillopt.models.fields import Floats
 from fillopt.weighings.normality import LEVEL
 from fillopt.weighings.reading import Weighings
 
@@ -77,11 +77,14 @@ def drift_of(data: Weighings) -> dict[str, Any] | None:
     error = math.sqrt(((y - slope * x) ** 2).sum() / freedom / spread)
     p_value = float(2 * stats.t.sf(abs(slope) / error, freedom)) if error else float(not slope)
     margin = float(stats.t.isf(LEVEL / 2, freedom)) * error
+    sigma, rest = float((data.values - slope * when).std(ddof=2)), len(data.values) - 2
+    ends = sigma * np.sqrt(rest / stats.chi2.ppf([1 - LEVEL / 2, LEVEL / 2], rest))
     return {
         "slope": slope,
         "per": "row" if data.hours is None else "hour",
         "interval": [slope - margin, slope + margin],
         "p_value": p_value,
         "significant": p_value < LEVEL,
-        "sigma": float((data.values - slope * when).std(ddof=2)),
+        "sigma": sigma,
+        "sigma_interval": ends.tolist(),
     }

@@ -7,8 +7,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from fillopt.files import workbook
-from fillopt.models.numbers import readings
+from fillopt.files import sizes
+from fillopt.units.numbers import readings
 
 HEADER = ["code", "demand_rate", "sigma", "setup_cost", "holding_rate"]
 CLEAN = [["007", "5000", "0.7", "500", "0.08"], ["Crème", "4500", "0.7", "500", "0.08"]]
@@ -178,7 +178,7 @@ def test_unreadable_tables_leave_the_output_alone(batch, folder, content, expect
 
 
 def test_a_workbook_that_unpacks_too_large_is_refused(batch, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(sizes, "MAX_UNPACKED", 1000)
     openpyxl.Workbook().save("in.xlsx")
     assert "the limit is 1,000" in batch(table="in.xlsx").err
 

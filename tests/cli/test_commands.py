@@ -8,7 +8,7 @@ import pytest
 
 import fillopt
 from fillopt.solvers import solve as solving
-from fillopt.solvers.proof.branch_and_bound import Proof
+from fillopt.solvers.bounds.search import Proof
 
 CONTRACT = """status method regime mean conforming_rate yield_rate order_quantity run_size
 runs_per_order orders_per_run cycle_time total_cost cost_per_item costs lower_bound best_batch

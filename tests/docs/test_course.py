@@ -2,10 +2,14 @@ import re
 from pathlib import Path
 
 import nbformat
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 from nbclient import NotebookClient
+from scipy.stats import norm
 
-from fillopt.course import check
+import fillopt
+from fillopt.course import answers, check, problem
 
 FOLDER = Path(__file__).parents[2] / "notebooks"
 NAMES = sorted(path.name for path in FOLDER.glob("*.ipynb"))
@@ -13,7 +17,16 @@ FIGURES = [
     ["2.3317", "3410.36", "3399.49"],
     ["3402.99", "29,893", "[1.93 3.65]", "3399.49"],
     ["cost 3402.99", "production costs 3399.49", "no plan costs less than 3399.49"],
-    ["2,811.77", "2,773.40", "multiplier 0.01255", "solving again 0.01255", "2,866.05"],
+    [
+        "2,811.77",
+        "2,773.40",
+        "multiplier 0.01255",
+        "solving again 0.01255",
+        "2,866.05",
+        "slope of 94.10",
+        "next year saves 41.67",
+    ],
+    ["Q = 25,298", "q = 100.0, at 400.00", "every [1, 1, 4, 3] cycles, at 2,067.65", "(optimal)"],
 ]
 
 
@@ -68,9 +81,35 @@ def test_a_class_runs_and_prints_the_known_figures(name, figures, tmp_path):
 @pytest.mark.slow
 def test_worked_answers_pass_and_wrong_ones_fail(name, tmp_path):
     text = printed(executed(FOLDER / "solutions" / name, tmp_path))
-    answers = re.findall(r"^(\S+)\nExercise (.*): correct", text, re.M)
-    assert [exercise for _, exercise in answers] == exercises(name)
-    for answer, exercise in answers:
+    given = re.findall(r"^(\S+)\nExercise (.*): correct", text, re.M)
+    assert [exercise for _, exercise in given] == exercises(name)
+    for answer, exercise in given:
         for wrong in (float(answer) * 1.02, float(answer) * 0.98, float("nan"), "3", [1]):
             with pytest.raises(AssertionError, match=exercise):
                 check(exercise, wrong)
+
+
+@pytest.mark.parametrize("count", [2, pytest.param(200, marks=pytest.mark.slow)])
+def test_each_seed_has_its_own_answers(count):
+    table = answers(range(count))
+    assert np.isfinite(table.to_numpy()).all() and not table.duplicated().any()
+    for seed in range(count):
+        line = problem(seed)
+        assert fillopt.solve(line, "analytic").regime == "continuous"
+        assert fillopt.solve(line, "paper").orders_per_run < 20
+        assert table["1.1"][seed] == pytest.approx(norm.cdf(line.lower_limit, 2.0, line.sigma))
+        check("3.1", table["3.1"][seed], seed=seed)
+        with pytest.raises(AssertionError):
+            check("3.1", table["3.1"][seed], seed=seed + 1)
+
+
+def test_a_students_own_model_gives_the_answer_for_their_seed():
+    line = problem("s1234")
+    assert problem("s1234") == line != problem("s1235") and problem() == fillopt.example()
+    model = fillopt.build_model(line.replace(demand_rate=4000))
+    interval = model.cycle_time * model.runs_per_order / model.orders_per_run
+    model.rare = pyo.Constraint(expr=interval >= 3)
+    check("4.4", fillopt.solve_model(model).total_cost, seed="s1234")
+    model = fillopt.build_model(line)
+    model.orders_per_run.fix(5)
+    check("2.1", fillopt.solve_model(model).total_cost, seed="s1234")

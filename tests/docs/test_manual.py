@@ -4,6 +4,7 @@ import doctest
 import os
 import pkgutil
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -18,7 +19,7 @@ import typer
 import fillopt
 import fillopt.course
 from fillopt.cli.main import app
-from fillopt.models.schema import NUMERIC_KEYS
+from fillopt.models.input.schema import NUMERIC_KEYS
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -34,8 +35,8 @@ def blocks(page, kind):
     return re.findall(rf"^```{kind}\n(.*?)^```", text(page), re.M | re.S)
 
 
-def pages_with(kind, marks=()):
-    return [pytest.param(page, kind, marks=marks) for page in PAGES if blocks(page, kind)]
+def pages_with(kind):
+    return [pytest.param(page, kind) for page in PAGES if blocks(page, kind)]
 
 
 @pytest.fixture
@@ -59,9 +60,8 @@ def typed(command):
     return "" if target else done.stdout
 
 
-@pytest.mark.parametrize(
-    ("page", "kind"), pages_with("console") + pages_with("console slow", pytest.mark.slow)
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("page", "kind"), pages_with("console") + pages_with("console slow"))
 def test_commands_print_what_is_shown(clone, page, kind):
     for entry in re.split(r"^\$ ", "".join(blocks(page, kind)), flags=re.M)[1:]:
         command, _, shown = entry.partition("\n")
@@ -102,9 +102,10 @@ def test_the_api_page_lists_exactly_the_public_names():
 
 
 def test_every_key_and_command_is_described(example):
-    keys = "".join(map(text, PAGES))
-    assert [key for key in NUMERIC_KEYS if f"`{key}`" not in keys] == []
-    assert [k for k in fillopt.solve(example).to_dict() if f"`{k}`" not in text("formats.md")] == []
+    keys = text("keys.md")
+    assert keys == runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["page"]()
+    assert [key for key in NUMERIC_KEYS if f"`{key.removeprefix('label_')}`" not in keys] == []
+    assert [k for k in fillopt.solve(example).to_dict() if f"`{k}`" not in keys] == []
     commands = list(typer.main.get_command(app).commands)
     assert re.findall(r"^## (.*)", text("commands.md"), re.M) == commands
 

@@ -8,8 +8,8 @@ import reference
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 import fillopt
-from fillopt.models.formulation.phi import mapped
-from fillopt.models.formulation.phi import upper_cdf as normal_cdf
+from fillopt.models.functions.phi import mapped
+from fillopt.models.functions.phi import upper_cdf as normal_cdf
 from fillopt.scenarios.random_scenarios import random_scenarios
 
 

@@ -23,8 +23,16 @@ def test_a_released_call_still_binds(release, name):
     assert [p[:2] for p in now[: len(positional)]] == [p[:2] for p in positional]
     defaults = {key: default for key, _, default in now}
     expected = {key: was for key, _, was in then}
+    if name in ("solve_many", "sweep"):
+        expected["method"] = "None"  # it was shown as 'analytic', and means what it did
     assert {key: defaults.pop(key) for key in expected} == expected
     assert "required" not in defaults.values()
+
+
+def test_a_table_with_no_method_takes_the_quickest_for_each_row(example):
+    line, rates = example.replace(demand_rate=4000), {"material_decay_rate": [0, 0.001]}
+    assert fillopt.sweep(line, rates).method.tolist() == ["analytic", "minlp"]
+    assert fillopt.sweep(line, rates, "analytic").status.tolist() == ["optimal", "error"]
 
 
 @pytest.mark.parametrize("part", ["flags", "attributes"])

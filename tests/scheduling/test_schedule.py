@@ -162,3 +162,30 @@ def test_batch_points_here_and_the_schedule_fits(run):
     assert runs["end"].tolist() == pytest.approx([r["end"] for r in found["runs"]])
     assert runs["end (days)"].tolist() == pytest.approx((365.25 * runs["end"]).tolist(), abs=1e-3)
     assert " t, once a run" in runs["instructions"][0]
+
+
+def test_the_gap_is_also_set_against_what_a_schedule_can_change(run):
+    examples = Path(__file__).parents[2] / "examples"
+    rows = (examples / "jam_range.csv").read_text("utf-8").splitlines()
+    Path("t.csv").write_text(
+        "\n".join([f"{rows[0]},allergens", *(f"{x},nuts" for x in rows[1:])]), "utf-8"
+    )
+    found = run("schedule", "t.csv", "--base", examples / "jam_range.toml", "--json").data
+    lots = sum(
+        x for plan in found["products"] for k, x in plan["costs"].items() if k != "production"
+    )
+    assert found["changeable_gap"] == pytest.approx(
+        (found["total_cost"] - found["lower_bound"]) / lots
+    )
+    assert any("not used: allergens" in text for text in found["warnings"])
+
+
+def test_it_says_whether_no_schedule_exists_or_only_none_of_equal_runs(example):
+    line = example.replace(sigma=0, D=3000, setup_time=0.1)
+    with pytest.raises(fillopt.InfeasibleError, match="No schedule exists, even with unequal"):
+        fillopt.schedule({name: line.replace(max_run_size=2000) for name in "ab"})
+    held = {
+        name: line.replace(min_run_size=q, max_run_size=q) for name, q in (("a", 9e3), ("b", 13e3))
+    }
+    with pytest.raises(fillopt.InfeasibleError, match="with unequal runs, may exist"):
+        fillopt.schedule(held)

@@ -2,7 +2,7 @@ import pytest
 from reference import FEASIBLE, INFEASIBLE, brute_force, case_keys, case_name
 
 import fillopt
-from fillopt.models.fill import continuous_mean
+from fillopt.models.pricing.fill import continuous_mean
 
 ROUTES = pytest.mark.parametrize("method", ["minlp", "analytic"])
 

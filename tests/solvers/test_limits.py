@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import fillopt
 from fillopt.models.plan import Policy
-from fillopt.models.tiers import tiers
+from fillopt.models.pricing.tiers import tiers
 from fillopt.scenarios.random_scenarios import random_scenarios
 from fillopt.solvers.minlp.settle import settle_batch
 

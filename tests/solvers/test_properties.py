@@ -6,11 +6,11 @@ import pytest
 import reference
 
 import fillopt
-from fillopt.models.limits import batch_mean_range, open_tiers
+from fillopt.models.pricing.limits import batch_mean_range, open_tiers
 from fillopt.scenarios.random_scenarios import random_scenarios
 from fillopt.solvers.analytic.curve import tier_point
-from fillopt.solvers.proof.bounds import interval_bound
-from fillopt.solvers.proof.lots import least_tied_cost
+from fillopt.solvers.bounds.interval import interval_bound
+from fillopt.solvers.bounds.lots import least_tied_cost
 from fillopt.studies.cross_validation import cross_validate
 
 

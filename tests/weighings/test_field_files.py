@@ -139,7 +139,7 @@ def test_mixed_units_and_placeholders(folder):
         ("Sample\n" + lines("{i}0"), "a counter"),
         ("Weight at time of fill,Pressure\n" + lines("{w},{kg}"), "Which one?"),
         ("Head 1,Head 2,Mean\n" + lines("{w:.0f},1{w:.0f},{w}"), "Which one?"),
-        (lines("1 lb {kg} oz"), "two weights"),
+        (lines("1 kg {kg} oz"), "two weights"),
         ("w\n" + lines("{w} g") + "330 ml\n", "weight and volume"),
         ("w\n" + lines("{w} g") + "0.33 kg\n330\n", "have none"),
     ],
@@ -231,14 +231,16 @@ def test_solve_converts_the_unit_and_prices_the_cures(run):
     grams = np.random.default_rng(1).normal(503, 2, 120) + np.tile([0, 4], 60) - 0.5 * hours
     frame = pd.DataFrame({"t (h)": hours, "head": [1, 2] * 60, "net (kg)": grams / 1000})
     frame.to_csv("w.csv", index=False)
-    words = ["solve", "jam.toml", "--weights", "w.csv", "--group", "head", "--time", "t"]
+    words = ["solve", "jam.toml", "--weights", "w.csv", "--group", "head", "--column", "net"]
     found, jam = run(*words, "--json").data, fillopt.load("jam.toml")
     overall = fillopt.solve(jam.replace(sigma=grams.std(ddof=1))).total_cost
     pooled = ((grams[::2].var(ddof=1) + grams[1::2].var(ddof=1)) / 2) ** 0.5
     level = fillopt.solve(jam.replace(sigma=pooled)).total_cost
     assert found["total_cost"] == pytest.approx(overall, rel=1e-9)
     assert found["levelling"]["saving"] == pytest.approx(overall - level, rel=1e-4, abs=1e-3)
+    words += ["--time", "t"]
+    found = run(*words, "--json").data
     slope = found["fit"]["drift"]["slope"]
     assert slope == pytest.approx(-0.5, abs=0.15)
     assert found["with_drift"]["drift_rate"] == pytest.approx(slope * jam.calendar.working_hours)
-    assert f'"{slope:.4g} g/h"' in " ".join(run(*words).out.split())
+    assert f"drift by {slope:.3g} g per hour, and this plan allows for that" in run(*words).out

@@ -1,22 +1,27 @@
 """The seam: what an extension can add. Each hook does nothing until it is overridden."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
-from fillopt.models.fields import Key
-from fillopt.models.plan import Plan
+from fillopt.models.fields import Provenance, Section, limits_of
+from fillopt.models.functions.formula import LineModel, Relation
+from fillopt.models.plan import CostTerm, Plan
+from fillopt.models.replay import Rates
+from fillopt.units.quantities import Basis
 
 if TYPE_CHECKING:
-    from fillopt.models.scenario import Scenario
+    from fillopt.models.input.scenario import Scenario
 
 
 class Fill(NamedTuple):
     """The mean and the scrap rate over a run."""
 
-    mean: float  # on average
+    use: float  # of the main material, on average, for each pack started
     scrap: float
     lowest_mean: float
     highest_mean: float
+    other_uses: tuple[float, ...] = ()  # of the further materials
 
 
 class Flow(NamedTuple):
@@ -39,6 +44,23 @@ class Flow(NamedTuple):
         return self.run_time + self.idle_time
 
 
+class Waits(NamedTuple):
+    """The longest that a good item, and a delivery of material, may wait."""
+
+    finished: float = math.inf
+    material: float = math.inf
+
+
+SAMPLE_SIZE = 5.0
+
+
+class Sampling(NamedTuple):
+    """How an operator checks the fill: the packs that are weighed, and an empty one's weight."""
+
+    size: float = SAMPLE_SIZE
+    tare: float | None = None
+
+
 class Words(Protocol):
     """How a report writes numbers, in the scenario's units."""
 
@@ -53,22 +75,35 @@ class Extension:
     """One addition to the paper's model. docs/contributing.md shows how to write one."""
 
     name: ClassVar[str]
-    parameters: ClassVar[dict[str, Key]] = {}  # 0 means the same as leaving one out
-    limits: ClassVar[dict[str, Key]] = {}
-    cost_terms: ClassVar[dict[str, str]] = {}  # each with its name in a report
+    section: ClassVar[type[Section] | None] = None  # a section of its own, called ``name``
+    rules: ClassVar[tuple[str, ...]] = ()  # rows that are no key's; its own sentences cover them
+    cost_terms: ClassVar[dict[str, CostTerm]] = {}
     closed_form: ClassVar[bool] = False  # True if all that it does is ``mean_floor``
+    takes_materials: ClassVar[bool] = False  # True if the bound for recipes covers it
+
+    class Parameters(Section):
+        """Its top-level keys. 0 means the same as leaving one out."""
+
+    class Limits(Section):
+        """Its keys under [limits]."""
+
+    def __init__(self) -> None:
+        self.parameters, self.limits = self.Parameters.declared(), limits_of(self.Limits)
 
     def keys_in_use(self, scenario: "Scenario") -> dict[str, float]:
         found = {key: getattr(scenario, key) or None for key in self.parameters}
         found |= {key: getattr(scenario.limits, key) for key in self.limits}
         return {key: value for key, value in found.items() if value is not None}
 
+    def complete(self, keys: dict[str, Any], basis: Basis, given: Provenance) -> None:
+        """Supply the keys that follow from its section. A ValueError says what is wrong there."""
+
     # The Pyomo model.
 
-    def formulate(self, model: Any, scenario: "Scenario") -> None:
+    def formulate(self, model: LineModel, scenario: "Scenario") -> None:
         """Rewrite the model's named expressions, and add any variables and cost terms."""
 
-    def rows(self, model: Any, scenario: "Scenario") -> dict[str, Any]:
+    def rows(self, model: LineModel, scenario: "Scenario") -> dict[str, Relation]:
         """Constraints for ``model.limits``, by name. A limit's row is a ratio to 1."""
         return {}
 
@@ -89,13 +124,26 @@ class Extension:
         """Its cost terms per unit time, given v and c."""
         return {}
 
-    def slacks(
-        self, scenario: "Scenario", plan: Mapping[str, Any], flow: Flow
-    ) -> Iterator[tuple[str, float]]:
+    def slacks(self, scenario: "Scenario", plan: Plan, flow: Flow) -> Iterator[tuple[str, float]]:
         """For each of its rows, the relative room left: below 0 if broken, and 0 if binding."""
         return iter(())
 
+    def rates(self, scenario: "Scenario", rates: Rates) -> Rates:
+        """What it changes in a replay of the stock."""
+        return rates
+
+    def on_a_shared_line(self, scenario: "Scenario") -> Waits | None:
+        """What it asks of a schedule, or None if a schedule cannot honour it."""
+        return Waits() if self.closed_form else None
+
     # What the user is told.
+
+    def nominal_fill(self, scenario: "Scenario") -> float | None:
+        """What a pack is said to hold. Giveaway is measured from it."""
+        return None
+
+    def sampling(self, scenario: "Scenario") -> Sampling | None:
+        return None
 
     def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
         """Figures for ``plan.details[name]``."""

@@ -5,33 +5,41 @@ keeps its digits as a rate nears 0.
 """
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from fillopt.models.extensions.base import Extension, Flow, Words
-from fillopt.models.fields import Key, NonNegative
-from fillopt.models.plan import Plan
-from fillopt.models.special import exprelm1
+from fillopt.models.fields import FROM_ZERO, Key, Section
+from fillopt.models.functions.floats import exprelm1
+from fillopt.models.functions.formula import LineModel
+from fillopt.models.plan import CostTerm, Plan
+from fillopt.models.replay import Rates
 
 if TYPE_CHECKING:
-    from fillopt.models.scenario import Scenario
+    from fillopt.models.input.scenario import Scenario
 
 
 class Decay(Extension):
     name = "decay"
-    parameters: ClassVar = {
-        "finished_decay_rate": Key(NonNegative, "θ, share of finished stock lost", "per {time}"),
-        "material_decay_rate": Key(NonNegative, "φ, share of material lost", "per {time}"),
-    }
     cost_terms: ClassVar = {
-        "finished_decay": "Finished items lost",
-        "material_decay": "Material lost",
+        "finished_decay": CostTerm("Finished items lost"),
+        "material_decay": CostTerm("Material lost", of_material=True),
     }
+
+    # fmt: off
+    class Parameters(Section):
+        finished_decay_rate: Annotated[float | None, Key(
+            "share of finished stock lost", "per {time}", '"0.5 %/day"', FROM_ZERO,
+            symbols=("θ",))] = None
+        material_decay_rate: Annotated[float | None, Key(
+            "share of material lost", "per {time}", '"2 %/month"', FROM_ZERO,
+            symbols=("φ",))] = None
+    # fmt: on
 
     def _rates(self, scenario: "Scenario") -> tuple[float, float]:
         theta, phi = (getattr(scenario, key) or 0.0 for key in self.parameters)
         return theta, phi
 
-    def formulate(self, model: Any, scenario: "Scenario") -> None:
+    def formulate(self, model: LineModel, scenario: "Scenario") -> None:
         theta, phi = self._rates(scenario)
         if theta:
             _formulate_finished(model)
@@ -43,7 +51,7 @@ class Decay(Extension):
         if theta:
             flow = _finished_flow(flow, theta, scenario.demand_rate)
         if phi:
-            flow = _material_flow(flow, phi, scenario.production_rate * flow.fill.mean)
+            flow = _material_flow(flow, phi, scenario.production_rate * flow.fill.use)
         return flow
 
     def costs(
@@ -55,6 +63,10 @@ class Decay(Extension):
             "material_decay": phi * price * flow.material_stock,
         }
 
+    def rates(self, scenario: "Scenario", rates: Rates) -> Rates:
+        theta, phi = self._rates(scenario)
+        return rates._replace(finished_loss=theta, material_loss=phi)
+
     def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
         theta, phi = self._rates(scenario)
         spoilt = theta * flow.finished_stock
@@ -64,7 +76,7 @@ class Decay(Extension):
         }
 
     def warnings(self, scenario: "Scenario", plan: Plan) -> list[str]:
-        if plan.policy or not plan.peak_stock:
+        if not plan.overproduces(scenario.demand_rate):
             return []
         return [
             "The line never stops and makes more than is sold. Stock levels off only because the "
@@ -81,10 +93,10 @@ class Decay(Extension):
         return [f"Decay takes {' and '.join(lost)}."]
 
 
-def _formulate_finished(model: Any) -> None:
-    from fillopt.models.formulation import functions as f
+def _formulate_finished(model: LineModel) -> None:
+    from fillopt.models.functions import symbolic as f
 
-    flow, theta, demand = model._flow, model.finished_decay_rate, model.demand_rate
+    flow, theta, demand = model._flow, model.component("finished_decay_rate"), model.demand_rate
     gain, t, u = model.yield_rate - demand, flow.run_time, flow.idle_time
     model.peak_stock.expr = gain * -f.expm1(-theta * t) / theta
     u.expr = f.log1p(theta * model.peak_stock / demand) / theta
@@ -97,13 +109,13 @@ def _formulate_finished(model: Any) -> None:
     model.costs["finished_decay"].expr = theta * model.good_item_cost * flow.finished_stock
 
 
-def _formulate_material(model: Any) -> None:
+def _formulate_material(model: LineModel) -> None:
     import pyomo.environ as pyo
 
-    from fillopt.models.formulation import functions as f
+    from fillopt.models.functions import symbolic as f
 
-    flow, phi = model._flow, model.material_decay_rate
-    n, m, used = model.runs_per_order, model.orders_per_run, model.run_size * flow.mean
+    flow, phi = model._flow, model.component("material_decay_rate")
+    n, m, used = model.runs_per_order, model.orders_per_run, model.run_size * flow.use
     in_use = f.exprelm1(phi * flow.run_time / m)
     # The factor is 0 at n = 1, where an endless cycle would overflow, and 1 at any other n.
     cycle = model.cycle_time * (1 - pyo.exp(-40 * (n - 1)))

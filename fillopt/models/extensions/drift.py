@@ -3,16 +3,17 @@
 The cost takes μ and p as their averages over the run. docs/decay_and_drift.md has the formulas.
 """
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 from fillopt.models.extensions.base import Extension, Fill, Flow, Words
-from fillopt.models.fields import Finite, Key
+from fillopt.models.fields import ANY_NUMBER, Key, Section
+from fillopt.models.functions.floats import mean_tail
+from fillopt.models.functions.formula import LineModel
 from fillopt.models.plan import Plan
-from fillopt.models.replay import replay
-from fillopt.models.special import mean_tail
+from fillopt.models.replay import Rates, replay
 
 if TYPE_CHECKING:
-    from fillopt.models.scenario import Scenario
+    from fillopt.models.input.scenario import Scenario
 
 _CLOSE_ENOUGH = 0.01  # of the holding cost
 _MOST_LOTS_REPLAYED = 2000
@@ -20,38 +21,45 @@ _MOST_LOTS_REPLAYED = 2000
 
 class Drift(Extension):
     name = "drift"
-    parameters: ClassVar = {
-        "drift_rate": Key(
-            Finite, "δ, change in the mean while running", "{material} per {time}", True
-        ),
-    }
 
-    def formulate(self, model: Any, scenario: "Scenario") -> None:
+    # fmt: off
+    class Parameters(Section):
+        drift_rate: Annotated[float | None, Key(
+            "change in the mean while running", "{material} per {time}", '"-0.1 g/h"', ANY_NUMBER,
+            symbols=("δ",), working_clock=True)] = None
+    # fmt: on
+
+    def formulate(self, model: LineModel, scenario: "Scenario") -> None:
         import pyomo.environ as pyo
 
-        from fillopt.models.formulation import functions as f
+        from fillopt.models.functions import symbolic as f
 
         flow, limit = model._flow, model.lower_limit
-        span = shift = model.drift_rate * flow.run_time
+        span = shift = model.component("drift_rate") * flow.run_time
         if self.keys_in_use(scenario)["drift_rate"] < 0:
-            flow.stays_above_limit = pyo.Constraint(expr=(model.mean + shift) / limit >= 1)
+            above = pyo.Constraint(expr=(model.mean + shift) / limit >= 1)
+            flow.add_component("stays_above_limit", above)
             flow.lowest_mean.expr, span = limit + f.nonnegative(model.mean + shift - limit), -shift
         else:
             flow.highest_mean.expr = model.mean + shift
-        flow.mean.expr = flow.lowest_mean + span / 2
-        if scenario.sigma:
+        flow.use.expr = flow.lowest_mean + span / 2
+        if scenario.spread:
             z = (flow.lowest_mean - limit) / model.sigma
             model.conforming_rate.expr = f.mean_cdf(z, span / model.sigma)
             worst_yield = model.production_rate * f.normal_cdf(z)
-            flow.always_meets_demand = pyo.Constraint(expr=worst_yield / model.demand_rate >= 1)
+            enough = pyo.Constraint(expr=worst_yield / model.demand_rate >= 1)
+            flow.add_component("always_meets_demand", enough)
 
     def fill(self, scenario: "Scenario", fill: Fill, run_time: float) -> Fill:
-        shift, sigma = self.keys_in_use(scenario)["drift_rate"] * run_time, scenario.sigma
-        low, high = sorted((fill.mean, fill.mean + shift))
+        shift, sigma = self.keys_in_use(scenario)["drift_rate"] * run_time, scenario.spread
+        low, high = sorted((fill.use, fill.use + shift))
         scrap = (
             mean_tail((low - scenario.lower_limit) / sigma, abs(shift) / sigma) if sigma else 0.0
         )
-        return Fill(fill.mean + shift / 2, scrap, low, high)
+        return Fill(fill.use + shift / 2, scrap, low, high)
+
+    def rates(self, scenario: "Scenario", rates: Rates) -> Rates:
+        return rates._replace(drift=self.keys_in_use(scenario)["drift_rate"])
 
     def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
         """``holding_error`` is how far the holding cost is above a replay's, as a share of it."""

@@ -1,27 +1,34 @@
 """Whole totes, whole shifts, and a filler that is set in steps."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, cast
 
 from fillopt.models.extensions.base import Extension, Flow
-from fillopt.models.fields import Key, Positive
+from fillopt.models.fields import Limit, Section, Side
+from fillopt.models.functions.formula import Formula, LineModel, Relation
 from fillopt.models.plan import Plan
 
 if TYPE_CHECKING:
-    from fillopt.models.scenario import Scenario
-
-QUANTITIES = {"order_multiple": "order_quantity", "run_multiple": "run_size", "mean_step": "mean"}
+    from fillopt.models.input.scenario import Scenario
 
 
 class Multiples(Extension):
     """Q = nqμ/m cannot in general hold with both Q and q whole, so then only Q is."""
 
-    name = "multiples"
-    limits: ClassVar = {
-        "order_multiple": Key(Positive, "orders are whole multiples of this", "{material}"),
-        "run_multiple": Key(Positive, "runs are whole multiples of this", "items"),
-        "mean_step": Key(Positive, "the fill target is a whole multiple of this", "{material}"),
-    }
+    name, takes_materials = "multiples", True
+
+    # fmt: off
+    class Limits(Section):
+        order_multiple: Annotated[float | None, Limit(
+            "orders are whole multiples of this", "{material}", '"1 t"', in_bulk=True,
+            bounds="order_quantity", side=Side.STEP)] = None
+        run_multiple: Annotated[float | None, Limit(
+            "runs are whole multiples of this", "items", "96000", working_clock=True,
+            bounds="run_size", side=Side.STEP)] = None
+        mean_step: Annotated[float | None, Limit(
+            "the fill target is a whole multiple of this", "{material}", '"0.5 g"',
+            bounds="mean", side=Side.STEP)] = None
+    # fmt: on
 
     def _enforced(self, scenario: "Scenario") -> dict[str, float]:
         steps = self.keys_in_use(scenario)
@@ -29,22 +36,24 @@ class Multiples(Extension):
             steps.pop("run_multiple", None)
         return steps
 
-    def formulate(self, model: Any, scenario: "Scenario") -> None:
+    def formulate(self, model: LineModel, scenario: "Scenario") -> None:
         import pyomo.environ as pyo
 
-        model.multiples = pyo.Var(list(self._enforced(scenario)), domain=pyo.PositiveIntegers)
+        counts = pyo.Var(list(self._enforced(scenario)), domain=pyo.PositiveIntegers)
+        model.add_component("multiples", counts)
 
-    def rows(self, model: Any, scenario: "Scenario") -> dict[str, Any]:
+    def rows(self, model: LineModel, scenario: "Scenario") -> dict[str, Relation]:
+        counts = cast("Mapping[str, Formula]", model.component("multiples"))
         return {
-            key: model.component(QUANTITIES[key]) / model.component(key) == count
-            for key, count in model.multiples.items()
+            key: model.component(self.limits[key].bounds) / model.component(key) == count
+            for key, count in counts.items()
         }
 
-    def slacks(
-        self, scenario: "Scenario", plan: Mapping[str, Any], flow: Flow
-    ) -> Iterator[tuple[str, float]]:
+    def slacks(self, scenario: "Scenario", plan: Plan, flow: Flow) -> Iterator[tuple[str, float]]:
         for key, step in self._enforced(scenario).items():
-            if (value := plan[QUANTITIES[key]]) is not None:  # an endless run is whole enough
+            if (
+                value := plan[self.limits[key].bounds]
+            ) is not None:  # an endless run is whole enough
                 yield key, -abs(value - step * round(value / step)) / value
 
     def warnings(self, scenario: "Scenario", plan: Plan) -> list[str]:
@@ -52,6 +61,7 @@ class Multiples(Extension):
             return []
         return [
             "The order is a whole number of order_multiple, so the run cannot also be a whole "
-            f"number of run_multiple. It is shown rounded, and priced at {plan.run_size:,.0f}. "
-            "Rounding that would break a limit is left out."
+            "number of run_multiple. The cost and the orders are for a run of "
+            f"{plan.run_size:,.0f} items. The run is shown rounded if that breaks no limit. That "
+            "leaves material over or short, so vary the runs to keep the average."
         ]

@@ -7,28 +7,27 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from fillopt.models.scenario import Scenario
+from fillopt.models.functions.formula import Formula
+from fillopt.models.input.schema import Discount
 
 TIER_FIELDS = ("start", "inverse_end", "price", "surcharge")
 
 
-def price_list(scenario: Scenario) -> tuple[list[float], list[float]]:
+def price_list(list_price: float, discount: Discount | None) -> tuple[list[float], list[float]]:
     """The order quantity at which each tier starts, and its price."""
-    starts, prices = [0.0], [scenario.material_price]
-    if scenario.discount:
-        for start, price in zip(scenario.discount.breaks, scenario.discount.prices, strict=True):
-            if start > 0:
-                starts.append(start)
-                prices.append(price)
-    return starts, prices
+    pairs = zip(discount.breaks, discount.prices, strict=True) if discount else ()
+    starts, prices = zip((0.0, list_price), *(pair for pair in pairs if pair[0] > 0), strict=True)
+    return list(starts), list(prices)
 
 
-def tier_terms(scenario: Scenario, starts: list[Any], prices: list[Any]) -> list[dict[str, Any]]:
+def tier_terms(
+    discount: Discount | None, starts: list[Any], prices: list[Any]
+) -> list[dict[str, Any]]:
     """``TIER_FIELDS`` for each tier, from numbers or from parameters.
 
     An order of Q costs price·Q + surcharge. The last tier has no end, hence the reciprocal.
     """
-    incremental = scenario.discount is not None and scenario.discount.kind == "incremental"
+    incremental = discount is not None and discount.kind == "incremental"
     found, bill = [], 0.0  # of an order that ends where this tier starts
     for start, end, price in zip(starts, [*starts[1:], None], prices, strict=True):
         surcharge = bill - price * start if incremental else 0.0
@@ -39,39 +38,39 @@ def tier_terms(scenario: Scenario, starts: list[Any], prices: list[Any]) -> list
     return found
 
 
-def add_price(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+def add_price(block: pyo.Block, price: Formula, discount: Discount | None) -> None:
     """Define ``unit_price``, the average price c(Q) that every cost term uses."""
-    starts, prices = price_list(scenario)
+    starts, prices = price_list(pyo.value(price), discount)
     if len(starts) == 1:
-        model.unit_price = pyo.Expression(expr=model.material_price, doc="c")
+        block.unit_price = pyo.Expression(expr=price, doc="c")
         return
-    model.tiers = pyo.RangeSet(0, len(starts) - 1)
-    model.tier_start = pyo.Param(model.tiers, initialize=dict(enumerate(starts)), mutable=True)
-    model.tier_price = pyo.Param(model.tiers, initialize=dict(enumerate(prices)), mutable=True)
-    add_tier_choice(model, scenario)
-    model.unit_price = pyo.Expression(
-        expr=model.chosen["price"] + model.chosen["surcharge"] / model.order_quantity, doc="c(Q)"
+    block.tiers = pyo.RangeSet(0, len(starts) - 1)
+    block.tier_start = pyo.Param(block.tiers, initialize=dict(enumerate(starts)), mutable=True)
+    block.tier_price = pyo.Param(block.tiers, initialize=dict(enumerate(prices)), mutable=True)
+    add_tier_choice(block, price, discount)
+    block.unit_price = pyo.Expression(
+        expr=block.chosen["price"] + block.chosen["surcharge"] / block.order_quantity, doc="c(Q)"
     )
 
 
-def add_tier_choice(model: pyo.ConcreteModel, scenario: Scenario) -> None:
-    _, *starts = model.tier_start.values()
-    _, *prices = model.tier_price.values()
-    terms = tier_terms(scenario, [0.0, *starts], [model.material_price, *prices])
-    first = {j: int(j == 0) for j in model.tiers}
-    model.in_tier = pyo.Var(model.tiers, domain=pyo.Binary, initialize=first)
+def add_tier_choice(block: pyo.Block, price: Formula, discount: Discount | None) -> None:
+    _, *starts = block.tier_start.values()
+    _, *prices = block.tier_price.values()
+    terms = tier_terms(discount, [0.0, *starts], [price, *prices])
+    first = {j: int(j == 0) for j in block.tiers}
+    block.in_tier = pyo.Var(block.tiers, domain=pyo.Binary, initialize=first)
     chosen = {
-        name: pyo.quicksum(terms[j][name] * model.in_tier[j] for j in model.tiers)
+        name: pyo.quicksum(terms[j][name] * block.in_tier[j] for j in block.tiers)
         for name in TIER_FIELDS
     }
-    model.chosen = pyo.Expression(TIER_FIELDS, initialize=chosen, doc="the chosen tier's numbers")
-    model.one_tier = pyo.Constraint(
-        expr=pyo.quicksum(model.in_tier.values()) == 1, doc="an order is priced in exactly one tier"
+    block.chosen = pyo.Expression(TIER_FIELDS, initialize=chosen, doc="the chosen tier's numbers")
+    block.one_tier = pyo.Constraint(
+        expr=pyo.quicksum(block.in_tier.values()) == 1, doc="an order is priced in exactly one tier"
     )
-    model.reaches_tier = pyo.Constraint(
-        expr=model.chosen["start"] / model.order_quantity <= 1, doc="Q reaches its tier's start"
+    block.reaches_tier = pyo.Constraint(
+        expr=block.chosen["start"] / block.order_quantity <= 1, doc="Q reaches its tier's start"
     )
-    model.stays_in_tier = pyo.Constraint(
-        expr=model.chosen["inverse_end"] * model.order_quantity <= 1,
+    block.stays_in_tier = pyo.Constraint(
+        expr=block.chosen["inverse_end"] * block.order_quantity <= 1,
         doc="Q does not pass its tier's end",
     )

@@ -2,21 +2,21 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import pyomo.environ as pyo
 
-from fillopt.models.errors import ScenarioError
-from fillopt.models.keys import unknown_key
-from fillopt.models.scenario import Scenario, locate
-from fillopt.models.schema import FIELDS, MODEL_KEYS, MORE_PARAMETERS
+from fillopt.errors import ScenarioError
+from fillopt.models.fields import Range
+from fillopt.models.input.keys import unknown_key
+from fillopt.models.input.scenario import Scenario, flat_name
+from fillopt.models.input.schema import KEYS, MODEL_KEYS, MORE_PARAMETERS
 
-Bounds = dict[str, tuple[float, float]]
+Bounds = dict[str, Range]
 # The model is written another way when one of these is 0, or has the other sign.
 SHAPING_KEYS = ("sigma", "max_finished_stock", *MORE_PARAMETERS)
 
 
-def checked_bounds(scenario: Scenario, free: Any, sigma_bounds: Any) -> Bounds:
+def checked_bounds(scenario: Scenario, free: object, sigma_bounds: object) -> Bounds:
     """The freed keys by name. Every value within their bounds must be valid for its key."""
     if not isinstance(free, Mapping | None):
         raise ScenarioError('free must be a dict, such as {"setup_cost": (50, 1800)}.')
@@ -24,9 +24,11 @@ def checked_bounds(scenario: Scenario, free: Any, sigma_bounds: Any) -> Bounds:
     given += [] if sigma_bounds is None else [("sigma_bounds", "sigma", sigma_bounds)]
     found: Bounds = {}
     for label, spelling, ends in given:
-        key = locate(str(spelling))[1]
-        if key not in MODEL_KEYS or locate(str(spelling))[0] == "label":
+        key = flat_name(str(spelling))
+        if key not in MODEL_KEYS:
             raise ScenarioError(f"free: {unknown_key(str(spelling), MODEL_KEYS)}")
+        if key == "sigma" and any(material.is_checked for material in scenario.materials):
+            raise ScenarioError("sigma cannot be freed when a dose is checked.")
         if key in found:
             raise ScenarioError(f"{key} is freed twice. Keep one.")
         pair = tuple(ends) if hasattr(ends, "__iter__") else ()
@@ -42,7 +44,9 @@ def checked_bounds(scenario: Scenario, free: Any, sigma_bounds: Any) -> Bounds:
             raise ScenarioError(f"{label} must have {rule}, not {ends}.")
         try:
             for end in (low, high):
-                scenario.replace(limits=None).replace(**{key: end})
+                scenario.replace(limits=None if scenario.checkweigher else scenario.limits).replace(
+                    **{key: end}
+                )
         except ScenarioError as error:
             raise error.within(label) from None
     return found
@@ -57,7 +61,7 @@ def starting_scenario(scenario: Scenario, free: Bounds) -> Scenario:
 
 def add_parameters(model: pyo.ConcreteModel, scenario: Scenario, free: Bounds) -> None:
     for key, value in scenario.numbers().items():
-        doc = FIELDS[key].description
+        doc = KEYS[key].description
         if key in free:
             model.add_component(key, pyo.Var(bounds=free[key], initialize=value, doc=doc))
         else:

@@ -1,158 +1,171 @@
 """Cost against the fill target."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 
-from fillopt.models.errors import FilloptError
-from fillopt.models.fill import continuous_mean
-from fillopt.models.limits import batch_mean_range, open_tiers
-from fillopt.models.plan import Plan, Policy, policy_label
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import tier_of
+from fillopt.errors import FilloptError
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Plan, Policy, Status, policy_label
+from fillopt.models.pricing.fill import continuous_mean
+from fillopt.models.pricing.limits import batch_mean_range, open_tiers
+from fillopt.models.pricing.tiers import tier_of
 from fillopt.reports.formats import Labels, number
-from fillopt.reports.plots.style import COLOURS, DASHES, finish, new_axes, plain_ticks
+from fillopt.reports.plots.style import (
+    COLOURS,
+    DASHES,
+    finish,
+    hatch,
+    legend_below,
+    new_axes,
+    plain_ticks,
+)
 from fillopt.solvers.analytic.curve import Point, best_continuous, best_point, policy_point
 from fillopt.solvers.analytic.optimum import best_batch_analytic
 from fillopt.solvers.evaluate import evaluate
-from fillopt.solvers.solve import quick_solution, solve
+from fillopt.solvers.results.solution import Solution
+from fillopt.solvers.solve import EditFunction, Freed, edit_of, quick_solution, solve
+from fillopt.tolerances import GAP
 
 _POINTS = 240
 _WORTH_SHOWING = 1.05  # a second minimum dearer than this would flatten the rest of the picture
 _TIERS_DRAWN = 8
 
 
-def plot_cost_curve(scenario: Scenario, ax: Axes | None = None) -> Axes:
+def plot_cost_curve(
+    scenario: Scenario, ax: Axes | None = None, *, edit: EditFunction = None, free: Freed = None
+) -> Axes:
     """Cost per unit time against μ: a curve for each policy, with the minima marked.
 
     Each curve is equation (1) or (2) at its best run size. The hatched region misses demand or
-    breaks a limit. Returns the axes drawn on.
+    breaks a limit. With ``edit`` or ``free``, as for :func:`solve`, only the best plan at each
+    target is drawn. Returns the axes drawn on.
     """
-    ax = ax or new_axes()
-    if scenario.beyond_closed_forms():
-        return _by_ipopt(scenario, ax)
-    units, best = Labels(scenario.units, scenario.calendar), solve(scenario, "analytic")
+    ax, units = ax or new_axes(), Labels.of(scenario)
+    title, measure = "Cost against the fill target", "cost"
+    if edited := edit_of(edit, free):
+        best = edited.solved(scenario)
+        if best.objective is not None:
+            title, measure = "The objective against the fill target", "objective"
+        _draw_by_ipopt(ax, best, partial(edited.solved_at, scenario), per_sigma=16)
+    elif scenario.beyond_closed_forms():
+        _draw_by_ipopt(ax, quick_solution(scenario), partial(evaluate, scenario), per_sigma=8)
+    else:
+        title, minima = "Cost of each ordering policy", _minima(scenario)
+        view = _view(scenario, minima)
+        _draw_curves(ax, scenario, minima, view)
+        _draw_barred(ax, scenario, view)
+        _mark(ax, minima[0], "optimum", "*", view)
+        for rival in minima[1:]:
+            _mark(ax, rival, "local optimum", "o", view)
+    legend_below(ax, 2 if edited or scenario.beyond_closed_forms() else 4)
+    plain_ticks(ax.xaxis, ax.yaxis)
+    x, y = units.axis("fill target μ", units.material), units.axis(measure, units.cost_unit)
+    return finish(ax, title, x, y, scenario.name)
+
+
+def _minima(scenario: Scenario) -> list[Plan]:
+    """The optimum, and the minimum of the other regime if it is close enough to show."""
+    best = solve(scenario, "analytic")
     rival = best.best_batch if best.policy is None else best_continuous(scenario)
     if rival is None and best.policy and best.yield_rate < 1.01 * scenario.demand_rate:
         rival = best_batch_analytic(scenario)
-    minima: list[Plan] = [best]
-    if rival and best.total_cost * (1 + 1e-9) < rival.total_cost < _WORTH_SHOWING * best.total_cost:
-        minima.append(rival)
+    if rival and 1 + GAP < rival.total_cost / best.total_cost < _WORTH_SHOWING:
+        return [best, rival]
+    return [best]
 
-    spread = scenario.sigma or 0.05 * best.mean
-    low, high = batch_mean_range(scenario) or (best.mean, best.mean)
-    first = min(plan.mean for plan in minima)
-    left = max(first - 0.6 * spread, low - 0.12 * spread)
-    right = min(max(plan.mean for plan in minima) + 0.45 * spread, high + 0.12 * spread)
-    start, stop = max(left, low), min(right, high)
-    means = start + (stop - start) * np.linspace(0, 1, _POINTS) ** 2  # dense where λ is near D
+
+class _View(NamedTuple):
+    """The fill targets that are drawn, and those that have a batch plan."""
+
+    left: float
+    right: float
+    low: float
+    high: float
+
+
+def _view(scenario: Scenario, minima: list[Plan]) -> _View:
+    means = [plan.mean for plan in minima]
+    spread = scenario.spread or 0.05 * means[0]
+    low, high = batch_mean_range(scenario) or (means[0], means[0])
+    left = max(min(means) - 0.6 * spread, low - 0.12 * spread)
+    return _View(left, min(max(means) + 0.45 * spread, high + 0.12 * spread), low, high)
+
+
+def _draw_curves(ax: Axes, scenario: Scenario, minima: list[Plan], view: _View) -> None:
+    """The best cost at each target, and over it the curve of each policy that comes close."""
+    best, start, stop = minima[0], max(view.left, view.low), min(view.right, view.high)
+    means = (start + (stop - start) * np.linspace(0, 1, _POINTS) ** 2).tolist()  # dense near μ₀
     near = sorted(open_tiers(scenario), key=lambda tier: abs(tier.number - best.price_tier))
-    lowest = [best_point(scenario, float(mean), near[:_TIERS_DRAWN]) for mean in means]
+    lowest = [best_point(scenario, mean, near[:_TIERS_DRAWN]) for mean in means]
     costs = _costs(lowest)
-    ax.plot(
-        means, costs, color="0.8", linewidth=6, label="best at each target", solid_capstyle="butt"
-    )
+    ax.plot(means, costs, "0.8", linewidth=6, label="best at each target", solid_capstyle="butt")
 
-    rise = max(
-        np.nanmax([*costs, *(plan.total_cost for plan in minima)]) - best.total_cost,
-        1e-9 * best.total_cost,
-    )
-    top = best.total_cost + 1.6 * rise
-    tier = tier_of(scenario, best.order_quantity)
+    rise = max(np.nanmax([*costs, minima[-1].total_cost]) - best.total_cost, GAP * best.total_cost)
+    top, tier = best.total_cost + 1.6 * rise, tier_of(scenario, best.order_quantity)
+    ax.set(xlim=(view.left, view.right), ylim=(best.total_cost - 0.3 * rise, top))
     for policy, colour, dash in zip(_policies(minima, lowest), COLOURS, DASHES, strict=False):
-        curve = _costs([policy_point(scenario, float(mean), policy, tier) for mean in means])
+        curve = _costs([policy_point(scenario, mean, policy, tier) for mean in means])
         if any(cost < top for cost in curve):
-            ax.plot(
-                means,
-                curve,
-                color=colour,
-                linestyle=dash,
-                linewidth=1.4,
-                label=policy_label(policy),
-            )
-
-    ax.set_xlim(left, right)
-    ax.set_ylim(best.total_cost - 0.3 * rise, top)
-    reason = "yield below demand" if low == continuous_mean(scenario) else "not allowed"
-    for a, b, label in ((left, low, reason), (high, right, "not allowed")):
-        if b > a:
-            ax.axvspan(a, b, facecolor="0.95", edgecolor="0.75", hatch="//", linewidth=0)
-            place = ((a + b) / 2, best.total_cost + 0.9 * rise)
-            ax.text(
-                *place,
-                label,
-                rotation=90,
-                ha="center",
-                va="center",
-                fontsize=9,
-                backgroundcolor="0.95",
-            )
-    for plan, kind, marker in zip(minima, ("optimum", "local optimum"), "*o", strict=False):
-        size, face = (14, "black") if plan is best else (8, "white")
-        ax.plot(
-            plan.mean,
-            plan.total_cost,
-            marker,
-            color="black",
-            markersize=size,
-            markerfacecolor=face,
-            zorder=5,
-        )
-        leftmost = plan.mean < left + 0.25 * (right - left)
-        ax.annotate(
-            f"{kind}: {policy_label(plan.policy)}\n{number(plan.total_cost)} at "
-            f"{number(plan.mean, 5)}",
-            (plan.mean, plan.total_cost),
-            xytext=(4 if leftmost else 0, -9),
-            textcoords="offset points",
-            ha="left" if leftmost else "center",
-            va="top",
-            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-            fontsize=9,
-        )
-    ax.legend(loc="upper left", bbox_to_anchor=(0, -0.15), ncols=4, frameon=False, fontsize=9)
-    plain_ticks(ax.xaxis, ax.yaxis)
-    x, y = units.axis("fill target μ", units.material), units.axis("cost", units.cost_unit)
-    return finish(ax, "Cost of each ordering policy", x, y, scenario.name)
+            ax.plot(means, curve, color=colour, ls=dash, linewidth=1.4, label=policy_label(policy))
 
 
-def _by_ipopt(scenario: Scenario, ax: Axes) -> Axes:
+def _draw_barred(ax: Axes, scenario: Scenario, view: _View) -> None:
+    reason = "yield below demand" if view.low == continuous_mean(scenario) else "not allowed"
+    for start, end, label in (
+        (view.left, view.low, reason),
+        (view.high, view.right, "not allowed"),
+    ):
+        if end > start:
+            hatch(ax, start, end)
+            text = ax.text((start + end) / 2, 0.63, label, transform=ax.get_xaxis_transform())
+            text.set(rotation=90, ha="center", va="center", fontsize=9, backgroundcolor="0.95")
+
+
+def _mark(ax: Axes, plan: Plan, kind: str, marker: str, view: _View) -> None:
+    size, face = (14, "black") if marker == "*" else (8, "white")
+    ax.plot(plan.mean, plan.total_cost, marker, color="black", markersize=size, mfc=face, zorder=5)
+    leftmost = plan.mean < view.left + 0.25 * (view.right - view.left)
+    ax.annotate(
+        f"{kind}: {policy_label(plan.policy)}\n{number(plan.total_cost)} at {number(plan.mean, 5)}",
+        (plan.mean, plan.total_cost),
+        xytext=(4 if leftmost else 0, -9),
+        textcoords="offset points",
+        ha="left" if leftmost else "center",
+        va="top",
+        bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+        fontsize=9,
+    )
+
+
+def _draw_by_ipopt(ax: Axes, best: Solution, at: Callable[[float], Plan], per_sigma: int) -> None:
     """With no closed forms, each point is a solve, so only the best at each target is drawn."""
-    units, best = Labels(scenario.units), quick_solution(scenario)
-    spread = scenario.sigma or 0.05 * best.mean
-    step = spread / 8
-    if dial := scenario.limits.given().get("mean_step"):
+    step = (best.scenario.spread or 0.05 * best.mean) / per_sigma
+    if dial := best.scenario.limits.given().get("mean_step"):
         step = dial * max(round(step / dial), 1)
-    means = best.mean + step * np.arange(-4, 7)
-    costs = [
-        _cost_at(scenario, mean) if mean != best.mean else best.total_cost
-        for mean in means.tolist()
-    ]
+    means = (best.mean + step * np.arange(-per_sigma // 2, 3 * per_sigma // 4 + 1)).tolist()
+    costs = [_height(best) if mean == best.mean else _height_at(at, mean) for mean in means]
     ax.plot(means, costs, "o-", color=COLOURS[0], markersize=4, label="best at each target")
-    label = f"optimum: {policy_label(best.policy)}, at {number(best.mean, 5)}"
-    ax.plot(best.mean, best.total_cost, "*", color="black", markersize=14, label=label)
-    barred = means[np.isnan(costs)]
-    for place, mean in enumerate(barred):
-        span = mean - step / 2, mean + step / 2
-        ax.axvspan(
-            *span,
-            facecolor="0.95",
-            edgecolor="0.75",
-            hatch="//",
-            linewidth=0,
-            label=None if place else "not allowed",
-        )
-    ax.legend(loc="upper left", bbox_to_anchor=(0, -0.15), ncols=3, frameon=False, fontsize=9)
-    plain_ticks(ax.xaxis, ax.yaxis)
-    x, y = units.axis("fill target μ", units.material), units.axis("cost", units.cost_unit)
-    return finish(ax, "Cost against the fill target", x, y, scenario.name)
+    kind = "optimum" if best.status is Status.OPTIMAL else "best found"
+    label = f"{kind}: {policy_label(best.policy)}, at {number(best.mean, 5)}"
+    ax.plot(best.mean, _height(best), "*", color="black", markersize=14, label=label)
+    for place, mean in enumerate(np.array(means)[np.isnan(costs)]):
+        hatch(ax, mean - step / 2, mean + step / 2, None if place else "not allowed")
 
 
-def _cost_at(scenario: Scenario, mean: float) -> float:
+def _height(plan: Plan) -> float:
+    return plan.aim if isinstance(plan, Solution) else plan.total_cost
+
+
+def _height_at(at: Callable[[float], Plan], mean: float) -> float:
     try:
-        plan = evaluate(scenario, mean)
+        plan = at(mean)
     except FilloptError:
         return np.nan
-    return np.nan if plan.violations else plan.total_cost
+    return np.nan if plan.violations else _height(plan)
 
 
 def _costs(points: list[Point]) -> list[float]:

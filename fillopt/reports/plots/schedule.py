@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fillopt.models.errors import ScenarioError
+from fillopt.errors import ScenarioError
 from fillopt.reports.formats import number, printable
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
 from fillopt.reports.schedule_words import labels_of

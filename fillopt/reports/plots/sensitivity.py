@@ -1,38 +1,38 @@
 """How the best plan answers to its parameters: sweeps, a policy map and a tornado chart."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from fillopt.models.errors import InfeasibleError, ScenarioError
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import LIMITS, Calendar, Units
-from fillopt.reports.formats import Labels, in_words, number
-from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
-from fillopt.solvers.solve import quick_solution
+from fillopt.errors import ScenarioError
+from fillopt.models.fields import Floats
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Status
+from fillopt.reports.formats import Labels, counted, in_words, number
+from fillopt.reports.plots.style import BLUE, ORANGE, finish, hatch, new_axes, plain_ticks
+from fillopt.solvers.solve import EditFunction, Freed, edit_of
 from fillopt.studies.changes import labels
+from fillopt.studies.tornado import cost_changes
 
 _VISIBLE = 0.005  # a bar shorter than this share of the longest cannot be seen
-_NO_PLAN = ("infeasible", "error")
+_NO_PLAN = (Status.INFEASIBLE, Status.ERROR)
 _BANDS = (1, 2, 3, 4, 6, 11, 101)  # larger n and m share a colour with their neighbours
 
 
 def _varied(frame: pd.DataFrame, count: int) -> tuple[list[str], Labels]:
     keys = frame.attrs.get("varied", [])
     if len(keys) != count:
-        raise ScenarioError(
-            f"this plot needs the result of a sweep over {count} key{'s' * (count > 1)}."
-        )
-    return keys, Labels(Units(**frame.attrs["units"]), Calendar(**frame.attrs.get("calendar", {})))
+        raise ScenarioError(f"this plot needs the result of a sweep over {counted(count, 'key')}.")
+    return keys, Labels.of_sweep(frame.attrs)
 
 
-def _axis(axis: Any, units: Labels, key: str) -> str:
+def _axis(axis: Axis, units: Labels, key: str) -> str:
     """Put the ticks in the floor's unit, and return the axis's label."""
     size, unit = units.scale_of(key, max(axis.get_data_interval()))
     plain_ticks(axis, unit=size)
@@ -59,7 +59,7 @@ def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None 
     for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
         left, right = edges[index], edges[index + 1]
         if start in _NO_PLAN:
-            ax.axvspan(left, right, facecolor="0.95", edgecolor="0.75", hatch="//", linewidth=0)
+            hatch(ax, left, right)
         if index:
             ax.axvline(left, color="0.6", linestyle=":", linewidth=1)
         if right - left >= 0.025 * (x[-1] - x[0]):
@@ -134,7 +134,7 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return finish(ax, "The best ordering policy", x_label, y_label)
 
 
-def _edges(centres: "np.typing.NDArray[np.float64]") -> "np.typing.NDArray[np.float64]":
+def _edges(centres: Floats) -> Floats:
     if len(centres) == 1:
         return np.asarray(centres[0] + np.array([-0.5, 0.5]) * (abs(centres[0]) / 10 or 1))
     middles = (centres[1:] + centres[:-1]) / 2
@@ -153,36 +153,31 @@ def _band(name: str) -> tuple[float, str]:
     return (-low if name[0] == "n" else low), name
 
 
-def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None) -> Axes:
+def plot_tornado(
+    scenario: Scenario,
+    change: float = 0.1,
+    ax: Axes | None = None,
+    *,
+    edit: EditFunction = None,
+    free: Freed = None,
+) -> Axes:
     """The change in the optimal cost per unit time when each parameter moves by ±``change``.
 
-    Each bar is a full solve, and those too short to see are left out. Returns the axes drawn on.
+    Each bar is a full solve, and those too short to see are left out. ``edit`` and ``free`` are
+    as for :func:`solve`. Returns the axes drawn on.
     """
     if not 0 < change < 1:
         raise ScenarioError(f"change must be between 0 and 1, not {change}.")
     ax = ax or new_axes()
-    units, base = Labels(scenario.units, scenario.calendar), quick_solution(scenario).total_cost
-
-    def effect(key: str, factor: float) -> float | str:
-        try:
-            changes = {key: getattr(scenario, key) * factor}
-            if key == "material_price" and scenario.discount:  # the whole price list moves
-                changes["discount_prices"] = [price * factor for price in scenario.discount.prices]
-            moved = scenario.replace(**changes)
-            return quick_solution(moved, seconds=None).total_cost - base
-        except (InfeasibleError, ScenarioError) as error:
-            return "infeasible" if isinstance(error, InfeasibleError) else "not valid"
-
-    effects = {
-        key: (effect(key, 1 - change), effect(key, 1 + change))
-        for key, value in scenario.numbers().items()
-        if value and key not in LIMITS
-    }
+    units, (measure, effects) = (
+        Labels.of(scenario),
+        cost_changes(scenario, change, edit_of(edit, free)),
+    )
     sizes = {key: [abs(e) for e in both if not isinstance(e, str)] for key, both in effects.items()}
     largest = max(size for both in sizes.values() for size in [0.0, *both])
     seen = [key for key, both in sizes.items() if len(both) < 2 or max(both) >= _VISIBLE * largest]
     keys = sorted(seen, key=lambda key: max(sizes[key], default=0))
-    for side, (sign, colour, hatch) in enumerate((("−", BLUE, ""), ("+", ORANGE, "////"))):
+    for side, (sign, colour, pattern) in enumerate((("−", BLUE, ""), ("+", ORANGE, "////"))):
         found = [effects[key][side] for key in keys]
         places = np.arange(len(keys)) + (0.2 if side == 0 else -0.2)
         widths = [0.0 if isinstance(value, str) else value for value in found]
@@ -192,7 +187,7 @@ def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None
             widths,
             0.4,
             color=colour,
-            hatch=hatch,
+            hatch=pattern,
             edgecolor="white",
             linewidth=0,
             label=label,
@@ -207,14 +202,14 @@ def plot_tornado(scenario: Scenario, change: float = 0.1, ax: Axes | None = None
                     fontsize=8,
                     ha="left" if side else "right",
                 )
-    ax.set_yticks(range(len(keys)), [in_words(key) for key in keys])
+    ax.set_yticks(range(len(keys)), [in_words(key) for key in keys], parse_math=False)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.legend(loc="lower right", frameon=False, fontsize=9)
     plain_ticks(ax.xaxis)
     return finish(
         ax,
-        "What moves the cost most",
-        units.axis("change in cost", units.cost_unit),
+        f"What moves the {measure} most",
+        units.axis(f"change in {measure}", units.cost_unit),
         "",
         scenario.name,
     )

@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -54,7 +55,18 @@ class _RoundInUnit(MaxNLocator):
         return [self._unit * x for x in super().tick_values(vmin / self._unit, vmax / self._unit)]
 
 
-def plain_ticks(*axes: Any, unit: float = 1.0) -> None:
+def hatch(ax: Axes, left: float, right: float, label: str | None = None) -> None:
+    """Mark a stretch of the x axis that has no plan."""
+    ax.axvspan(
+        left, right, facecolor="0.95", edgecolor="0.75", hatch="//", linewidth=0, label=label
+    )
+
+
+def legend_below(ax: Axes, columns: int) -> None:
+    ax.legend(loc="upper left", bbox_to_anchor=(0, -0.15), ncols=columns, frameon=False, fontsize=9)
+
+
+def plain_ticks(*axes: Axis, unit: float = 1.0) -> None:
     """Whole figures on these x or y axes, counted in ``unit``, with no multiplier in the corner."""
     for axis in axes:
         axis.set_major_formatter(FuncFormatter(lambda value, _: number(value / unit, 9)))

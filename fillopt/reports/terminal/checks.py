@@ -152,7 +152,7 @@ def _pairs(rows: list[AuditRow], formats: dict[str, str]) -> list[list[str]]:
         return f"{texts[0]}{star(row, key)} / {texts[1]}"
 
     def star(row: AuditRow, key: str) -> str:
-        return "*" * any(item.column == key for item in row.misprints)
+        return "*" if any(item.column == key for item in row.misprints) else ""
 
     def value(row: AuditRow) -> str:
         mended = f"* / {row.value:g}" if star(row, row.parameter) else ""

@@ -1,24 +1,27 @@
 """One scenario's plans on the screen."""
 
-from fillopt.models.fill import fill_over_run
-from fillopt.models.limits import QUANTITY, plan_bounds
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
-from fillopt.models.scenario import Scenario
-from fillopt.reports import advice
-from fillopt.reports.formats import Labels, number, percent
+from fillopt.reports import advice, present
 from fillopt.reports.terminal.screen import gap, heading, say, show
-from fillopt.solvers.explain import plan_warnings
-from fillopt.solvers.solution import Solution
+from fillopt.reports.terminal.trace import print_trace
+from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import Comparison
 
 
-def print_solution(solution: Solution) -> None:
+def print_solution(solution: Solution, headline: str = "") -> None:
+    """``headline`` is the one of its warnings that goes first."""
     scenario = solution.scenario
+    if headline:
+        say([headline])
+        gap()
+    if solution.trace:
+        print_trace(solution.trace)
     heading(scenario.name or "Recommended plan")
     say(advice.instructions(scenario, solution), indent=2)
     say([advice.cost_sentence(scenario, solution)])
     _print_extensions(scenario, solution)
-    _print_warnings(scenario, solution.warnings)
+    _print_warnings(scenario, [text for text in solution.warnings if text != headline])
     if alternative := advice.batch_alternative(solution):
         gap()
         say([alternative[0]])
@@ -44,17 +47,6 @@ def _print_extensions(scenario: Scenario, plan: Plan) -> None:
         say(lines)
 
 
-def _broken(scenario: Scenario, plan: Plan, key: str) -> str:
-    units = Labels(scenario.units, scenario.calendar)
-    if key not in QUANTITY:
-        return f"This breaks {key} = {units.value_of(key, scenario.numbers()[key], 12)}."
-    fill = fill_over_run(scenario, plan.mean, plan.run_size)
-    ends = {"min_mean": fill.lowest_mean, "max_mean": fill.highest_mean}
-    value, bound = ends.get(key, plan[QUANTITY[key]]), plan_bounds(scenario)[key]
-    shown = "endless" if value is None else number(value, 8)
-    return f"This breaks {key}: {QUANTITY[key]} is {shown}, and the limit is {number(bound, 12)}."
-
-
 def _print_warnings(scenario: Scenario, warnings: list[str]) -> None:
     if warnings:
         gap()
@@ -63,36 +55,16 @@ def _print_warnings(scenario: Scenario, warnings: list[str]) -> None:
 
 def print_evaluation(scenario: Scenario, plan: Plan, best: Solution | None) -> None:
     heading("Your settings")
-    rounds = "order_multiple" in scenario.limits.given()  # but the user's own run stays as given
-    as_given = scenario.unchecked(run_multiple=None) if rounds else scenario
-    say(advice.instructions(as_given, plan), indent=2)
+    say(present.own_instructions(scenario, plan), indent=2)
     say([advice.cost_sentence(scenario, plan)])
-    say(_broken(scenario, plan, key) for key in plan.violations if not key.startswith("label_"))
+    say(present.broken_sentences(scenario, plan))
     _print_extensions(scenario, plan)
     gap()
-    if best is None:
-        say(["No plan keeps to all the limits. fillopt solve names those that conflict."])
-    else:
-        units, saving = Labels(scenario.units, scenario.calendar), plan.total_cost - best.total_cost
-        change = (
-            f"{units.money(abs(saving), 3)} {units.per_time} "
-            f"({percent(abs(saving) / plan.total_cost)})"
-        )
-        if abs(saving) <= 1e-9 * best.total_cost:
-            heading("The optimum costs the same")
-        else:
-            heading(
-                f"The optimum saves {change}"
-                if saving > 0
-                else f"The optimum within the limits costs {change} more"
-            )
-        say(advice.instructions(scenario, best), indent=2)
-    _print_warnings(
-        scenario,
-        list(dict.fromkeys(plan_warnings(scenario, plan) + (best.warnings if best else []))),
-    )
+    heading(present.verdict(scenario, plan, best))
+    say(advice.instructions(scenario, best) if best else [], indent=2)
+    _print_warnings(scenario, present.warnings_of(scenario, plan, best))
     gap()
-    show(advice.cost_grid(scenario, {"Your settings": plan} | ({"Optimum": best} if best else {})))
+    show(present.costs_side_by_side(scenario, plan, best))
 
 
 def print_comparison(comparison: Comparison) -> None:

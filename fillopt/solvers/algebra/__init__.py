@@ -1,1 +1,1 @@
-"""Expressions in a normal form, which Ipopt, MAiNGO and exact pricing are all given."""
+"""Expressions in a normal form, with their ranges, bands and limits."""

@@ -1,19 +1,27 @@
 """Equal forms in which a part occurs once and not twice.
 
-A range or a relaxation treats each occurrence as if it moved alone, so x − x is not 0 to it.
+A range or a band treats each occurrence as if it moved alone, so x − x is not 0 to it.
 """
 
+import math
+from collections.abc import Iterator
+
 from fillopt.solvers.algebra.graph import (
+    Call,
     Expr,
     Node,
     Product,
     Substitution,
     Sum,
     add,
+    call,
+    factors_of,
     multiplied_out,
     multiply,
     terms_of,
 )
+
+_DEEPEST = 3  # sums within one another that are multiplied out in search of a like term
 
 
 def collected(expr: Expr) -> Expr:
@@ -22,13 +30,31 @@ def collected(expr: Expr) -> Expr:
         return expr
     signs = {arg: weight > 0 for weight, arg in zip(expr.weights, expr.args, strict=True)}
     for weight, term in expr.terms():
+        for spread in _spreads(weight * term, _DEEPEST):
+            parts = [(w, part) for w, part in terms_of(spread) if isinstance(part, Node)]
+            if any(signs.get(part) == (w < 0) for w, part in parts):
+                return collected(add([(1.0, expr), (-weight, term), (1.0, spread)]))
+    return expr
+
+
+def _spreads(expr: Expr, depth: int) -> Iterator[Expr]:
+    """The ways to multiply out one sum in a term, and then the sums that this lays bare."""
+    for weight, term in terms_of(expr) if depth else ():
         for power, factor in term.factors() if isinstance(term, Product) else ():
             if power == 1 and isinstance(factor, Sum):
-                spread = weight * multiplied_out(term / factor, factor)
-                parts = [(w, part) for w, part in terms_of(spread) if isinstance(part, Node)]
-                if any(signs.get(part) == (w < 0) for w, part in parts):
-                    return collected(add([(1.0, expr), (-weight, term), (1.0, spread)]))
-    return expr
+                rest, spread = expr - weight * term, weight * multiplied_out(term / factor, factor)
+                yield rest + spread
+                if not factor.nonnegative:
+                    yield from (rest + deeper for deeper in _spreads(spread, depth - 1))
+
+
+def with_common_factors(expr: Expr) -> Expr:
+    """ab + ac as a(b + c)."""
+    if not isinstance(expr, Sum) or expr.constant:
+        return expr
+    first, *others = map(factors_of, expr.args)
+    common = multiply(factor for factor in first if all(factor in other for other in others))
+    return common * add((weight, term / common) for weight, term in expr.terms())
 
 
 class DividedThrough(Substitution):
@@ -48,3 +74,54 @@ class DividedThrough(Substitution):
                     quotient = (total - weight * divisor) / divisor + weight
                     return multiply([*factors, (-1, total), (1, divisor), (1, quotient)])
         return super().combine(node, args)
+
+
+class Gathered(Substitution):
+    """Writes exp(a)·exp(b) as exp(a + b), log(ab) as log a + log b, and x/(a + x) with one x."""
+
+    def __init__(self) -> None:
+        super().__init__({})
+
+    def combine(self, node: Node, args: list[Expr]) -> Expr:
+        if isinstance(node, Call) and node.name == "log":
+            return _log_of_factors(args[0])
+        expr = super().combine(node, args)
+        if not isinstance(node, Product):
+            return expr
+        return add((weight, _as_share(_one_exponential(term))) for weight, term in terms_of(expr))
+
+
+def _is_exp(node: Node) -> bool:
+    return isinstance(node, Call) and node.name == "exp"
+
+
+def _one_exponential(term: Expr) -> Expr:
+    exps = [(power, arg) for power, arg in factors_of(term) if _is_exp(arg)]
+    if len(exps) < 2:
+        return term
+    return term / multiply(exps) * call("exp", add((power, arg.args[0]) for power, arg in exps))
+
+
+def _as_share(term: Expr) -> Expr:
+    for power, total in factors_of(term):
+        part = term * total
+        if power == -1 and isinstance(total, Sum) and isinstance(part, Node) and part.nonnegative:
+            lead, first = terms_of(part)[0]
+            weight = next((w / lead for w, arg in total.terms() if arg is first), 0.0)
+            others = total - weight * part
+            if weight > 0 and not isinstance(others, Node) and others > 0:
+                # The first form keeps its digits near 0, but has no value at 0.
+                return (
+                    1 / (weight + others / part) if part.positive else (1 - others / total) / weight
+                )
+    return term
+
+
+def _log_of_factors(x: Expr) -> Expr:
+    terms = [(weight, term) for weight, term in terms_of(x) if term != 0]
+    if len(terms) != 1 or terms[0][0] < 0 or not isinstance(x, Node):
+        return call("log", x)
+    ((weight, term),) = terms
+    apart = [(power, arg) for power, arg in factors_of(term) if arg.positive]
+    logs = [(power, arg.args[0] if _is_exp(arg) else call("log", arg)) for power, arg in apart]
+    return math.log(weight) + add(logs) + call("log", term / multiply(apart))

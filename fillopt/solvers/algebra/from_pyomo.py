@@ -6,8 +6,8 @@ from typing import Any
 
 from pyomo.core import expr as pyomo
 
-from fillopt.models.errors import ModelError
-from fillopt.models.formulation.functions import untagged
+from fillopt.errors import ModelError
+from fillopt.models.functions.symbolic import untagged
 from fillopt.solvers.algebra.functions import FUNCTIONS
 from fillopt.solvers.algebra.graph import Expr, Node, add, call, multiply, nodes_of
 from fillopt.solvers.algebra.intervals import may_be_undefined, ranges_of
@@ -89,7 +89,9 @@ class Translator:
                 return _IN_OTHER_TERMS[name](self(node.args[0]))
             if name in FUNCTIONS:
                 return call(name, self(node.args[0]))
-        external = "the ExternalFunction " * isinstance(node, pyomo.ExternalFunctionExpression)
+        external = (
+            "the ExternalFunction " if isinstance(node, pyomo.ExternalFunctionExpression) else ""
+        )
         raise ModelError(
             f"{self.where} uses {external}{name}, which no solver here can take. Write it with "
             "arithmetic, Pyomo's own functions, Expr_if, Piecewise or fillopt.normal_cdf."

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fillopt.models import special
+from fillopt.models.fields import Range
+from fillopt.models.functions import floats
 
-Range = tuple[float, float]
+JUMPS = ("ceil", "floor", "step")
 REALS = (-math.inf, math.inf)
 _UNIT, _FROM_ZERO = (-1.0, 1.0), (0.0, math.inf)
 
@@ -28,13 +29,14 @@ FUNCTIONS = {
     "atan": Function(math.atan, values=(-math.pi / 2, math.pi / 2)),
     "asin": Function(math.asin, domain=_UNIT, values=(-math.pi / 2, math.pi / 2)),
     "tanh": Function(math.tanh, values=_UNIT),
-    "normal_cdf": Function(special.normal_cdf, values=(0.0, 1.0)),
-    "mean_cdf": Function(lambda z, span: 1 - special.mean_tail(z, span), values=(0.0, 1.0)),
+    "normal_cdf": Function(floats.normal_cdf, values=(0.0, 1.0)),
+    "mean_cdf": Function(lambda z, span: 1 - floats.mean_tail(z, span), values=(0.0, 1.0)),
     "expm1": Function(math.expm1, values=(-1.0, math.inf)),
-    "exprelm1": Function(special.exprelm1, values=(-1.0, math.inf)),
+    "exprelm1": Function(floats.exprelm1, values=(-1.0, math.inf)),
     "log1p": Function(math.log1p, domain=(-1.0, math.inf)),
     # Marks a value that no feasible plan makes negative, which keeps the prover's ranges tight.
     "nonnegative": Function(lambda x: max(x, 0.0), values=_FROM_ZERO),
+    "positive_part": Function(lambda x: max(x, 0.0), values=_FROM_ZERO),
     # These four become integer variables before any solver sees them.
     "abs": Function(abs, 0, values=_FROM_ZERO),
     "ceil": Function(lambda x: float(math.ceil(x))),

@@ -10,7 +10,8 @@ from itertools import count
 from typing import TypeAlias
 from weakref import WeakValueDictionary
 
-from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range
+from fillopt.models.fields import Range
+from fillopt.solvers.algebra.functions import FUNCTIONS, REALS
 
 _CANCELLED = 1e-15  # a sum this small beside its terms is zero
 _serials = count()
@@ -136,6 +137,12 @@ def terms_of(expr: Expr) -> list[tuple[float, Expr]]:
     return expr.terms() if isinstance(expr, Sum) else [(1.0, expr)]
 
 
+def factors_of(expr: Expr) -> list[tuple[float, Node]]:
+    if isinstance(expr, Product):
+        return expr.factors()
+    return [(1.0, expr)] if isinstance(expr, Node) else []
+
+
 def add(terms: Weighted) -> Expr:
     """Σ weight·term"""
     constant, found = 0.0, dict[Node, float]()
@@ -198,7 +205,7 @@ def call(name: str, *args: Expr) -> Expr:
     if not any(isinstance(arg, Node) for arg in args):
         return FUNCTIONS[name].exact(*args)
     first = args[0]
-    if isinstance(first, Node) and name in ("nonnegative", "abs", "step"):
+    if isinstance(first, Node) and name in ("nonnegative", "positive_part", "abs", "step"):
         scale, first = normalised(first, keep_sign=True)
         if first.nonnegative:
             return 1.0 if name == "step" else scale * first

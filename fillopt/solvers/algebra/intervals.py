@@ -2,16 +2,18 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range, limit_at
+from fillopt.models.fields import Range
+from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, limit_at
 from fillopt.solvers.algebra.graph import Call, Expr, Node, Product, Sum, Variable, nodes_of
+from fillopt.tolerances import CANCELLATION
 
 Ranges = dict[Node, Range]
 INF = math.inf
-NOISE = 2e-14  # an end this near 0, beside the terms that it was summed from, is 0
 # An end that underflows or overflows stops at these. At 0 or infinity it would claim too much.
 _TINY, _HUGE = sys.float_info.min, sys.float_info.max
+_LARGEST_ANGLE = 1e7  # beyond this, floats cannot place a turning point
 
 
 def _representable(low: float, high: float) -> Range:
@@ -64,7 +66,7 @@ def forward(node: Node, ranges: Mapping[Node, Range]) -> Range:
         for weight, arg in zip(node.weights, node.args, strict=True):
             least, most = ranges[arg] if weight > 0 else ranges[arg][::-1]
             low, high = low + weight * least, high + weight * most
-        noise = NOISE * abs(node.constant)
+        noise = CANCELLATION * abs(node.constant)
         low, high = (-INF if low != low else low), (INF if high != high else high)
         return (0.0 if abs(low) < noise else low), (0.0 if abs(high) < noise else high)
     if isinstance(node, Product):
@@ -81,7 +83,17 @@ def forward(node: Node, ranges: Mapping[Node, Range]) -> Range:
         return _representable(low, high) if node.positive else (min(low, _HUGE), high)
     if node.name == "abs":
         return max(lows[0], -highs[0], 0.0), max(-lows[0], highs[0])
-    return FUNCTIONS[node.name].values
+    return _wave(FUNCTIONS[node.name].exact, lows[0], highs[0])
+
+
+def _wave(function: Callable[[float], float], low: float, high: float) -> Range:
+    """sin and cos turn only at whole multiples of π/2."""
+    if not high - low < 2 * math.pi or max(-low, high) > _LARGEST_ANGLE:
+        return -1.0, 1.0
+    quarters = range(math.ceil(2 * low / math.pi), math.floor(2 * high / math.pi) + 1)
+    values = [function(x) for x in (low, high, *(k * math.pi / 2 for k in quarters))]
+    error = 4 * math.ulp(max(-low, high))
+    return max(min(values) - error, -1.0), min(max(values) + error, 1.0)
 
 
 def ranges_of(exprs: list[Expr], box: Mapping[Variable, Range]) -> Ranges:

@@ -1,6 +1,9 @@
-"""Rewrite abs, ceil, floor and the test of an Expr_if as integer variables with smooth rows."""
+"""Rewrite abs, ceil, floor and the test of an Expr_if as integer variables with smooth rows.
 
-from fillopt.solvers.algebra.functions import REALS
+The rows allow both values at a jump itself, so they leave out no plan, however near to it.
+"""
+
+from fillopt.solvers.algebra.functions import JUMPS, REALS
 from fillopt.solvers.algebra.graph import (
     Call,
     Expr,
@@ -11,37 +14,40 @@ from fillopt.solvers.algebra.graph import (
     call,
     terms_of,
 )
-from fillopt.solvers.algebra.problem import Row
-
-STRICT = 1e-8  # x < y is held as x ≤ y − STRICT
+from fillopt.solvers.algebra.problem import Edge, Jump, Row
 
 
 class Smoothing(Substitution):
-    """Call it on expressions; ``rows`` then holds what defines the new variables."""
+    """Call it on expressions; ``rows`` and ``jumps`` then hold what defines the new variables."""
 
     def __init__(self) -> None:
         super().__init__({})
         self.rows: list[Row] = []
+        self.jumps: list[Jump] = []
         self._signs: dict[Expr, tuple[Expr, Variable]] = {}  # for |x|: x, and k = 1 where x ≥ 0
 
     def combine(self, node: Node, args: list[Expr]) -> Expr:
         if isinstance(node, Sum):
             return self._one_sided(node, super().combine(node, args))
-        if not isinstance(node, Call) or node.name not in ("abs", "ceil", "floor", "step"):
-            return super().combine(node, args)
-        (x,) = args
-        two_valued = node.name in ("abs", "step")
-        k = Variable(node.name, (0.0, 1.0) if two_valued else REALS, integer=True)
-        if node.name == "abs":
-            self._signs[node] = x, k
+        if isinstance(node, Call) and node.name in JUMPS:
+            return self._jump(node.name, _ByTails()(args[0]))
+        if isinstance(node, Call) and node.name == "abs":
+            x, k = self._signs[node] = args[0], Variable("abs", (0.0, 1.0), integer=True)
             self.rows.append(Row("", (1 - 2 * k) * x))
             return call("nonnegative", (2 * k - 1) * x)
-        if node.name == "step":
-            closed, strict = -(k * x), (1 - k) * (x + STRICT)
+        return super().combine(node, args)
+
+    def _jump(self, name: str, x: Expr) -> Expr:
+        if not isinstance(x, Node):
+            return call(name, x)
+        k = Variable(name, (0.0, 1.0) if name == "step" else REALS, integer=True)
+        if name == "step":
+            closed, strict = -(k * x), (1 - k) * x
         else:
-            closed = x - k if node.name == "ceil" else k - x
-            strict = -closed - 1 + 10 * STRICT
-        self.rows += [Row("", closed, at_jump=True), Row("", strict)]
+            closed = x - k if name == "ceil" else k - x
+            strict = -closed - 1
+        self.rows += [Row("", closed, edge=Edge.CLOSED), Row("", strict, edge=Edge.OPEN)]
+        self.jumps.append(Jump(k, name, x))
         return k
 
     def _one_sided(self, node: Sum, total: Expr) -> Expr:
@@ -56,3 +62,17 @@ class Smoothing(Substitution):
                 forms = [total - weight * self(term) + weight * size for size in sizes]
                 total = min(total, *forms, key=lambda form: len(terms_of(form)))
         return total
+
+
+class _ByTails(Substitution):
+    """Writes 1 − Φ(z) as Φ(−z), which keeps its digits however small it is."""
+
+    def __init__(self) -> None:
+        super().__init__({})
+
+    def combine(self, node: Node, args: list[Expr]) -> Expr:
+        if isinstance(node, Sum) and node.weights == (-node.constant,):
+            (inner,) = args
+            if isinstance(inner, Call) and inner.name == "normal_cdf":
+                return node.constant * call("normal_cdf", -inner.args[0])
+        return super().combine(node, args)

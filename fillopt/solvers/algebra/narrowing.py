@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import chain, combinations, islice
 
-from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, Range, limit_at
+from fillopt.models.fields import Range
+from fillopt.solvers.algebra.functions import FUNCTIONS, REALS, limit_at
 from fillopt.solvers.algebra.graph import (
     Call,
     Expr,
@@ -18,8 +19,9 @@ from fillopt.solvers.algebra.graph import (
     normalised,
     terms_of,
 )
-from fillopt.solvers.algebra.intervals import INF, NOISE, Ranges, domain_of, forward, raised, times
+from fillopt.solvers.algebra.intervals import INF, Ranges, domain_of, forward, raised, times
 from fillopt.solvers.algebra.problem import Box, Problem
+from fillopt.tolerances import CANCELLATION
 
 _ROUNDS = 12
 _WORTH_ANOTHER_ROUND = 0.9  # a range has shrunk to this share of its width
@@ -106,7 +108,7 @@ def _never_divides_by_zero(ratio: Node) -> bool:
 
 class _Narrowing:
     def __init__(self, problem: Problem, box: Box, ratios: list[tuple[Node, Node, Node]]) -> None:
-        self._ratios = ratios
+        self._ratios, self._jumps = ratios, problem.jumps
         self._roots: list[Expr] = [*problem.nodes, *chain.from_iterable(self._ratios)]
         self.ranges: Ranges = dict(box.items())
         self._natural: Ranges = {}
@@ -131,6 +133,8 @@ class _Narrowing:
         for _ in range(_ROUNDS):
             self._up(nodes)
             self._progress = False
+            for jump in self._jumps:
+                self._meet(jump.variable, jump.values(*self.ranges[jump.arg]))
             for first, second, ratio in self._ratios:
                 self._meet(first, times(self.ranges[ratio], self.ranges[second]))
                 self._meet(
@@ -149,7 +153,7 @@ class _Narrowing:
 
     def _only_approaches_zero(self, row: Sum) -> bool:
         """Two limits that are equal as typed can meet only where a run is endless or Φ is 1."""
-        if abs(self._natural[row][0]) > 10 * NOISE * abs(row.constant):
+        if abs(self._natural[row][0]) > 10 * CANCELLATION * abs(row.constant):
             return False
         for weight, term in zip(row.weights, row.args, strict=True):
             if weight > 0 and term.positive and self.ranges[term][0] == 0:
@@ -166,28 +170,27 @@ class _Narrowing:
             self._meet(node, self._natural[node])
 
     def _meet(self, node: Node, allowed: Range) -> None:
-        old_low, old_high = self.ranges.get(node, REALS)
-        low, high = allowed
-        if not (low > old_low or high < old_high):
-            self.ranges.setdefault(node, REALS)
+        """Cut a node's range down to what is allowed. An end that is NaN says nothing."""
+        old = old_low, old_high = self.ranges.setdefault(node, REALS)
+        low = allowed[0] if allowed[0] > old_low else old_low
+        high = allowed[1] if allowed[1] < old_high else old_high
+        if (low, high) == old:
             return
-        low, high = (low if low > old_low else old_low), (high if high < old_high else old_high)
         if isinstance(node, Variable) and node.integer:
             low, high = max(-_floor(-low), old_low), min(_floor(high), old_high)
         if low == INF or high == -INF or (node.positive and high <= 0 == old_low):
             raise _EmptyError
         if low > high:
-            if low - high > _CROSSED * max(abs(low), abs(high), self._rounding_scale(node)):
-                raise _EmptyError
-            low = high = old_low if low == old_low else old_high
+            low = high = self._where_they_touch(node, old, (low, high))
         self.ranges[node] = low, high
-        self._progress |= (
-            high - low < _WORTH_ANOTHER_ROUND * (old_high - old_low)
-            or (old_high == INF and low > max(old_low, 0.0) * 1.1)
-            or (old_low == -INF and high < min(old_high, 0.0) * 1.1)
-            or (low == 0 > old_low)
-            or (old_low >= 0 and low > 2 * old_low)
-        )
+        self._progress |= _is_progress(old, (low, high))
+
+    def _where_they_touch(self, node: Node, old: Range, crossed: Range) -> float:
+        """Ends that cross only by rounding leave one point: the end that did not move."""
+        low, high = crossed
+        if low - high > _CROSSED * max(abs(low), abs(high), self._rounding_scale(node)):
+            raise _EmptyError
+        return old[0] if low == old[0] else old[1]
 
     def _rounding_scale(self, node: Node) -> float:
         """The size of the numbers that a value near 0 was worked out from."""
@@ -247,6 +250,16 @@ class _Narrowing:
             self._meet(arg, (start, end))
 
 
+def _is_progress(old: Range, new: Range) -> bool:
+    """Whether a range has moved enough for another round to be worth its time."""
+    (old_low, old_high), (low, high) = old, new
+    narrower = high - low < _WORTH_ANOTHER_ROUND * (old_high - old_low)
+    climbs = old_high == INF and low > max(old_low, 0.0) * 1.1
+    sinks = old_low == -INF and high < min(old_high, 0.0) * 1.1
+    sign_settled, doubled = low == 0 > old_low, old_low >= 0 and low > 2 * old_low
+    return narrower or climbs or sinks or sign_settled or doubled
+
+
 def _floor(end: float) -> float:
     return float(math.floor(end + _WHOLE * max(1, abs(end)))) if abs(end) < INF else end
 
@@ -275,6 +288,10 @@ def _root(values: Range, power: float, known: Range) -> Range:
         return values
     if known[0] >= 0 or power % 1:
         return raised(values if values[0] > 0 else (0.0, max(values[1], 0.0)), 1 / power)
+    if known[1] <= 0:
+        mirrored = values if power % 2 == 0 else (-values[1], -values[0])
+        least, most = _root(mirrored, power, (-known[1], -known[0]))
+        return -most, -least
     if power < 0:
         return REALS
     if power % 2 == 0:

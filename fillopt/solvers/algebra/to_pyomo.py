@@ -6,10 +6,10 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from fillopt.models.formulation import functions
+from fillopt.models.functions import symbolic as functions
 from fillopt.solvers.algebra.graph import Call, Expr, Node, Product, Sum, Variable
 
-_OFF_THE_CUSP = 1e-14  # a root's slope is infinite at 0
+_OFF_THE_CUSP = 1e-14  # a root's slope is infinite at 0, and asin's at ±1
 
 
 def to_pyomo(block: Any, nodes: list[Node], variables: Mapping[Variable, Any]) -> dict[Expr, Any]:
@@ -43,4 +43,6 @@ def _operation(node: Node, args: list[Any]) -> Any:
     assert isinstance(node, Call)
     if node.name == "nonnegative":  # the rows see to that, and Ipopt wants no corner
         return args[0]
+    if node.name == "asin":
+        return pyo.asin(args[0] * (1 - _OFF_THE_CUSP))
     return (getattr(functions, node.name, None) or getattr(pyo, node.name))(*args)

@@ -6,18 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from fillopt.models.fill import Floats, Line, spare_share, surplus
-from fillopt.models.schema import PARAMETERS
+from fillopt.models.fields import Floats, Mask
+from fillopt.models.input.schema import PARAMETERS
+from fillopt.models.pricing.fill import Line, spare_share, surplus
 from fillopt.solvers.analytic.closed_form import batch_costs, best_run_size, continuous_costs
-from fillopt.solvers.analytic.curve_bound import (
-    TOP,
-    Z,
-    best_policy,
-    bound_between,
-    cost_at,
-    point_at,
-)
-from fillopt.solvers.proof.branch_and_bound import GAP
+from fillopt.solvers.analytic.curve_bound import Z, best_policy, bound_between, cost_at, point_at
+from fillopt.tolerances import GAP, NO_SCRAP_Z, ROUNDING
 
 _BLOCK = 3000  # rows searched together, few enough to stay in the processor's cache
 _LEVELS = 60
@@ -37,37 +31,41 @@ def solve_arrays(
     highest = np.full_like(lowest, np.inf) if highest is None else highest
     z, bound = np.zeros(table.shape[1]), np.full(table.shape[1], np.inf)
     with np.errstate(all="ignore"):
-        floor, cap = ((edge - line.lower_limit) / line.sigma for edge in (lowest, highest))
+        floor, cap = ((edge - line.lower_limit) / line.spread for edge in (lowest, highest))
         low = np.fmax(floor, _lowest_z(line))
-        high = np.fmin(cap, np.fmax(low, TOP))
-        varying = np.flatnonzero((line.sigma > 0) & (low <= high))
+        high = np.fmin(cap, np.fmax(low, NO_SCRAP_Z))
+        varying = np.flatnonzero((line.spread > 0) & (low <= high))
         for start in range(0, len(varying), _BLOCK):
             rows = varying[start : start + _BLOCK]
             z[rows], bound[rows] = _search(table[:, rows], low[rows], high[rows])
         # Where a limit all but meets μ₀ or another limit, the single-scenario solver decides.
         near = (
-            abs(edge - _lowest_z(line)) < 1e-9 * (1 + line.lower_limit / line.sigma)
+            abs(edge - _lowest_z(line)) < 1e-9 * (1 + line.lower_limit / line.spread)
             for edge in (np.where(floor > 0, floor, np.inf), cap)
         )
-        bound[(lowest > highest) | ((line.sigma > 0) & ((low > high) | np.logical_or(*near)))] = (
+        bound[(lowest > highest) | ((line.spread > 0) & ((low > high) | np.logical_or(*near)))] = (
             np.nan
         )
-        mean = line.lower_limit + line.sigma * z
+        mean = line.lower_limit + line.spread * z
         mean = np.where(z > 0, np.nextafter(mean, np.inf), mean)  # never round below demand
-        mean = np.where((z == floor) | (line.sigma == 0), lowest, np.where(z == cap, highest, mean))
+        mean = np.where(
+            (z == floor) | (line.spread == 0), lowest, np.where(z == cap, highest, mean)
+        )
         return _priced(line, z, np.clip(mean, lowest, highest), bound)
 
 
 def _line(table: Floats) -> Line[Floats]:
-    return SimpleNamespace(**dict(zip(PARAMETERS, table, strict=True)))
+    return SimpleNamespace(
+        **(keys := dict(zip(PARAMETERS, table, strict=True))), spread=keys["sigma"]
+    )
 
 
 def _lowest_z(line: Line[Floats]) -> Floats:
     return np.asarray(-ndtri(np.minimum(spare_share(line), 0.5)))
 
 
-def _points(line: Line[Floats], z: Floats, scrap: Floats, policy: Any = None) -> Any:
-    return np.array(point_at(line, z, scrap, policy))
+def _points(line: Line[Floats], z: Floats, scrap: Floats) -> Any:
+    return np.array(point_at(line, z, scrap))
 
 
 def _bound(left: Any, right: Any, spare: Floats, offset: Floats) -> Floats:
@@ -77,7 +75,7 @@ def _bound(left: Any, right: Any, spare: Floats, offset: Floats) -> Floats:
 def _search(table: Floats, lowest: Floats, top: Floats) -> tuple[Floats, Floats]:
     """Each row's best z and lower bound, by halving every interval that could still win."""
     line = _line(table)
-    spare, offset = spare_share(line), line.lower_limit / line.sigma
+    spare, offset = spare_share(line), line.lower_limit / line.spread
     scrap = np.where(lowest == _lowest_z(line), np.minimum(spare, 0.5), ndtr(-lowest))
     left = _points(line, lowest, scrap)
     right = _points(line, top, ndtr(-top))
@@ -108,7 +106,7 @@ def _search(table: Floats, lowest: Floats, top: Floats) -> tuple[Floats, Floats]
 
 def _polish(line: Line[Floats], z: Floats, lowest: Floats, top: Floats) -> Floats:
     """Newton steps on the winning policy's smooth curve, kept only where they lower the cost."""
-    policy = best_policy(line, line.lower_limit + line.sigma * z, ndtr(-z))
+    policy = best_policy(line, line.lower_limit + line.spread * z, ndtr(-z))
 
     def cost(at: Floats) -> Floats:
         return np.asarray(cost_at(point_at(line, at, ndtr(-at), policy)))
@@ -126,19 +124,35 @@ def _polish(line: Line[Floats], z: Floats, lowest: Floats, top: Floats) -> Float
 
 def _priced(line: Line[Floats], z: Floats, mean: Floats, bound: Floats) -> dict[str, Floats]:
     """Price each plan from its μ as reported, exactly as a single plan is priced."""
-    spare, price, exact = spare_share(line), line.material_price, line.sigma == 0
+    spare, price, exact = spare_share(line), line.material_price, line.spread == 0
     endless = np.where(exact, spare == 0, (spare <= 0.5) & (z == _lowest_z(line)))
     scrap = np.where(
-        exact, 0.0, np.where(endless, spare, ndtr((line.lower_limit - mean) / line.sigma))
+        exact, 0.0, np.where(endless, spare, ndtr((line.lower_limit - mean) / line.spread))
     )
     n, m = best_policy(line, mean, scrap)
     q = best_run_size(line, mean, scrap, n, m, price)
     order = n * q * mean / m  # as m grows without end, this is the continuous order
+    plans = plan_columns(line, mean, scrap, (q, n, m), order, price, endless)
+    bound = np.minimum(bound, plans["total_cost"] * (1 - ROUNDING))
+    return plans | {"price_tier": np.zeros_like(z), "lower_bound": bound}
+
+
+def plan_columns(
+    line: Line[Floats],
+    mean: Floats,
+    scrap: Floats,
+    lots: tuple[Floats, Floats, Floats],
+    order: Floats,
+    price: Floats,
+    endless: Mask,
+) -> dict[str, Floats]:
+    """A plan's numeric fields and ``cost_<term>``, with no setup time. ``lots`` is q, n, m."""
+    q, n, m = lots
     in_batches = batch_costs(line, mean, scrap, q, n, m, price)
     non_stop = continuous_costs(line, mean, order, price)
     costs = {f"cost_{key}": np.where(endless, non_stop[key], in_batches[key]) for key in in_batches}
     total = np.sum(list(costs.values()), axis=0)
-    gain = surplus(line, scrap)
+    gain = np.where(endless, 0.0, surplus(line, scrap))
     good = line.demand_rate + line.production_rate * gain
     cycle = (1 - scrap) * q / line.demand_rate
     batch_only = {"run_size": q, "runs_per_order": n, "orders_per_run": m, "cycle_time": cycle}
@@ -148,13 +162,11 @@ def _priced(line: Line[Floats], z: Floats, mean: Floats, bound: Floats) -> dict[
         "yield_rate": good,
         "order_quantity": order,
         **{key: np.where(endless, np.nan, value) for key, value in batch_only.items()},
-        "order_interval": cycle * n / m,
-        "peak_stock": q * gain,
+        "order_interval": np.where(endless, order / (line.production_rate * mean), cycle * n / m),
+        "peak_stock": np.where(endless, 0.0, q * gain),
         "utilization": line.demand_rate / good,
-        "price_tier": np.zeros_like(z),
         "unit_price": price,
         "total_cost": total,
         "cost_per_item": total / line.demand_rate,
         **costs,
-        "lower_bound": np.minimum(bound, total * (1 - 1e-12)),
     }

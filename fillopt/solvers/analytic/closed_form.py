@@ -6,10 +6,11 @@ The formulas that take a ``Line`` work on arrays too; the vectorised solver shar
 
 import math
 
-from fillopt.models.errors import InfeasibleError, ScenarioError
-from fillopt.models.fill import Line, Number, net_item_cost, scrap_rate, spare_share, surplus
-from fillopt.models.limits import ROUNDING
-from fillopt.models.scenario import Scenario
+from fillopt.errors import InfeasibleError, ScenarioError
+from fillopt.models.fields import Number
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.pricing.fill import Line, net_item_cost, scrap_rate, spare_share, surplus
+from fillopt.tolerances import ROUNDING
 
 
 def run_size_for_n(scenario: Scenario, mean: float, n: int) -> float:
@@ -74,7 +75,7 @@ def best_run_size(
     n: Number,
     m: Number,
     price: Number,
-    surcharge: float = 0,
+    surcharge: Number | float = 0,
 ) -> Number:
     """Results 1 and 3 as one formula, when an order of Q costs price·Q + surcharge."""
     p = 1 - scrap

@@ -4,20 +4,20 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fillopt.models.fill import net_item_cost, scrap_rate, surplus
-from fillopt.models.limits import (
-    ROUNDING,
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.pricing.exact import price_batch, price_continuous
+from fillopt.models.pricing.fill import main_fill_use, net_item_cost, scrap_rate, surplus
+from fillopt.models.pricing.limits import (
     continuous_allowed,
     open_tiers,
     order_range,
     policy_run_sizes,
     run_size_range,
 )
-from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import price_batch, price_continuous
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import Tier
+from fillopt.models.pricing.tiers import Tier
 from fillopt.solvers.analytic.closed_form import batch_costs, best_integer, best_run_size, thetas
+from fillopt.tolerances import ROUNDING
 
 _LONGEST = 1e15  # at λ = D the best m is endless; this many is continuous to every digit
 
@@ -40,10 +40,11 @@ def policy_point(scenario: Scenario, mean: float, policy: Policy, tier: Tier) ->
     n, m = policy
     scrap = scrap_rate(scenario, mean)
     low, high = policy_run_sizes(scenario, mean, scrap, n, m, tier)
-    q = best_run_size(scenario, mean, scrap, n, m, tier.price, tier.surcharge)
+    use = main_fill_use(scenario, mean)
+    q = best_run_size(scenario, use, scrap, n, m, tier.price, tier.surcharge)
     q = min(max(q, low), high)
-    price = tier.average_price(n * q * mean / m)
-    cost = sum(batch_costs(scenario, mean, scrap, q, n, m, price).values())
+    price = tier.average_price(n * q * use / m)
+    cost = sum(batch_costs(scenario, use, scrap, q, n, m, price).values())
     excess = low / high - 1
     return Point(excess if excess > ROUNDING / 2 else 0.0, cost, mean, q, policy)
 
@@ -70,18 +71,18 @@ def best_point(scenario: Scenario, mean: float, among: Iterable[Tier] | None = N
 
 def _likely_ranks(scenario: Scenario, mean: float, tier: Tier) -> list[int]:
     """The integers around the ratio of the best run to the best order, each chosen alone."""
-    scrap = scrap_rate(scenario, mean)
+    scrap, use = scrap_rate(scenario, mean), main_fill_use(scenario, mean)
     shortest, longest = run_size_range(scenario, scrap)
     least, most = order_range(scenario, tier)
     p, gain = 1 - scrap, surplus(scenario, scrap)
     rate = 2 * scenario.demand_rate / (p * scenario.holding_rate)
     per_order = scenario.order_cost + scenario.value_added_factor * tier.surcharge
-    item, material = net_item_cost(scenario, mean, scrap, tier.price), tier.price * mean
+    item, material = net_item_cost(scenario, use, scrap, tier.price), tier.price * use
 
     def ratio(held_per_item: float, raw_share: float) -> float:
         q = math.sqrt(rate * scenario.setup_cost / held_per_item) if held_per_item > 0 else math.inf
-        order = math.sqrt(rate * per_order * mean / (tier.price * raw_share))
-        return min(max(q, shortest), longest) * mean / min(max(order, least), most)
+        order = math.sqrt(rate * per_order * use / (tier.price * raw_share))
+        return min(max(q, shortest), longest) * use / min(max(order, least), most)
 
     busy = scenario.demand_rate / (scenario.production_rate * p)
     m = min(max(ratio(item * gain / p, busy), 1), _LONGEST)
@@ -110,7 +111,7 @@ def best_continuous(scenario: Scenario) -> Plan | None:
     plans = []
     for tier in open_tiers(scenario):
         per_order = scenario.order_cost + scenario.value_added_factor * tier.surcharge
-        usage = scenario.production_rate * mean
+        usage = scenario.production_rate * main_fill_use(scenario, mean)
         order = math.sqrt(2 * per_order * usage / (scenario.holding_rate * tier.price))
         least, most = order_range(scenario, tier)
         plans.append(price_continuous(scenario, mean, min(max(order, least), most)))

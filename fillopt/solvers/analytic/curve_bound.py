@@ -2,20 +2,20 @@
 
 The cost at z is H/p, where H = D·pv + R and R is a square root from Result 1 or 3. Between two
 points H stays above a straight line and p below its two tangents, which bounds the cost from the
-values at the ends alone. docs/solvers.md has the argument.
+values at the ends alone. docs/proofs.md has the argument.
 """
 
 import heapq
 import math
 from collections.abc import Callable, Sequence
 
-from fillopt.models.fill import Line, Number, net_item_cost, spare_share, z_for_scrap
-from fillopt.models.scenario import Scenario
-from fillopt.models.special import normal_cdf
+from fillopt.models.fields import Number
+from fillopt.models.functions.floats import normal_cdf
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.pricing.fill import Line, net_item_cost, spare_share, z_for_scrap
 from fillopt.solvers.analytic.closed_form import best_integer, best_run_size, thetas
-from fillopt.solvers.proof.branch_and_bound import GAP
+from fillopt.tolerances import GAP, NO_SCRAP_Z, ROUNDING
 
-TOP = 9.0  # above this z, p is 1 to every digit and the cost only rises
 Z, SCRAP, SLOPE, ITEM, ROOT, WHOLE = range(6)  # what is kept for each point
 _PEAK_DENSITY = (2 * math.pi) ** -0.5
 _MOST_POINTS = 2000
@@ -30,7 +30,7 @@ def point_at(
     line: Line[Number], z: Number, scrap: Number, policy: tuple[Number, Number] | None = None
 ) -> list[Number]:
     """z, 1 − p, dp/dz, pv, R and H, for the best policy unless one is given."""
-    mean = line.lower_limit + line.sigma * z
+    mean = line.lower_limit + line.spread * z
     n, m = policy or best_policy(line, mean, scrap)
     q = best_run_size(line, mean, scrap, n, m, line.material_price)
     item = net_item_cost(line, mean, scrap, line.material_price)
@@ -65,10 +65,10 @@ def bound_between(
 
 def lowest_point(scenario: Scenario) -> tuple[float, float]:
     """The best z and a lower bound, by halving every interval that could still win. Needs σ > 0."""
-    spare, offset = spare_share(scenario), scenario.lower_limit / scenario.sigma
+    spare, offset = spare_share(scenario), scenario.lower_limit / scenario.spread
     first = point_at(scenario, z_for_scrap(spare), min(spare, 0.5))
-    last = point_at(scenario, TOP, normal_cdf(-TOP))
-    cost, best_z = min((cost_at(first), first[Z]), (cost_at(last), TOP))
+    last = point_at(scenario, NO_SCRAP_Z, normal_cdf(-NO_SCRAP_Z))
+    cost, best_z = min((cost_at(first), first[Z]), (cost_at(last), NO_SCRAP_Z))
     queue = [(0.0, first, last)]
     for _ in range(_MOST_POINTS):
         if queue[0][0] >= cost * (1 - GAP):
@@ -79,4 +79,4 @@ def lowest_point(scenario: Scenario) -> tuple[float, float]:
         cost, best_z = min((cost, best_z), (cost_at(middle), z))
         for a, b in ((left, middle), (middle, right)):
             heapq.heappush(queue, (bound_between(a, b, spare, offset, min, max), a, b))
-    return best_z, min(queue[0][0], cost) * (1 - 1e-12)
+    return best_z, min(queue[0][0], cost) * (1 - ROUNDING)

@@ -1,20 +1,30 @@
 """Golden-section search."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
+_Ordered = TypeVar("_Ordered", float, tuple[object, ...])
 _SHRINK = (5**0.5 - 1) / 2
 
 
-def golden_section(key: Callable[[float], Any], low: float, high: float, width: float) -> float:
+def golden_section(
+    key: Callable[[float], _Ordered],
+    low: float,
+    high: float,
+    width: float,
+    steps: list[tuple[float, ...]] | None = None,
+) -> float:
     """The best point seen while narrowing [low, high] to ``width`` around a minimum of ``key``.
 
     Keys are only compared, so a (violation, cost) pair steers the search into a feasible window.
     SciPy's version needs numeric keys, and importing it would add a third to a command's time.
+    ``steps`` is given the interval and its two inner points at each step.
     """
     left, right = high - _SHRINK * (high - low), low + _SHRINK * (high - low)
     at_left, at_right = key(left), key(right)
     while high - low > width and low < left < right < high:
+        if steps is not None:
+            steps.append((low, high, left, right))
         if at_left <= at_right:
             high, right, at_right = right, left, at_left
             left = high - _SHRINK * (high - low)

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from fillopt.models.limits import batch_mean_range, open_tiers
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import Tier, tier_of, tiers
+from fillopt.models.pricing.limits import batch_mean_range, continuous_allowed, open_tiers
+from fillopt.models.pricing.tiers import Tier, tier_of, tiers
 from fillopt.solvers.analytic.curve import (
     Point,
     best_continuous,
@@ -16,14 +16,8 @@ from fillopt.solvers.analytic.curve import (
 )
 from fillopt.solvers.analytic.curve_bound import lowest_point
 from fillopt.solvers.analytic.golden import golden_section
-from fillopt.solvers.proof.branch_and_bound import (
-    GAP,
-    Lead,
-    Proof,
-    beyond_ridge,
-    branch_and_bound,
-    cheaper,
-)
+from fillopt.solvers.bounds.search import Lead, Proof, beyond_ridge, branch_and_bound, cheaper
+from fillopt.tolerances import GAP
 
 _SCAN = 12
 
@@ -34,7 +28,11 @@ def solve_analytic(scenario: Scenario) -> Proof:
     best = best_continuous(scenario)
     if means is None:
         return branch_and_bound(scenario, None, lambda _: None, best)
-    if scenario.sigma and not scenario.extended and (proof := _papers_model(scenario, means, best)):
+    if (
+        scenario.spread
+        and not scenario.extended
+        and (proof := _papers_model(scenario, means, best))
+    ):
         return proof
     best = cheaper(best, _scan(scenario, means))
     best, bound = branch_and_bound(scenario, means, partial(_follow, scenario, means), best)
@@ -50,10 +48,20 @@ def _papers_model(
     except ZeroDivisionError:
         return None
     if best is None or best.total_cost * (1 - GAP) > bound:
-        mean = max(scenario.lower_limit + scenario.sigma * z, means[0])
+        mean = max(scenario.lower_limit + scenario.spread * z, means[0])
         point = _near(scenario, free_policy(scenario, mean), tiers(scenario)[0], mean, means)
         best = cheaper(best, _break_ties(scenario, point.priced(scenario), means))
     return Proof(best, bound) if best and best.total_cost * (1 - 10 * GAP) <= bound else None
+
+
+def has_a_plan(scenario: Scenario) -> bool:
+    if continuous_allowed(scenario) is not None:
+        return True
+    if batch_mean_range(scenario) is None:
+        return False
+    # Only a cap on μ can stop a whole number of orders from fitting a run.
+    undiscounted = scenario.unchecked(discount=None)
+    return scenario.limits.max_mean is None or solve_analytic(undiscounted).plan is not None
 
 
 def best_batch_analytic(scenario: Scenario) -> Plan | None:
@@ -88,7 +96,7 @@ def _break_ties(scenario: Scenario, plan: Plan, means: tuple[float, float]) -> P
 def _near(
     scenario: Scenario, policy: Policy, tier: Tier, mean: float, means: tuple[float, float]
 ) -> Point:
-    reach = 1e-4 * (scenario.sigma or mean)
+    reach = 1e-4 * (scenario.spread or mean)
     mean = min(max(mean, means[0]), means[1])
     near = max(means[0], mean - reach), min(means[1], mean + reach)
     return _polish(scenario, policy, tier, near, means)
@@ -97,7 +105,7 @@ def _near(
 def _scan(scenario: Scenario, means: tuple[float, float]) -> Plan | None:
     """A first plan that owes nothing to the bounds, so that a fault in them would show."""
     low, high = means
-    step = (min(high, max(low, scenario.lower_limit + 6 * scenario.sigma)) - low) / _SCAN
+    step = (min(high, max(low, scenario.lower_limit + 6 * scenario.spread)) - low) / _SCAN
     among = open_tiers(scenario)
     grid = [min(low + index * step, high) for index in range(_SCAN + 1 if step else 1)]
     point = min(best_point(scenario, mean, among) for mean in grid)
@@ -137,7 +145,7 @@ def _polish(
         high = min(high + 2 * (high - low) + 1e-15 * high, means[1])
         right = at(high)
     # Limits and breaks put corners in the curve, where the cost is linear in any error in μ.
-    width = 0.0 if scenario.extended else 1e-8 * scenario.sigma
+    width = 0.0 if scenario.extended else 1e-8 * scenario.spread
     best = min(left, right, key=_merit)
     if middle < best or at(best.mean + (middle.mean - best.mean) * 1e-5) < best:
         best = min(best, middle, at(golden_section(at, low, high, width)), key=_merit)

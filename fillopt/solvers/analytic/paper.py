@@ -3,40 +3,63 @@
 import math
 from collections.abc import Iterable
 
-from fillopt.models.errors import ScenarioError, SolverError
-from fillopt.models.limits import batch_mean_range
+from fillopt.errors import ScenarioError, SolverError
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import LIMITS
-from fillopt.models.tiers import tiers
+from fillopt.models.pricing.limits import batch_mean_range
+from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic.closed_form import bounds_on_m, bounds_on_n
 from fillopt.solvers.analytic.curve import Point, free_policy, policy_point
 from fillopt.solvers.analytic.golden import golden_section
+from fillopt.solvers.results.trace import Candidate, Step, Trace, Trial
 
 _WIDEST_BRACKET = 64
+_EXAMPLE, _PRINTED_MEAN = (5000, 7500, 1.6, 0.7, 500, 130, 0.05, 2, 0.1, 0.08, 0), 2.2335
 _TOLERANCE = 1e-7  # of σ; the paper does not state its own
 
 
-def solve_paper(scenario: Scenario) -> Plan:
+def solve_paper(scenario: Scenario, traced: bool = False) -> tuple[Plan, Trace | None]:
     """Golden-section search on [max(L, μ₀), L + 4σ] over the cost of steps 1 to 3."""
     refuse_extensions(scenario)
     low, _ = batch_mean_range(scenario) or (math.inf, math.inf)
-    high = scenario.lower_limit + 4 * scenario.sigma
+    high = scenario.lower_limit + 4 * scenario.spread
     if low > high:
         raise SolverError(
             f"the published search ends at L + 4σ = {high:.8g}, but demand needs a mean of at "
             f'least {low:.8g}. Use method "minlp" or "analytic".'
         )
-    width = _TOLERANCE * scenario.sigma
-    mean = golden_section(lambda mean: _steps(scenario, mean).cost, low, high, width)
-    return _steps(scenario, mean).priced(scenario)
+    width, seen = _TOLERANCE * scenario.spread, list[tuple[float, ...]]()
+    mean = golden_section(
+        lambda mean: min(_candidates(scenario, mean)).cost, low, high, width, seen
+    )
+    plan = min(_candidates(scenario, mean)).priced(scenario)
+    if not traced:
+        return plan, None
+    steps = [Step(a, b, _trial(scenario, x), _trial(scenario, y)) for a, b, x, y in seen]
+    printed = (
+        _trial(scenario, _PRINTED_MEAN) if tuple(scenario.numbers().values()) == _EXAMPLE else None
+    )
+    return plan, Trace((low, high), steps, _trial(scenario, mean), printed)
+
+
+def _trial(scenario: Scenario, mean: float) -> Trial:
+    points = _candidates(scenario, mean)
+    on_n, on_m = (
+        tuple(end if end < math.inf else None for end in bounds(scenario, mean))
+        for bounds in (bounds_on_n, bounds_on_m)
+    )
+    listed = [Candidate(*point.policy, point.run_size, point.cost) for point in points]
+    return Trial(mean, on_n, on_m, listed, min(points).cost)
 
 
 def refuse_extensions(scenario: Scenario, varied: Iterable[str] = ()) -> None:
     """Refuse a scenario that has, or will be given, a limit or a discount."""
     given = [key for key in LIMITS if key in (*scenario.limits.given(), *varied)]
     given += ["a discount"] if scenario.discount else []
-    given += ["a label"] if scenario.label else []
+    given += [f"a {part.name}" for part in scenario.extensions if part.section]
+    given += ["recovered_share"] if scenario.recovered_share else []
+    given += ["materials"] if scenario.materials else []
     if given:
         raise ScenarioError(
             f'method "paper" covers neither limits nor discounts, and this scenario has '
@@ -44,8 +67,8 @@ def refuse_extensions(scenario: Scenario, varied: Iterable[str] = ()) -> None:
         )
 
 
-def _steps(scenario: Scenario, mean: float) -> Point:
-    """Steps 1 to 3: price every policy within Results 2 and 4, and keep the cheapest."""
+def _candidates(scenario: Scenario, mean: float) -> list[Point]:
+    """Steps 1 to 3: every policy within Results 2 and 4, priced at its best run size."""
     policies = []
     for case, (low, high) in enumerate((bounds_on_n(scenario, mean), bounds_on_m(scenario, mean))):
         if high < math.inf and high - low <= _WIDEST_BRACKET:
@@ -53,4 +76,4 @@ def _steps(scenario: Scenario, mean: float) -> Point:
             policies += [Policy(1, k) if case else Policy(k, 1) for k in counts]
         else:  # the same winner, without pricing thousands of policies
             policies.append(free_policy(scenario, mean))
-    return min(policy_point(scenario, mean, policy, tiers(scenario)[0]) for policy in policies)
+    return [policy_point(scenario, mean, k, tiers(scenario)[0]) for k in dict.fromkeys(policies)]

@@ -7,15 +7,16 @@ lower bound finds those targets and certifies the answer. It does not choose the
 
 import math
 
+from fillopt.models.fields import Range
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.scenario import Scenario
 from fillopt.solvers.analytic import closed_form
+from fillopt.solvers.bounds.search import Proof, cheaper, narrow_means
 from fillopt.solvers.minlp.policy_solver import PolicySolver
-from fillopt.solvers.proof.branch_and_bound import GAP, Proof, cheaper, narrow_means
-from fillopt.solvers.solution import Brackets
+from fillopt.solvers.results.solution import Brackets
+from fillopt.tolerances import GAP
 
 MOST_CANDIDATES = 200
-Range = tuple[float, float]
 
 
 def enumerate_policies(

@@ -2,15 +2,16 @@
 
 from functools import partial
 
+from fillopt.models.fields import Range
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.tiers import tier_of
+from fillopt.models.pricing.tiers import tier_of
+from fillopt.solvers.bounds.interval import interval_bound
+from fillopt.solvers.bounds.search import Lead, Proof, branch_and_bound, cheaper
 from fillopt.solvers.minlp.policy_solver import PolicySolver
 from fillopt.solvers.minlp.settle import settle_batch
-from fillopt.solvers.proof.bounds import interval_bound
-from fillopt.solvers.proof.branch_and_bound import GAP, Lead, Proof, branch_and_bound, cheaper
+from fillopt.tolerances import GAP
 
 _MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
-Range = tuple[float, float]
 
 
 def follow_leads(solver: PolicySolver, means: Range, best: Plan | None) -> Proof:

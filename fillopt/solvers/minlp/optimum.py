@@ -3,15 +3,16 @@
 import math
 from typing import NamedTuple
 
-from fillopt.models.fill import continuous_mean
-from fillopt.models.limits import mean_floor
 from fillopt.models.plan import Plan
+from fillopt.models.pricing.fill import continuous_mean
+from fillopt.models.pricing.limits import mean_floor
+from fillopt.solvers.bounds.interval import continuous_bounds
+from fillopt.solvers.bounds.search import Proof, beyond_ridge, cheaper
 from fillopt.solvers.minlp.enumeration import enumerate_policies
 from fillopt.solvers.minlp.leads import follow_leads
 from fillopt.solvers.minlp.policy_solver import PolicySolver
-from fillopt.solvers.proof.bounds import continuous_bounds
-from fillopt.solvers.proof.branch_and_bound import GAP, Proof, beyond_ridge, cheaper
-from fillopt.solvers.solution import Brackets
+from fillopt.solvers.results.solution import Brackets
+from fillopt.tolerances import GAP
 
 
 class MinlpResult(NamedTuple):
@@ -39,7 +40,7 @@ def _best_continuous(solver: PolicySolver) -> Proof:
     """The model's own rows say whether it is allowed."""
     scenario, best, floor = solver.scenario, None, math.inf
     mean = continuous_mean(scenario)
-    if mean is not None and scenario.sigma == 0:  # D = r, so yield equals demand at every μ
+    if mean is not None and scenario.spread == 0:  # D = r, so yield equals demand at every μ
         mean = max(mean, mean_floor(scenario))
     if mean is None or not solver.allows_continuous(mean):
         return Proof(None, floor)

@@ -4,22 +4,23 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fillopt.models.fill import continuous_mean
+from fillopt.models.fields import Range
 from fillopt.models.formulation.core import build_model
-from fillopt.models.limits import batch_mean_range, binding_limits, mean_floor, plan_bounds
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import Discount
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.scenario import Scenario
-from fillopt.models.schema import Discount
-from fillopt.models.tiers import Tier, tier_of, tiers
-from fillopt.solvers.minlp.ipopt.base import LOCK, Backend
-from fillopt.solvers.minlp.scaled_model import Answer, Range, ScaledModel, Setup
+from fillopt.models.pricing.fill import continuous_mean
+from fillopt.models.pricing.limits import batch_mean_range, mean_floor, plan_bounds
+from fillopt.models.pricing.tiers import Tier, tiers
+from fillopt.solvers.bounds.interval import tail_bound
+from fillopt.solvers.ipopt.base import LOCK, Backend
+from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
 from fillopt.solvers.minlp.starts import start_near
-from fillopt.solvers.proof.bounds import tail_bound
-from fillopt.solvers.solution import Subproblem
+from fillopt.solvers.results.solution import Subproblem
+from fillopt.tolerances import PROVEN
 
 _KEPT_MODELS = 128
-_SAME_COST = 1e-6
 # Below this σ/L, or this cap on 1 − p, a row cannot tell one z from the next, so bounds hold it.
 _FAINT, _FAINT_SCRAP = 1e-5, 2e-6
 _models: dict[tuple[object, ...], ScaledModel] = {}
@@ -28,15 +29,13 @@ _models: dict[tuple[object, ...], ScaledModel] = {}
 @contextmanager
 def policy_solver(scenario: Scenario, backend: Backend) -> Iterator["PolicySolver"]:
     """Borrow the compiled model that has this scenario's shape."""
-    # A label is a floor on μ, which Ipopt takes more readily as min_mean than as shares.
-    plain = (
-        scenario.unchecked(label=None, min_mean=mean_floor(scenario))
-        if scenario.label
-        else scenario
-    )
+    # Here every extension is a floor on μ, which Ipopt takes most readily as min_mean.
+    plain = scenario
+    if scenario.extensions:
+        plain = scenario.keeping(scenario.limits.given()).unchecked(min_mean=mean_floor(scenario))
     discounted, limits = len(tiers(plain)) > 1, plain.limits
-    shape = (plain.sigma > 0, discounted, *limits.given(), *plan_bounds(plain))
-    shape += (limits.max_finished_stock == 0,)
+    shape = (plain.spread > 0, discounted, *limits.given(), *plan_bounds(plain))
+    shape += (limits.max_finished_stock == 0, bool(plain.recovered_share))
     with LOCK:
         if shape not in _models:
             # The chosen tier's numbers are parameters, so two tiers stand for any price list.
@@ -64,7 +63,7 @@ class PolicySolver:
         self.tried: list[Subproblem] = []
         self._list_price = tiers(scenario)[0]
         self._lowest_z = self._z(continuous_mean(scenario) or scenario.lower_limit)
-        self._faint = 0 < scenario.sigma < _FAINT * scenario.lower_limit
+        self._faint = 0 < scenario.spread < _FAINT * scenario.lower_limit
         self._faint |= 1 - (scenario.limits.min_conforming_rate or 0) < _FAINT_SCRAP
 
     def batch(
@@ -102,27 +101,9 @@ class PolicySolver:
         )
         return self._record(None, tier, answer, plan)
 
-    def multiplier(self, plan: Plan, limit: str) -> float | None:
-        """Ipopt's multiplier on a limit's row, solving from ``plan``, in money per unit time."""
-        tier, means = tier_of(self.scenario, plan.order_quantity), self.means
-        if plan.policy is None:
-            setup = self._setup(tier, None, plan.mean, plan.order_quantity, (plan.mean,) * 2)
-        elif means and not self._faint:
-            setup = self._setup(tier, plan.policy, plan.mean, plan.order_quantity, means)
-        else:
-            return None
-        answer = self._scaled.solve(setup, self._backend)
-        if not abs(answer.cost - plan.total_cost) <= 100 * _SAME_COST * plan.total_cost:
-            return None  # it failed, or went to another minimum
-        if plan.policy and means:
-            end = settle_batch(self.scenario, means, tier, plan.policy, answer.mean, answer.order)
-            if end and limit not in binding_limits(self.scenario, vars(end)):
-                return 0.0  # what Ipopt reports for a slack row is only its barrier term
-        return answer.multipliers[f"limits[{limit}]"]
-
     def _z(self, mean: float) -> float:
         scenario = self.scenario
-        return (mean - scenario.lower_limit) / (scenario.sigma or scenario.lower_limit)
+        return (mean - scenario.lower_limit) / (scenario.spread or scenario.lower_limit)
 
     def _setup(
         self, tier: Tier, policy: Policy | None, mean: float, order: float, within: Range
@@ -135,11 +116,8 @@ class PolicySolver:
         cost = tail_bound(scenario, tier, mean) + scenario.holding_rate * tier.price * order
         orders = scenario.demand_rate * mean / order
         cost += scenario.order_cost * orders
-        if policy is None:
-            return Setup(tier, self._z(mean), (low, high), order, cost, continuous=True)
-        n, m = policy
-        cost += scenario.setup_cost * orders * n / m
-        return Setup(tier, self._z(mean), (low, high), order, cost, (n, n), (m, m))
+        cost += scenario.setup_cost * orders * policy.n / policy.m if policy else 0.0
+        return Setup(tier, policy, self._z(mean), (low, high), order, cost)
 
     def _record(
         self, policy: Policy | None, tier: Tier, answer: Answer, plan: Plan | None
@@ -150,7 +128,7 @@ class PolicySolver:
             status += ", but its answer breaks a limit"
         elif plan and plan.price_tier == tier.number:
             noise = _objective_noise(self.scenario, plan)
-            if not abs(answer.cost - plan.total_cost) <= _SAME_COST * plan.total_cost + noise:
+            if not abs(answer.cost - plan.total_cost) <= PROVEN * plan.total_cost + noise:
                 status += f", but its objective {answer.cost:.10g} is not its plan's cost"
                 plan = None
         self.tried.append(Subproblem.of(policy, tier.number, status, plan))

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, replace_expressions
 
 from fillopt.models.formulation.discounts import TIER_FIELDS
-from fillopt.solvers.minlp.ipopt.base import ROW_SLACK, Program
+from fillopt.solvers.ipopt.base import ROW_SLACK, Program
 
 _ALWAYS_MET = ("one_policy", "one_tier", "never_negative")  # by every subproblem
 
@@ -65,7 +65,7 @@ def _add_variables(model: Any) -> dict[int, Any]:
     inner.order = pyo.Expression(expr=inner.order_unit * pyo.exp(inner.log_order))
     inner.n = pyo.Expression(expr=pyo.exp(inner.log_n))
     inner.m = pyo.Expression(expr=pyo.exp(inner.log_m))
-    inner.run_size = pyo.Expression(expr=inner.order * inner.m / (inner.n * inner.mean))
+    inner.run_size = pyo.Expression(expr=inner.order * inner.m / (inner.n * model._flow.use))
     swaps = {id(model.mean): inner.mean, id(model.run_size): inner.run_size}
     swaps[id(model.runs_per_order)], swaps[id(model.orders_per_run)] = inner.n, inner.m
     if model.component("in_tier") is not None:

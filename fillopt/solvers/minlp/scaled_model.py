@@ -1,44 +1,37 @@
 """The unedited Pyomo model, compiled once: place a subproblem in it, run Ipopt, read the answer."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
+from fillopt.models.fields import Range
 from fillopt.models.formulation.discounts import price_list, tier_terms
 from fillopt.models.formulation.parameters import set_parameters
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import Tier
-from fillopt.solvers.minlp.ipopt.base import Backend, set_range
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import limits_on
+from fillopt.models.plan import Policy
+from fillopt.models.pricing.tiers import Tier
+from fillopt.solvers.ipopt.base import Backend, set_range
 from fillopt.solvers.minlp.program import rewrite, row_variables
+from fillopt.tolerances import ROUNDING
 
-Range = tuple[float, float]
-
-_ENDLESS = math.log(1e20)  # log m in continuous production
+_ENDLESS = (1, 1e20)  # n and m in continuous production
 _ORDER_REACH = 30.0  # in log Q; only keeps a lost iterate finite
-_MET = 1e-12  # rows are ratios to 1
 _OBJECTIVE_SIZE = 100.0
 # Rows that an endless run meets or breaks whatever Q is.
-_ON_THE_RUN = (
-    "min_run_size",
-    "max_run_size",
-    "max_finished_stock",
-    "setup_time",
-    "max_utilization",
-)
+_ON_THE_RUN = [f"limits[{key}]" for key in limits_on("run_size", "peak_stock", "utilization")]
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A subproblem and its starting point. n and m are ranges, so that they can be relaxed."""
+    """A subproblem and its starting point. With no policy, the line never stops."""
 
     tier: Tier
+    policy: Policy | None
     z: float
     z_range: Range
     order: float
     cost: float  # roughly
-    n: Range = (1, 1)
-    m: Range = (1, 1)
-    continuous: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,7 +43,6 @@ class Answer:
     mean: float = math.nan
     order: float = math.nan
     cost: float = math.nan
-    multipliers: dict[str, float] = field(default_factory=dict)  # by constraint name
 
 
 class ScaledModel:
@@ -64,53 +56,50 @@ class ScaledModel:
 
     def load(self, scenario: Scenario) -> None:
         set_parameters(self.model, scenario)
-        self._limit, self._spread = scenario.lower_limit, scenario.sigma or scenario.lower_limit
-        self._tiers = tier_terms(scenario, *price_list(scenario))
+        self._limit, self._spread = scenario.lower_limit, scenario.spread or scenario.lower_limit
+        self._tiers = tier_terms(
+            scenario.discount, *price_list(scenario.material_price, scenario.discount)
+        )
 
     def solve(self, setup: Setup, backend: Backend) -> Answer:
         self._place(setup)
-        self._switch_rows(setup.continuous)
         outcome = backend.solve(self.program)
         if not outcome.success or outcome.objective is None:
             return Answer(False, outcome.status)
         inner, unit = self._inner, self._inner.cost_unit.value
-        multipliers = zip(self.program.names, outcome.multipliers, strict=True)
         return Answer(
             True,
             outcome.status,
             mean=self._limit + self._spread * inner.z_unit.value * inner.z.value,
             order=setup.order * math.exp(inner.log_order.value),
             cost=outcome.objective * unit,
-            multipliers={name: size * unit for name, size in multipliers},
         )
 
     def breaks_a_settled_row(self, setup: Setup) -> bool:
         """Whether the starting point breaks a row that Ipopt could not move."""
         self._place(setup)
-        self._switch_rows(setup.continuous)
-        return any(not row.active and row.body() > _MET for row in self.program.rows)
+        return any(not row.active and row.body() > ROUNDING for row in self.program.rows)
 
     def _place(self, setup: Setup) -> None:
-        """Set the units, the starting point, the bounds and the tier."""
+        """Set the units, the starting point, the bounds, the tier and the rows in force."""
         inner = self._inner
         unit = max(1.0, setup.z / 10)
         inner.z_unit.value, inner.order_unit.value = unit, setup.order
         inner.cost_unit.value = setup.cost / _OBJECTIVE_SIZE
-        inner.in_batches.value = float(not setup.continuous)
+        inner.in_batches.value = 1.0 if setup.policy else 0.0
         set_range(inner.z, setup.z / unit, setup.z_range[0] / unit, setup.z_range[1] / unit)
         set_range(inner.log_order, 0.0, -_ORDER_REACH, _ORDER_REACH)
-        for var, (low, high) in ((inner.log_n, setup.n), (inner.log_m, setup.m)):
-            set_range(var, math.log(2 * low), math.log(low), math.log(high))
-        if setup.continuous:
-            set_range(inner.log_m, _ENDLESS, _ENDLESS, _ENDLESS)
+        for var, count in zip((inner.log_n, inner.log_m), setup.policy or _ENDLESS, strict=True):
+            set_range(var, *[math.log(count)] * 3)
         if inner.component("chosen") is not None:
             inner.chosen.store_values(self._tiers[setup.tier.number], check=False)
+        self._switch_rows(continuous=setup.policy is None)
 
     def _switch_rows(self, continuous: bool) -> None:
         """Switch off the rows that Ipopt cannot move. Exact pricing checks them afterwards."""
         program = self.program
         for row, name, held in zip(program.rows, program.names, self._row_variables, strict=True):
-            settled = continuous and name.removeprefix("limits[").removesuffix("]") in _ON_THE_RUN
+            settled = continuous and name in _ON_THE_RUN
             movable = not settled and not all(var.fixed for var in held)
             if movable != row.active:
                 (row.activate if movable else row.deactivate)()

@@ -2,18 +2,18 @@
 
 import math
 
-from fillopt.models.fill import scrap_rate
-from fillopt.models.limits import (
-    ROUNDING,
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Plan, Policy
+from fillopt.models.pricing.exact import price_batch, price_continuous
+from fillopt.models.pricing.fill import main_fill_use, scrap_rate
+from fillopt.models.pricing.limits import (
     order_range,
     policy_run_sizes,
     run_size_range,
     target_range,
 )
-from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing import price_batch, price_continuous
-from fillopt.models.scenario import Scenario
-from fillopt.models.tiers import Tier
+from fillopt.models.pricing.tiers import Tier
+from fillopt.tolerances import ROUNDING
 
 # A limit that is worth little lets Ipopt stop well short of it. Exact prices decide if it binds.
 _REACH = 1e-4
@@ -39,7 +39,7 @@ def settle_batch(
         caps = scenario.limits.min_run_size, scenario.limits.max_run_size
         return low <= high, low == shortest, high == longest, shortest in caps, longest in caps
 
-    scale = min(mean, max(10 * scenario.sigma, mean - scenario.lower_limit) or mean)
+    scale = min(mean, max(10 * scenario.spread, mean - scenario.lower_limit) or mean)
     near, inside = _REACH * scale, min(max(mean, means[0]), means[1])
     if abs(inside - mean) > near + 4 * math.ulp(
         mean
@@ -61,7 +61,7 @@ def settle_batch(
         low, high = run_sizes(target)
         if low > high * (1 + ROUNDING):
             continue
-        q = min(max(order * policy.m / (policy.n * target), low), high)
+        q = min(max(order * policy.m / (policy.n * main_fill_use(scenario, target)), low), high)
         for size in [*(edge for edge in (low, high) if abs(edge - q) <= _REACH * q), q]:
             best = _preferred(best, price_batch(scenario, target, size, policy))
     return best

@@ -11,20 +11,23 @@ from scipy.special import ndtr
 
 import fillopt
 from fillopt.models.replay import replay
-from fillopt.solvers.algebra.graph import Variable, call, evaluate, nodes_of, value_of
-from fillopt.solvers.algebra.intervals import ranges_of
-from fillopt.solvers.proof.expansions import Expansion
 
 LINE = fillopt.Scenario(**JAM)
 
 
 @pytest.mark.parametrize("case", cases("decay", "drift"), ids=case_name)
-def test_known_optima_by_both_back_ends(case, pounce):
+def test_known_optima(case):
     line, expected = fillopt.Scenario(**case["scenario"]), case["expected"]
     solution = fillopt.solve(line)
     assert (solution.status, solution.regime) == ("optimal", expected["regime"])
     assert solution.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
     assert solution.order_quantity == pytest.approx(expected["order_quantity"], rel=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", cases("decay", "drift"), ids=case_name)
+def test_known_optima_by_the_other_back_end(case, pounce):
+    line, expected = fillopt.Scenario(**case["scenario"]), case["expected"]
     other = fillopt.solve_model(model := fillopt.build_model(line), ipopt=pounce, time_limit=0)
     assert other.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
     assert pyo.value(model.total_cost) == pytest.approx(expected["total_cost"], rel=1e-7)
@@ -173,19 +176,22 @@ def test_bad_rates_and_rates_that_leave_no_plan(run):
     )
 
 
-@pytest.mark.parametrize("reach", [1e-9, 9e-4, 0.05, 1, 4, 24])
-def test_the_provers_expansions_are_exact(reach):
-    x, z = Variable("x", (-reach, reach)), Variable("z", (0.0, 9.0))
-    for name in ("exprelm1", "expm1", "mean_cdf"):
-        node = call(name, z, x) if name == "mean_cdf" else call(name, x)
-        expanded = Expansion(ranges_of([node], {}))(node)
-        for point in (
-            {x: side * reach, z: start} for side in (-1, 0.3, 1) for start in (0.0, 1.5, 5.0)
-        ):
-            values = evaluate(nodes_of([node, expanded]), point)
-            assert value_of(expanded, values) == pytest.approx(
-                values[node], rel=1e-11, abs=1e-11 * min(reach, 1)
-            )
+def test_demand_is_met_at_every_moment_of_a_drifting_run():
+    """On average alone, the run could start lower, and would cost less."""
+    keys = EXAMPLE | {"demand_rate": 6800, "drift_rate": 0.01}
+    solution = fillopt.solve(line := fillopt.Scenario(**keys))
+    assert 7500 * ndtr((solution.mean - 1.6) / 0.7) == pytest.approx(6800, rel=1e-9)
+    assert solution.total_cost == pytest.approx(brute_force(keys, [solution.policy]), rel=1e-4)
+    with pytest.raises(fillopt.InfeasibleError, match="end of the run"):
+        fillopt.evaluate(line.replace(drift_rate=-0.01), solution.mean + 0.02, 20_000, 1)
+
+
+def test_a_cap_on_the_mean_holds_at_the_end_of_a_rising_run():
+    keys = JAM | {"drift_rate": 400, "limits": {"min_mean": 500, "max_mean": 500.5}}
+    solution = fillopt.solve(line := fillopt.Scenario(**keys))
+    assert solution.run_size == pytest.approx(0.5 / 400 * JAM["production_rate"], rel=1e-9)
+    assert "max_mean" in solution.binding
+    assert fillopt.evaluate(line, 500, 1.1 * solution.run_size, 1).violations == ["max_mean"]
 
 
 @pytest.mark.parametrize(("sigma", "drift"), [(2.035, -2131), (0.2, -1800), (1.5, -260)])

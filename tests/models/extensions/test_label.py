@@ -6,7 +6,10 @@ from reference import case_name
 from scipy import stats
 
 import fillopt
-from fillopt.models.inspection import chance_of_passing_count, chance_of_passing_mean
+from fillopt.models.extensions.label.inspection import (
+    chance_of_passing_count,
+    chance_of_passing_mean,
+)
 
 LINE = fillopt.Scenario(**JAM)
 
@@ -162,3 +165,10 @@ def test_a_reject_limit_left_over_from_a_larger_pack_draws_a_warning():
 def test_a_row_that_drops_the_label_says_so():
     rows = fillopt.solve_many(pd.DataFrame({"label_quantity": [500, None]}), base=LINE)
     assert ["no label's rules" in text for text in rows.warnings] == [False, True]
+
+
+def test_an_allowance_keeps_the_mean_above_the_label():
+    line = LINE.replace(label={"quantity": 500, "rules": "EU", "allowance": 1.5})
+    for method in ("minlp", "analytic"):
+        assert fillopt.solve(line, method).mean == pytest.approx(501.5, rel=1e-9)
+    assert fillopt.evaluate(line, 501).violations == ["label_average"]

@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ def test_with_both_multiples_the_order_is_exact_and_the_run_is_shown_rounded(run
     out = run("solve", "line.toml", *settings).out
     assert "Order 19,600 mg (4 × 4,900 mg)" in out
     assert "Fill 16,000 items (4 × 4,000)" in out
-    assert "shown rounded, and priced at 17," in out
+    assert "the orders are for a run of 17," in out
 
 
 def test_the_closed_forms_refuse_by_name_and_tables_choose_for_each_row():
@@ -115,3 +116,15 @@ def test_a_run_is_not_shown_rounded_past_a_limit_or_when_it_is_the_users(run):
 def test_overfilling_to_use_up_a_delivery_draws_a_warning():
     solution = fillopt.solve(LINE.replace(order_multiple="25 t", max_material_age="6 h"))
     assert (solution.mean > 700, "set max_mean" in " ".join(solution.warnings)) == (True, True)
+
+
+def test_a_delivery_that_feeds_three_runs_waits_two_cycles_and_a_run(example):
+    good = 1 - NormalDist(2.3, 0.7).cdf(1.6)
+    age = 2 * 9000 * good / 5000 + 9000 / 7500
+    for limit, broken in ((1.01 * age, []), (0.99 * age, ["max_material_age"])):
+        line = example.replace(max_material_age=limit)
+        plan = fillopt.evaluate(line, 2.3, run_size=9000, runs_per_order=3)
+        assert (plan.details["ages"]["material_age"], plan.violations) == (
+            pytest.approx(age),
+            broken,
+        )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from fillopt.solvers.algebra.cancelling import DividedThrough, collected
+from fillopt.solvers.algebra.cancelling import DividedThrough, Gathered, collected
 from fillopt.solvers.algebra.graph import (
     Node,
     Substitution,
@@ -16,11 +16,12 @@ from fillopt.solvers.algebra.graph import (
     nodes_of,
     value_of,
 )
-from fillopt.solvers.algebra.intervals import ranges_of
+from fillopt.solvers.algebra.intervals import range_of, ranges_of
 from fillopt.solvers.algebra.narrowing import narrow
 from fillopt.solvers.algebra.problem import Problem, Row
-from fillopt.solvers.proof.maingo import Goal, run_maingo
-from fillopt.solvers.proof.tails import with_floors, with_scaled_rows, without
+from fillopt.solvers.algebra.squares import least_over
+from fillopt.solvers.general.proof.box_search import BoxSearch
+from fillopt.solvers.general.proof.tails import growths_of, tamed, with_floors, without
 
 
 def expression(rng, variables, depth=3):
@@ -57,10 +58,12 @@ def problems(seed, count):
 
 
 def test_a_feasible_point_stays_in_the_box():
-    for problem, point, cost, positive in problems(1, 600):
-        cutoff = cost + 1e-6 * abs(cost)
-        problem = with_scaled_rows(problem, tuple(positive), cutoff)
-        ranges = narrow(problem, problem.box(), cutoff)
+    for problem, point, cost, (x, k) in problems(1, 600):
+        cutoff, box = cost + 1e-6 * abs(cost), problem.box()
+        if point[k] > 25:  # far out, logarithms and exponentials are given up for powers
+            box |= {k: (20.0, math.inf), x: (0.0, 0.9) if point[x] < 0.9 else (0.9, math.inf)}
+        calm = tamed(problem, growths_of(box), narrow(problem, box, cutoff), cutoff)
+        ranges = narrow(calm, box, cutoff)
         for variable in problem.variables:
             low, high = ranges[variable]
             assert low - 1e-6 <= point[variable] <= high + 1e-6
@@ -72,12 +75,42 @@ def test_a_relaxed_tail_is_no_dearer_and_no_tighter():
         ranges = narrow(problem, problem.box())
         relaxed = without(problem, [v for v in positive if v in problem.variables], ranges)
         if relaxed is not None:
-            values = evaluate(relaxed.nodes, point)
+            box = relaxed.box() | {
+                v: (x, x) for v, x in point.items()
+            }  # stand-ins keep their range
+            lowest = ranges_of(relaxed.nodes, box)
             checked += isinstance(relaxed.objective, Node)
-            assert not value_of(relaxed.objective, values) > cost + 1e-6 * abs(cost)
+            assert range_of(relaxed.objective, lowest)[0] <= cost + 1e-6 * abs(cost)
             size = 1 + max(abs(getattr(row.body, "constant", 0)) for row in problem.rows)
-            assert not any(value_of(row.body, values) > 1e-6 * size for row in relaxed.rows)
+            assert all(range_of(row.body, lowest)[0] <= 1e-6 * size for row in relaxed.rows)
     assert checked > 50
+
+
+def test_gathering_and_completing_a_square():
+    x, y = Variable("x", (0.0, math.inf), logarithmic=True), Variable("y", (0.0, 9.0))
+    rising, falling = call("exp", 0.8 * x), call("exp", -0.5 * x)
+    for expr in (
+        rising * falling * y,
+        call("log", 3 * x * rising * y),
+        x / (2 + 3 * x),
+        y / (2 + y),
+    ):
+        gathered = Gathered()(expr)
+        values = evaluate(nodes_of([expr, gathered]), {x: 1.7, y: 0.4})
+        assert (gathered is expr, values[gathered]) == (False, pytest.approx(values[expr]))
+    floor = least_over(x * (y * y - 2 * y) + 3 * x * y * y + x, y)
+    assert evaluate(nodes_of([floor]), {x: 2.0})[floor] == pytest.approx(2 * (1 - 1 / 4))
+    assert least_over(x * (2 * y - y * y), y) is None
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_the_range_of_a_wave(name):
+    x, rng = Variable("x"), np.random.default_rng(5)
+    for low, width in zip(rng.uniform(-20, 20, 300), rng.uniform(0, 7, 300), strict=True):
+        values = getattr(np, name)(np.linspace(low, low + width, 4001))
+        found = ranges_of([call(name, x)], {x: (low, low + width)})[call(name, x)]
+        assert found[0] <= values.min() < found[0] + 1e-6
+        assert found[1] - 1e-6 < values.max() <= found[1]
 
 
 def test_like_terms_are_collected():
@@ -111,13 +144,13 @@ def test_a_floor_in_a_variables_place_never_raises_the_cost():
     assert lowered > 20
 
 
-def test_maingo_keeps_every_digit_of_a_constant():
+def test_the_search_of_boxes_keeps_every_digit_of_a_constant():
     x = Variable("x", (1.0, 3.0))
     problem = Problem(123456789.123 * x + 493827156.492 / x + 0.1234567891, ())
-    run = run_maingo(
-        problem, narrow(problem, problem.box()), Goal(math.inf, -math.inf, 1e-3, 5e8, 9000)
-    )
-    assert run.bound == pytest.approx(493827156.6154568, rel=2e-9)
+    search = BoxSearch(problem, narrow(problem, problem.box()), 5e8)
+    while not search.finished:
+        search.advance(493827157.0, 1e-3)
+    assert 493827156.6154568 * (1 - 2e-9) < search.bound <= 493827156.6154568
 
 
 @pytest.mark.parametrize(

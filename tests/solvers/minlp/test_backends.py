@@ -12,11 +12,12 @@ import pytest
 from reference import FEASIBLE, case_name
 
 import fillopt
-from fillopt.models.tiers import tiers
-from fillopt.solvers.minlp.ipopt.base import OPTIONS, Outcome
-from fillopt.solvers.minlp.ipopt.executable import find_executable
-from fillopt.solvers.minlp.ipopt.in_process import InProcessIpopt
-from fillopt.solvers.minlp.ipopt.translate import Translator
+from fillopt.models.plan import Policy
+from fillopt.models.pricing.tiers import tiers
+from fillopt.solvers.ipopt.base import OPTIONS, Outcome
+from fillopt.solvers.ipopt.executable import find_executable
+from fillopt.solvers.ipopt.in_process import InProcessIpopt
+from fillopt.solvers.ipopt.translate import Translator
 from fillopt.solvers.minlp.scaled_model import ScaledModel, Setup
 
 POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses a shell script or a symlink")
@@ -84,7 +85,7 @@ def test_a_failing_executable_is_never_called_optimal(folder, example, pounce, s
 def test_ipopt_stopping_early_is_a_failure(example, monkeypatch, options, status):
     for name, value in options.items():
         monkeypatch.setitem(OPTIONS, name, value)
-    setup = Setup(tiers(example)[0], 1.0, (0.44, math.inf), 2e4, 3400)
+    setup = Setup(tiers(example)[0], Policy(1, 1), 1.0, (0.44, math.inf), 2e4, 3400)
     answer = ScaledModel(fillopt.build_model(example)).solve(setup, InProcessIpopt())
     assert (answer.success, answer.status) == (False, status)
 
@@ -115,7 +116,8 @@ def test_one_subproblem_has_two_minima(example):
     floor = 0.2533471031357997  # Φ⁻¹(4500/7500)
     ends = [
         subproblems.solve(
-            Setup(tiers(scenario)[0], z, (floor, math.inf), 2e4, 3200, m=(10, 10)), InProcessIpopt()
+            Setup(tiers(scenario)[0], Policy(1, 10), z, (floor, math.inf), 2e4, 3200),
+            InProcessIpopt(),
         ).cost
         for z in (1.0, floor)
     ]

@@ -1,0 +1,107 @@
+"""The price tiers of a job's rows, from their cells and from the base."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from itertools import chain, compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fillopt.batch.jobs import Job
+from fillopt.files.layout import is_blank
+from fillopt.models.fields import FROM_ZERO, POSITIVE, Floats, Mask
+from fillopt.models.input.conversion import number_in
+from fillopt.models.input.scenario import names_a_unit
+from fillopt.models.input.schema import MAX_TIERS
+from fillopt.scenarios.columns import DISCOUNT_KEYS
+from fillopt.scenarios.rows import text_cell
+from fillopt.solvers.arrays.rows import Tiers
+
+_KINDS = ("all-units", "incremental")
+
+
+class PriceLists(NamedTuple):
+    """By row. One that is not ``valid`` has only its list price, and is for Scenario to judge."""
+
+    tiers: Tiers
+    valid: Mask
+    first_break: Floats  # infinite if there is none, or if it was given with a unit
+    lowest_price: Floats
+
+
+def price_lists(job: Job, list_price: Floats) -> PriceLists:
+    count = len(list_price)
+    columns = [job.cells[key] for key in DISCOUNT_KEYS if key in job.cells]
+    listed = np.full(count, not columns and any(key in job.base.values for key in DISCOUNT_KEYS))
+    for cells in columns:  # a row whose own cells are all empty has no discount
+        listed[~listed] = [not is_blank(cells[row]) for row in np.flatnonzero(~listed).tolist()]
+    rows = np.flatnonzero(listed)
+    kinds, breaks, prices = (_column(job, key, rows.tolist()) for key in DISCOUNT_KEYS)
+    sound = [
+        kind in _KINDS and 0 < len(starts) == len(costs) <= MAX_TIERS
+        for kind, starts, costs in zip(kinds, breaks, prices, strict=True)
+    ]
+    valid, sizes, incremental = ~listed, np.ones(count, np.intp), np.zeros(count, bool)
+    rows = rows[np.array(sound, bool)]
+    kinds, breaks, prices = (list(compress(column, sound)) for column in (kinds, breaks, prices))
+    valid[rows], incremental[rows] = True, [kind == "incremental" for kind in kinds]
+    sizes[rows] += np.array([*map(len, breaks)], np.intp)
+
+    row = np.arange(count).repeat(sizes)
+    later = np.append(False, row[1:] == row[:-1])
+    start, price = np.zeros(len(row)), list_price[row]
+    start[later], price[later] = [*chain(*breaks)], [*chain(*prices)]
+    cut = np.roll(price, 1) - price
+    repeats_the_list_price = later & ~np.roll(later, 1) & (start == 0) & (cut == 0)
+    in_order = (
+        (start > np.roll(start, 1)) & (cut >= 0) & FROM_ZERO.holds(start) & POSITIVE.holds(price)
+    )
+    valid[row[later & ~in_order & ~repeats_the_list_price]] = False
+
+    kept = ~later | (valid[row] & ~repeats_the_list_price)
+    tiers = _tiers(row[kept], start[kept], price[kept], incremental)
+    first_break = np.where(_has_units(job), np.inf, tiers.end[tiers.number == 0])
+    return PriceLists(tiers, valid, first_break, tiers.price[tiers.end == np.inf])
+
+
+def _tiers(row: np.ndarray, start: Floats, price: Floats, incremental: Mask) -> Tiers:
+    number = np.arange(len(row)) - np.searchsorted(row, row)
+    surcharge = np.where(incremental[row] & (number > 0), (np.roll(price, 1) - price) * start, 0.0)
+    places = np.flatnonzero(number == 1)
+    while len(places := places[places + 1 < len(row)] + 1):  # tier by tier, to keep every digit
+        places = places[number[places] > 1]
+        surcharge[places] += surcharge[places - 1]
+    end = np.where(np.roll(number, -1) > 0, np.roll(start, -1), np.inf)
+    return Tiers(row, number.astype(float), start, end, price, surcharge)
+
+
+def _column(job: Job, key: str, rows: list[int]) -> list[Any]:
+    if key not in job.cells:
+        return [job.base.values.get(key, ())] * len(rows)
+    read: Callable[[Any], Any] = partial(_read, job, key)
+    read_text, cells = cache(read), job.cells[key]
+    return [(read_text if isinstance(cells[row], str) else read)(cells[row]) for row in rows]
+
+
+def _read(job: Job, key: str, cell: Any) -> Any:
+    """A kind, or a list in the base's units. It is empty if only Scenario can say what is wrong."""
+    if is_blank(cell):
+        return job.base.values.get(key, ())
+    with suppress(ValueError):
+        found = text_cell(key, cell, job.notation, job.units.get(key, ""))
+        if isinstance(found, str) or str not in map(type, found):
+            return found
+        if all(job.base.basis[:3]):
+            return [number_in(x, key, job.base.basis) if isinstance(x, str) else x for x in found]
+    return ()
+
+
+def _has_units(job: Job) -> Mask | bool:
+    key = "discount_breaks"
+    in_base = any(map(names_a_unit, job.base.typed.get(key, ())))
+    if key not in job.cells or key in job.units:
+        return key in job.units or in_base
+    named = re.compile(r"\d ?[^\d\W_eE]").search
+    return np.array([in_base if is_blank(c) else bool(named(str(c))) for c in job.cells[key]])

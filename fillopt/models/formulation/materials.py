@@ -1,0 +1,125 @@
+"""Further materials in the Pyomo model: ``model.materials[name]`` is a block for each."""
+
+import math
+
+import pyomo.environ as pyo
+
+from fillopt.models.fields import Side
+from fillopt.models.formulation.discounts import add_price
+from fillopt.models.functions.formula import Formula, LineModel, Relation, Term
+from fillopt.models.functions.symbolic import nonnegative, normal_cdf
+from fillopt.models.input.materials import LEAST_MAIN_FILL, MATERIAL_LIMITS, Material
+from fillopt.models.input.scenario import Scenario
+
+
+def add_materials(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+    """Each block's keys as mutable parameters, and its dose if it is one."""
+    model.materials = pyo.Block([material.name for material in scenario.materials])
+    for material, block in zip(scenario.materials, model.materials.values(), strict=True):
+        for key, declared in Material.declared().items():
+            if declared.unit is not None and (value := getattr(material, key)) is not None:
+                block.add_component(
+                    key, pyo.Param(initialize=value, mutable=True, doc=declared.meaning)
+                )
+        if material.is_dose:
+            start = min(material.dose_range[0] + 2 * (material.sigma or 0), material.dose_range[1])
+            block.dose = pyo.Var(
+                bounds=(block.lower_limit if material.lower_limit else 0, None), initialize=start
+            )
+
+
+def checks_of(model: pyo.ConcreteModel, scenario: Scenario) -> list[tuple[Formula, float]]:
+    """Each checked dose's z, and its σ over the whole pack's."""
+    return [
+        ((block.dose - block.lower_limit) / block.sigma, material.sigma / scenario.total_sigma)
+        for material in scenario.materials
+        if material.sigma and material.is_checked
+        for block in [model.materials[material.name]]
+    ]
+
+
+def add_uses(model: pyo.ConcreteModel, scenario: Scenario) -> Term:
+    """Define each block's ``use`` per pack started, and return the main material's."""
+    fill, reaching, shares = model.mean, 1.0, 0.0
+    if scenario.recovered_share and scenario.spread:
+        density = pyo.exp(-(model.z**2) / 2) / math.sqrt(2 * math.pi)
+        in_rejects = model.mean * normal_cdf(-model.z) - model.sigma * density
+        fill = fill - model.recovered_share * in_rejects
+    for material in (material for material in scenario.materials if material.is_dose):
+        block = model.materials[material.name]
+        block.use = pyo.Expression(expr=reaching * block.dose)
+        fill = fill - block.dose
+        if material.is_checked:
+            reaching = reaching * normal_cdf((block.dose - block.lower_limit) / block.sigma)
+    if any(material.is_dose for material in scenario.materials):
+        least = LEAST_MAIN_FILL * model.lower_limit
+        model.room_for_main_fill = pyo.Constraint(
+            expr=(model.mean - fill + least) / model.mean <= 1
+        )
+        fill = least + nonnegative(fill - least)
+    for material in (material for material in scenario.materials if not material.is_dose):
+        block = model.materials[material.name]
+        block.use = pyo.Expression(
+            expr=block.per_item if material.per_item else block.share * reaching * fill
+        )
+        shares = shares + (block.share if material.share else 0.0)
+    main: Term = (1 - shares) * reaching * fill
+    return main
+
+
+def add_orders(model: pyo.ConcreteModel, material: Material) -> None:
+    """The block's policy, order, price, costs and limits, by the main material's own formulas."""
+    block = model.materials[material.name]
+    add_policy(block)
+    order, stock = order_and_stock(model, block, block.use)
+    block.order_quantity = pyo.Expression(expr=order, doc="Q = nqu/m")
+    block.order_interval = pyo.Expression(
+        expr=model.cycle_time * block.runs_per_order / block.orders_per_run
+    )
+    add_price(block, block.price, material.discount)
+    markup = 1.0 if material.per_item else model.value_added_factor
+    block.item_cost = pyo.Expression(
+        expr=markup * block.unit_price * block.use, doc="per pack started"
+    )
+    carried_over = block.order_multiple / 2 if material.order_multiple else 0.0
+    terms = {
+        "production": model.demand_rate * block.item_cost / model.conforming_rate,
+        **order_costs(model, block, stock + carried_over),
+    }
+    block.costs = pyo.Expression(list(terms), initialize=terms, doc="its part of each term")
+    block.limits = pyo.Constraint(list(material.limits()))
+    for key in material.limits():
+        block.limits[key] = _row(model, block, key)
+
+
+def add_policy(block: pyo.Block) -> None:
+    block.runs_per_order = n = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="n, case A")
+    block.orders_per_run = m = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="m, case B")
+    block.one_policy = pyo.Constraint(expr=(n - 1) * (m - 1) <= 0, doc="n = 1 or m = 1")
+
+
+def order_and_stock(model: LineModel, block: pyo.Block, use: Formula) -> tuple[Formula, Formula]:
+    """Q, and the average stock."""
+    n, m, q = block.runs_per_order, block.orders_per_run, model.run_size
+    held = 1 - 1 / n + model._flow.run_time * model.setup_rate / (n * m)
+    return n * q * use / m, n * q * use * held / 2
+
+
+def order_costs(model: LineModel, block: pyo.Block, stock: Formula) -> dict[str, Formula]:
+    n, m = block.runs_per_order, block.orders_per_run
+    return {
+        "ordering": block.order_cost * model.setup_rate * m / n,
+        "material_holding": model.holding_rate * block.unit_price * stock,
+    }
+
+
+def _row(model: LineModel, block: pyo.Block, key: str) -> Relation:
+    limit, bound, flow = MATERIAL_LIMITS[key], block.component(key), model._flow
+    if limit.bounds:
+        value: Formula = block.component(limit.bounds)
+    else:  # the age
+        value = (block.runs_per_order - 1) * model.cycle_time + flow.run_time / block.orders_per_run
+        if (lot := block.component("order_multiple")) is not None:
+            value = value + flow.idle_time + model.cycle_time * lot / (model.run_size * block.use)
+    ratio: Formula = bound / value if limit.side is Side.FLOOR else value / bound
+    return ratio <= 1

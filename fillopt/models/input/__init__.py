@@ -1,0 +1,1 @@
+"""The keys of a scenario, their conversion and their validation."""

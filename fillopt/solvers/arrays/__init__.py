@@ -1,0 +1,1 @@
+"""Many scenarios with limits and discounts at once, each with its proof."""

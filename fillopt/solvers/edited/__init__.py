@@ -1,1 +1,0 @@
-"""Any Pyomo model, as written: read it, find its plans with Ipopt, and have the best one proven."""

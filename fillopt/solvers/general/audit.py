@@ -1,0 +1,217 @@
+"""Check a plan on the user's own Pyomo objective and rows, in high precision.
+
+This shares no code with the graph that found and priced the plan, so each checks the other.
+Continuous production is checked on longer and longer finite runs.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import mpmath
+import pyomo.environ as pyo
+from pyomo.core import expr as nodes
+
+from fillopt.models.formulation.core import own_bounds
+from fillopt.solvers.general.precise import Number, Precise
+
+_SAME = 1e-8  # the two prices of a plan must agree to this share
+_NUDGE = 1e-11  # a row is met if moving each variable by this share could meet it
+_NEAR_ZERO = 1e-3  # of a variable's range; what a nudge is a share of, near 0
+_SECANT_STEPS, _FURTHEST_ROOT = 30, 1e-4
+_ORDERS = (12, 24, 48, 96, 192, 384)  # the longer and longer runs have 10 to these powers
+_MODERATE = 7
+_SPARE_DIGITS = 30
+_FADED = 1e-6  # of a row's excess, from one long run to the next
+_IMPLIED = ("never_negative",)
+Values = dict[int, Number]
+
+
+class Setting(NamedTuple):
+    """A variable's value. In an endless run that is value + rate·m, with m orders in the run."""
+
+    var: Any
+    value: float
+    rate: float = 0.0
+
+
+class Claim(NamedTuple):
+    """A plan, and what the graph says of it.
+
+    Attributes:
+        scale: what a difference in the objective is a share of.
+        balanced: whether yield is to equal demand exactly.
+    """
+
+    settings: list[Setting]
+    objective: float
+    scale: float
+    endless: bool = False
+    balanced: bool = False
+
+
+class Audit:
+    """``replaced`` has the built components that others have taken the place of, by name."""
+
+    def __init__(self, model: Any, replaced: Mapping[str, Any]) -> None:
+        self._model, self._mp = model, mpmath.MPContext()
+        self._successors = {id(old): model.component(name) for name, old in replaced.items()}
+        (self._objective,) = model.component_data_objects(pyo.Objective, active=True)
+        implied = [model._as_built.components[name] for name in _IMPLIED]
+        self._rows: list[tuple[Any, ...]] = [
+            (f'"{row.name}"', *row.to_bounded_expression(evaluate_bounds=False))
+            for row in model.component_data_objects(pyo.Constraint, active=True)
+            if not any(row.parent_component() is family for family in implied)
+        ]
+        self._rows.append(("μ ≥ L", model.lower_limit, model.mean, None))
+
+    def mismatch(self, claim: Claim) -> str | None:
+        """What the model itself says against a claim, if anything."""
+        found = self._judged(claim, as_typed=False)
+        return found and self._judged(claim, as_typed=True) and found
+
+    def _judged(self, claim: Claim, as_typed: bool) -> str | None:
+        self._as_typed = as_typed
+        try:
+            return self._in_long_runs(claim) if claim.endless else self._in_one_run(claim)
+        except ArithmeticError:
+            return "part of the model has no value there"
+
+    def _in_one_run(self, claim: Claim) -> str | None:
+        self._mp.dps = _SPARE_DIGITS
+        values = self._values(claim, 0)
+        broken = self._broken(claim, values)
+        return f"it breaks {next(iter(broken))}" if broken else self._mispriced(claim, values)
+
+    def _in_long_runs(self, claim: Claim) -> str | None:
+        """Two runs in a row must have the claimed cost, and meet each row or fade towards it."""
+        problem, earlier, priced_right = None, dict[str, Number](), False
+        hidden = self._hidden_by_growth(claim)
+        for digits in _ORDERS:
+            self._mp.dps = 2 * digits + _SPARE_DIGITS
+            values = self._values(claim, 10**digits)
+            broken, mispriced = self._broken(claim, values), self._mispriced(claim, values)
+            lasting = [name for name in broken if broken[name] > _FADED * earlier.get(name, 0)]
+            problem = f"it breaks {[*lasting, *hidden][0]}" if lasting or hidden else mispriced
+            if priced_right and not problem:
+                return None
+            earlier, priced_right = broken, not mispriced
+        return f"in ever longer runs {problem or 'it does not settle'}"
+
+    def _hidden_by_growth(self, claim: Claim) -> list[str]:
+        """Rows whose growing terms cancel, and that a moderate run breaks.
+
+        In a very long run, the rounding in those terms would hide what is left.
+        """
+        self._mp.dps = 2 * _ORDERS[0] + _SPARE_DIGITS
+        moderate, long = (self._values(claim, 10**k, whole=False) for k in (_MODERATE, _ORDERS[0]))
+        broken, early, late, found = (
+            self._broken(claim, moderate),
+            self._at(moderate),
+            self._at(long),
+            [],
+        )
+        for name, lower, body, upper in (row for row in self._rows if row[0] in broken):
+            size = _size(late, body)
+            level = any(
+                abs(late(body) - late(side)) < _FADED * size
+                for side in _finite(lower, upper).values()
+            )
+            if level and _FADED * size > _size(early, body) / 100:
+                found.append(name)
+        return found
+
+    def _values(self, claim: Claim, orders: int, whole: bool = True) -> Values:
+        mp, values = self._mp, Values()
+        for var, value, rate in claim.settings:
+            grown = value + mp.mpf(rate) * orders
+            values[id(var)] = mp.nint(grown) if whole and var.is_integer() else grown
+        return self._balanced(claim, values) if claim.balanced else values
+
+    def _at(self, values: Values) -> Precise:
+        return Precise(self._mp, values, self._successors, self._as_typed)
+
+    def _balanced(self, claim: Claim, values: Values) -> Values:
+        """So long a run would turn the last digit of λ − D into stock, so that is solved for."""
+        model, hair = self._model, 64 * self._mp.eps
+
+        def surplus(key: int, x: Number) -> Number:
+            value = self._at(values | {key: x})
+            return value(model.yield_rate) / value(model.demand_rate) - 1 - hair
+
+        for key in (id(var) for var, _, rate in claim.settings if not (rate or var.is_integer())):
+            root = _root_near(partial(surplus, key), values[key], hair)
+            if root is not None:
+                return values | {key: root}
+        raise ArithmeticError
+
+    def _mispriced(self, claim: Claim, values: Values) -> str | None:
+        value = self._at(values)(self._objective.expr)
+        if abs(value - claim.objective) <= _SAME * claim.scale:
+            return None
+        return f"the objective is {mpmath.nstr(value, 10)} and not {claim.objective:.10g}"
+
+    def _sides(self, claim: Claim) -> Iterator[tuple[Any, ...]]:
+        yield from self._rows
+        for var, _, _ in claim.settings:
+            low, high = (var.value, var.value) if var.fixed else own_bounds(self._model, var)
+            yield f'the bounds of "{var.name}"', low, var, high
+
+    def _broken(self, claim: Claim, values: Values) -> dict[str, Number]:
+        """By how much each row that is not met is broken."""
+        value, found = self._at(values), {}
+        for name, lower, body, upper in self._sides(claim):
+            for sign, side in _finite(lower, upper).items():
+                excess, wanted = sign * (value(body) - value(side)), value(side)
+                visible = excess > 0 and excess > _NUDGE * _size(value, body)
+                if visible and not self._within_a_nudge(claim, values, body, wanted):
+                    found[name] = excess
+        return found
+
+    def _within_a_nudge(self, claim: Claim, values: Values, expr: Any, wanted: Number) -> bool:
+        """Whether rounding in the real variables can explain the distance from a value."""
+        here, room = self._at(values)(expr), 0
+        for var in (var for var, _, _ in claim.settings if not var.is_integer()):
+            size = abs(values[id(var)])
+            if var is not self._model.mean and var is not self._model.run_size:  # it may be 0
+                size = max(size, _NEAR_ZERO * max(1, *(abs(end or 0) for end in var.bounds)))
+            moves = []
+            for step in (-_NUDGE * size, _NUDGE * size):
+                moved = values | {id(var): values[id(var)] + step}
+                with suppress(ArithmeticError):
+                    moved = self._balanced(claim, moved) if claim.balanced else moved
+                    moves.append(abs(self._at(moved)(expr) - here))
+            room += min(moves, default=0)  # the smaller, since a jump is no rounding
+            if abs(here - wanted) <= room:
+                return True
+        return False
+
+
+def _finite(lower: Any, upper: Any) -> dict[int, Any]:
+    """A row's finite sides: −1 for the lower, and 1 for the upper."""
+    sides = {sign: side for sign, side in ((-1, lower), (1, upper)) if side is not None}
+    return {k: x for k, x in sides.items() if not math.isinf(pyo.value(x, exception=False) or 0)}
+
+
+def _size(value: Precise, body: Any) -> Number:
+    if isinstance(body, nodes.SumExpression):
+        return sum(_size(value, term) for term in body.args)
+    return abs(value(body))
+
+
+def _root_near(function: Callable[[Number], Number], start: Number, close: Number) -> Number | None:
+    """By the secant method, if the function comes this ``close`` to 0 right beside the start."""
+    before, x = start * (1 + _NUDGE), start
+    was, value = function(before), function(x)
+    for _ in range(_SECANT_STEPS):
+        if abs(value) <= close:
+            return x
+        if value == was:
+            break
+        before, x = x, x - value * (x - before) / (value - was)
+        if abs(x - start) > _FURTHEST_ROOT * abs(start):
+            break
+        was, value = value, function(x)
+    return None

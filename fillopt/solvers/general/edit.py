@@ -1,0 +1,111 @@
+"""A function that edits each freshly built model, and the solves that studies need of it."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fillopt.errors import InfeasibleError, ScenarioError
+from fillopt.models.formulation.core import build_model, own_bounds
+from fillopt.models.input.scenario import Scenario, flat_name
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.route import solve_as_written
+from fillopt.solvers.general.search.explore import Hint
+from fillopt.solvers.ipopt.base import LOCK
+from fillopt.solvers.ipopt.choice import backend_for
+from fillopt.solvers.results.solution import Solution
+from fillopt.tolerances import ROUNDING
+
+PROOF_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Edit:
+    """``arguments`` go to the function, after the model."""
+
+    function: Callable[..., object] | None
+    free: Mapping[str, tuple[float, float]] | None
+    arguments: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (self.function is None or callable(self.function)):
+            shown = repr(self.function)[:40]
+            raise ScenarioError(f"edit must be a function that changes a model, not {shown}.")
+
+    @property
+    def freed(self) -> set[str]:
+        return (
+            {flat_name(str(key)) for key in self.free} if isinstance(self.free, Mapping) else set()
+        )
+
+    @property
+    def keywords(self) -> list[str]:
+        """The function's own, after the model. "**" stands for any other."""
+        if self.function is None:
+            return []
+        others = [*inspect.signature(self.function).parameters.values()][1:]
+        return [
+            "**" if one.kind is one.VAR_KEYWORD else one.name
+            for one in others
+            if one.kind not in (one.POSITIONAL_ONLY, one.VAR_POSITIONAL)
+        ]
+
+    def fixing(self, key: str) -> "Edit":
+        """With this key no longer free."""
+        kept = {k: ends for k, ends in (self.free or {}).items() if flat_name(str(k)) != key}
+        return replace(self, free=kept)
+
+    def model(self, scenario: Scenario) -> pyo.ConcreteModel:
+        model = build_model(scenario, free=self.free)
+        try:
+            bound = self.function and inspect.signature(self.function).bind(model, **self.arguments)
+        except TypeError as error:
+            raise ScenarioError(f"edit cannot be called with a model alone: {error}.") from None
+        returned: Any = (
+            self.function(*bound.args, **bound.kwargs) if self.function and bound else None
+        )
+        if hasattr(returned, "_as_built"):
+            return returned
+        if _is_loose(returned):
+            raise ScenarioError(
+                "edit returned something that is not on the model, so it would have no effect. "
+                "Add it, as in model.cap = pyo.Constraint(expr=model.run_size <= 9000)."
+            )
+        return model
+
+    def solved(
+        self,
+        scenario: Scenario,
+        seconds: float | None = PROOF_SECONDS,
+        trail: list[Hint] | None = None,
+    ) -> Solution:
+        """With no shadow prices."""
+        return solve_unpriced(self.model(scenario), seconds, trail)
+
+    def solved_at(self, scenario: Scenario, mean: float, seconds: float = 0.0) -> Solution:
+        """The best plan with this fill target. By default it is not proven."""
+        model = self.model(scenario)
+        low, high = (model.mean.value,) * 2 if model.mean.fixed else own_bounds(model, model.mean)
+        least = max(low or 0.0, 0.0 if "lower_limit" in self.freed else scenario.lower_limit)
+        if not least * (1 - ROUNDING) <= mean <= (high or mean) * (1 + ROUNDING):
+            raise InfeasibleError(f"a mean of {mean:.8g} is outside its bounds.")
+        model.mean.fix(mean, skip_validation=True)
+        return solve_unpriced(model, seconds)
+
+
+def _is_loose(returned: Any) -> bool:
+    """A constraint or a cost that was handed back, as a Pyomo rule would, and not added."""
+    if isinstance(returned, list | tuple):
+        return any(map(_is_loose, returned))
+    if hasattr(returned, "parent_block"):
+        return returned.parent_block() is None
+    return inspect.isgenerator(returned) or hasattr(returned, "is_expression_type")
+
+
+def solve_unpriced(
+    model: pyo.ConcreteModel, seconds: float | None, trail: list[Hint] | None = None
+) -> Solution:
+    with LOCK:
+        return solve_as_written(Reading(model), backend_for(None), seconds, False, trail)

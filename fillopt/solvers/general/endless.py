@@ -1,0 +1,179 @@
+"""Continuous production in any model: its rows and its cost as the run grows without end.
+
+What grows must be offset by something that grows as fast. Where the fastest terms cancel, the next
+decide. What fades, as setups do, counts as 0. A limit that is not certain is not taken.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from fillopt.models.fields import Range
+from fillopt.solvers.algebra.graph import (
+    Expr,
+    Node,
+    Substitution,
+    Variable,
+    add,
+    call,
+    terms_of,
+    variables_of,
+)
+from fillopt.solvers.algebra.growth import FADES, GROWS, SETTLES, Growth, NoLimitError
+from fillopt.solvers.algebra.narrowing import box_of, narrow
+from fillopt.solvers.algebra.problem import Box, Problem, Row
+
+ORDERS_IN_AN_ENDLESS_RUN = 10**7  # fewer leaves setup cost; more magnifies rounding in λ − D
+_OFFSETS = (-1e3, 1e3)  # of a growing variable; plans beyond them are left to the batch regions
+_CLEAR_OF = 1e-6  # how far a real variable stays from a value that is a case of its own
+Outputs = dict[str | Variable, Expr]
+
+
+class Limit(NamedTuple):
+    """``rates`` has, for each variable that grows with the run, its growth with each order."""
+
+    problem: Problem
+    outputs: Outputs
+    rates: dict[Variable, Expr]
+
+
+class UncertainLimitError(Exception):
+    """``row`` has no certain limit; None stands for the cost, or a figure of the plan."""
+
+    def __init__(self, row: Row | None, growth: Growth) -> None:
+        super().__init__()
+        self.row, self.growth = row, growth
+
+
+def in_the_limit(
+    problem: Problem, outputs: Outputs, m: Variable, own: list[Variable], balanced: bool
+) -> Limit | None:
+    """None if ever longer runs are certain to break a row or to cost without end."""
+    box = _steady_box(problem, m)
+    if box is None:
+        return None
+    growth, rates = Growth(m, box=box), dict[Variable, Expr]()
+    for _ in own:
+        if not (growing := _growing(problem, growth, own)):
+            break
+        values = {v: m * rate + offset for v, (rate, offset) in growing.items()}
+        problem, grow = _with_growing(problem, values), Substitution(values)
+        outputs = {key: grow(value) for key, value in outputs.items()}
+        rates |= {variable: rate for variable, (rate, _) in growing.items()}
+
+    rows, unsure = list[Row](), list[Row | None]()
+    for row in problem.rows:
+        try:
+            rows += _row_limits(row, growth)
+        except NoLimitError:
+            unsure.append(row)
+    if any(not isinstance(row.body, Node) and row.body >= 1 for row in rows):
+        return None
+    try:
+        cost = _cost_limit(problem.objective, growth, balanced)
+        if cost is None:
+            return None
+        limits = {key: _output(x, growth, isinstance(key, Variable)) for key, x in outputs.items()}
+    except NoLimitError:
+        raise UncertainLimitError(None, growth) from None
+    if unsure:
+        raise UncertainLimitError(unsure[0], growth)
+    return Limit(Problem(cost.objective, (*rows, *cost.rows)), limits, rates)
+
+
+def cases_of(variable: Variable) -> list[Range]:
+    """A variable's ends and 0, each alone, and the ranges between: a rate of 0 is another case."""
+    low, high = variable.bounds
+    cuts = sorted({low, high, min(max(0.0, low), high)})
+    step = 1.0 if variable.integer else _CLEAR_OF
+    between = [(start + step, end - step) for start, end in pairwise(cuts)]
+    return [(x, x) for x in cuts if math.isfinite(x)] + [(a, b) for a, b in between if a <= b]
+
+
+def _steady_box(problem: Problem, m: Variable) -> Box | None:
+    """What the rows that have nothing to do with the run's length leave of the variables."""
+    steady = Problem(0.0, tuple(row for row in problem.rows if m not in variables_of(row.body)))
+    ranges = narrow(steady, steady.box())
+    return None if ranges is None else box_of(steady, ranges)
+
+
+def _growing(
+    problem: Problem, growth: Growth, own: list[Variable]
+) -> dict[Variable, tuple[Variable, Variable]]:
+    """A variable with no cap, such as a count of pallets, grows with the run if a row needs it."""
+    for row in problem.rows:
+        scale, _, leading = growth.form(row.body)
+        if leading is None or growth.trend(scale) != GROWS:
+            continue
+        held = variables_of(row.body) - variables_of(leading)
+        able = [v for v in own if v in held and math.isinf(v.bounds[1] - v.bounds[0])]
+        if able and (row.equality or growth.sign(leading) >= 0):
+            whole = len(able) > 1
+            return {v: (_rate_of(v), Variable(v.name, _OFFSETS, v.integer and whole)) for v in able}
+    return {}
+
+
+def _rate_of(variable: Variable) -> Variable:
+    low, high = (end if math.isinf(end) else 0.0 for end in variable.bounds)
+    return Variable(variable.name, (low, high))
+
+
+def _with_growing(problem: Problem, values: dict[Variable, Expr]) -> Problem:
+    """Each variable's own bounds become rows on what takes its place."""
+    bounds = [
+        Row("", side * (value - end))
+        for variable, value in values.items()
+        for side, end in zip((-1, 1), variable.bounds, strict=True)
+        if math.isfinite(end)
+    ]
+    grown = problem.mapped(Substitution(values))
+    return Problem(grown.objective, (*grown.rows, *bounds))
+
+
+def _cost_limit(cost: Expr, growth: Growth, balanced: bool) -> Problem | None:
+    """The cost's limit, with a row to hold each part that would grow at 0."""
+    rows = list[Row]()
+    for trend, coefficient in growth.series(cost):
+        if trend != GROWS:
+            return Problem(coefficient if trend == SETTLES else 0.0, tuple(rows))
+        if not balanced or growth.sign(coefficient):
+            break
+        rows.append(Row("", coefficient, equality=True))
+    return None
+
+
+def _row_limits(row: Row, growth: Growth) -> Iterator[Row]:
+    applies: Expr = 1.0  # 0 once a faster term has left the row slack
+    for trend, coefficient in growth.series(row.body):
+        if trend == FADES and not _weighs_fading_terms(row.body, growth):
+            return
+        sign = growth.sign(coefficient) if trend != SETTLES else 0
+        if sign < 0 and not row.equality:
+            return
+        body = 1.0 if sign else coefficient
+        yield row._replace(body=applies * body, side=row.side if trend == SETTLES else 0)
+        if sign:
+            return
+        if not row.equality:
+            applies = applies * call("step", _with_a_margin(coefficient))
+
+
+def _with_a_margin(coefficient: Expr) -> Expr:
+    """A difference that is below 0 only by rounding must not pass for slack: m magnifies it."""
+    return add((w + _CLEAR_OF * abs(w), term) for w, term in terms_of(coefficient))
+
+
+def _weighs_fading_terms(body: Expr, growth: Growth) -> bool:
+    """Terms that all fade still say something if their signs may differ, as 1/q ≤ 1/Q does."""
+    terms = [growth.form(weight * term) for weight, term in terms_of(body) if term != 0]
+    if any(growth.trend(term.scale) != FADES for term in terms):
+        return False
+    signs = {0 if term.limit is None else growth.sign(term.limit) for term in terms}
+    return signs not in ({1}, {-1})
+
+
+def _output(value: Expr, growth: Growth, may_grow: bool) -> Expr:
+    if may_grow and growth.trend(growth.form(value).scale) == GROWS:
+        return Substitution({growth.variable: float(ORDERS_IN_AN_ENDLESS_RUN)})(value)
+    return growth.limit(value)

@@ -1,0 +1,91 @@
+"""Say why a model has no plan."""
+
+import math
+import time
+from collections import defaultdict
+
+import pyomo.environ as pyo
+
+from fillopt.errors import FilloptError, InfeasibleError, SolverError
+from fillopt.models.input.scenario import Scenario
+from fillopt.solvers.general.proof.prover import Verdict
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.search.explore import Exploration
+from fillopt.solvers.results.conflicts import Names, conflict_error, smallest_conflict
+
+_MOST_NAMED_APART = 12  # beyond this many, the rows of one component stand or fall together
+_MOST_SUBSETS = 80
+
+
+def no_plan(
+    reading: Reading,
+    search: Exploration,
+    verdict: Verdict,
+    seconds: float,
+) -> FilloptError:
+    groups = _groups(reading)
+    if verdict.bound < math.inf:
+        return _nothing_found(search, verdict, ", ".join(groups) or "the variables' bounds")
+    deadline = time.monotonic() + seconds
+    if reading.is_a_recipe_as_built:
+        return _of_a_recipe(reading.scenario, search, seconds)
+
+    def conflicts(chosen: tuple[str, ...]) -> bool:
+        trial = search.with_rows({row for name in chosen for row in groups[name]})
+        left = max(deadline - time.monotonic(), 0.0)
+        return trial.run(min(left, seconds / 10), any_plan=True).bound == math.inf
+
+    scenario = reading.scenario
+    rules = {name: scenario.constraints()[part.name] for name, part in scenario.rules().items()}
+    numbers = scenario.numbers() | scenario.constraints() | rules
+    names = smallest_conflict(groups, conflicts, _MOST_SUBSETS)
+    values = {name: numbers[name] if name in numbers else _side(reading, name) for name in names}
+    return conflict_error(scenario, values)
+
+
+def _of_a_recipe(scenario: Scenario, search: Exploration, seconds: float) -> FilloptError:
+    def clash(kept: Names) -> bool:
+        trial = search.of_another(scenario.keeping(kept))
+        return trial.run(seconds / 10, any_plan=True).bound == math.inf
+
+    given = scenario.constraints()
+    names = smallest_conflict(given, clash, _MOST_SUBSETS // 4) if seconds else tuple(given)
+    return conflict_error(scenario, {name: given[name] for name in names})
+
+
+def _groups(reading: Reading) -> dict[str, set[str]]:
+    names = [name for name in dict.fromkeys(row.name for row in reading.problem.rows) if name]
+    groups = defaultdict(set)
+    for name in names:
+        whole = len(names) > _MOST_NAMED_APART and name in reading.constraints
+        groups[name.partition(".")[0].partition("[")[0] if whole else name].add(name)
+    return dict(groups)
+
+
+def _side(reading: Reading, name: str) -> float:
+    """A constraint's right-hand side, or the value that a variable is fixed at or bounded by."""
+    item = reading.constraints.get(name)
+    if item is None:
+        item = reading.model.component(name.rpartition("_")[0] or name)
+    if getattr(item, "ctype", None) is pyo.Var and item.fixed:
+        return float(item.value)
+    sides = (getattr(item, side, None) for side in ("ub", "lb"))
+    return next((float(side) for side in sides if side is not None), 0.0)
+
+
+def _nothing_found(search: Exploration, verdict: Verdict, suspects: str) -> FilloptError:
+    if refuted := search.finder.refuted:
+        return SolverError(
+            f"every plan found failed its check on the model itself: {refuted[0][1]}."
+        )
+    statuses = search.finder.statuses
+    hopeless = [status for status in statuses if "infeasib" in status.lower() or "range" in status]
+    if 2 * len(hopeless) < len(statuses):
+        common = max(statuses, key=statuses.count)
+        if common == "Solve_Succeeded":
+            common = "its answers never met every constraint with whole numbers where they are due"
+        return SolverError(f"Ipopt gave no usable plan ({common}). Look at: {suspects}.")
+    return InfeasibleError(
+        "no feasible plan was found from any start, which suggests but does not prove that there "
+        f"is none: {verdict.obstacle or 'the proof did not close'}. Look at: {suspects}."
+    )

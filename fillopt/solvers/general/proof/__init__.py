@@ -1,0 +1,1 @@
+"""The general prover: a lower bound on any problem."""

@@ -1,0 +1,63 @@
+"""A lower bound on a problem's cost in each of many boxes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fillopt.models.fields import Floats
+from fillopt.solvers.algebra.bands import ROUNDING, total
+from fillopt.solvers.algebra.intervals import Ranges
+from fillopt.solvers.algebra.planes import Planes, lowest
+from fillopt.solvers.algebra.problem import Problem
+from fillopt.solvers.algebra.relaxation import Relaxation, log_ends
+
+
+class Bounded(NamedTuple):
+    """For each box: a bound, and the part of it that can still cost less than the target.
+
+    The rest only guides the search, and is as for ``Lowest``.
+    """
+
+    bound: Floats
+    lows: Floats
+    highs: Floats
+    point: Floats
+    error: Floats
+    blame: Floats
+    doubt: Floats
+
+
+def bound_boxes(
+    problem: Problem, known: Ranges, lows: Floats, highs: Floats, target: float
+) -> Bounded:
+    """``lows`` and ``highs`` have a row for each variable, and a column for each box."""
+    bands = Relaxation(problem, known, lows, highs)
+    cost, rows = bands[problem.objective], [bands[row.body] for row in problem.rows]
+    rows += [total([(-1.0, bands[row.body])], 0.0) for row in problem.rows if row.equality]
+    found = lowest(Planes.under([cost, *rows]), target)
+    bound, empty = np.maximum(found.least, cost.low), bands.empty | found.empty
+    new_lows = np.fmax(lows, _at(problem, lows, highs, found.starts, side=-1))
+    new_highs = np.fmin(highs, _at(problem, lows, highs, found.ends, side=1))
+    whole = np.array([[variable.integer] for variable in problem.variables])
+    new_lows = np.where(whole, np.ceil(new_lows), new_lows)
+    new_highs = np.where(whole, np.floor(new_highs), new_highs)
+    bound = np.where((new_lows > new_highs).any(axis=0), np.maximum(bound, target), bound)
+    return Bounded(
+        np.where(empty, math.inf, bound),
+        new_lows,
+        new_highs,
+        np.clip(_at(problem, lows, highs, found.point), new_lows, new_highs),
+        found.error,
+        found.blame,
+        found.doubt,
+    )
+
+
+def _at(problem: Problem, lows: Floats, highs: Floats, u: Floats, side: int = 0) -> Floats:
+    """The variables' values at u, rounded towards ``side``."""
+    in_logs = np.array([[variable.logarithmic] for variable in problem.variables])
+    lows, highs = np.where(in_logs, log_ends(lows, highs), (lows, highs))
+    middle, radius = (lows + highs) / 2, (highs - lows) / 2
+    values = middle + radius * u + side * 2 * ROUNDING * (abs(middle) + radius)
+    return np.asarray(np.where(in_logs, np.exp(values) * (1 + side * ROUNDING), values))

@@ -1,0 +1,267 @@
+"""Remove variables whose range has no end, in a way that can only lower the optimum.
+
+Each part that holds such a variable is replaced by a bound on it that is a function of the other
+variables alone. This is "Ranges with no end" in docs/proofs.md.
+"""
+
+import math
+from contextlib import suppress
+from functools import lru_cache
+from itertools import product
+
+from fillopt.models.fields import Range
+from fillopt.solvers.algebra.functions import FUNCTIONS, limit_at
+from fillopt.solvers.algebra.graph import (
+    Call,
+    Expr,
+    Node,
+    Product,
+    Sum,
+    Variable,
+    add,
+    call,
+    multiplied_out,
+    multiply,
+    rebuilt,
+    terms_of,
+    variables_of,
+)
+from fillopt.solvers.algebra.growth import Growth
+from fillopt.solvers.algebra.intervals import Ranges, raised, range_of, ranges_of
+from fillopt.solvers.algebra.problem import Box, Problem, Row
+from fillopt.solvers.algebra.squares import least_over
+from fillopt.solvers.algebra.taming import Taming
+from fillopt.tolerances import CANCELLATION
+
+_BELOW, _ABOVE = -1, 1
+
+
+def endless_variables(box: Box) -> list[Variable]:
+    return [
+        variable
+        for variable, (low, high) in box.items()
+        if math.isinf(high - low) or (variable.logarithmic and low <= 0)
+    ]
+
+
+@lru_cache(maxsize=16)
+def _growth(variable: Variable, direction: int, far: bool) -> Growth:
+    return Growth(variable, direction, far=far)
+
+
+def growths_of(box: Box) -> list[Growth]:
+    """For each positive variable that can grow without end, or shrink to 0."""
+    found = []
+    for variable, (low, high) in box.items():
+        if high == math.inf and (variable.positive or low > 0):
+            found.append(_growth(variable, 1, low > 1))
+        if variable.logarithmic and low <= 0:
+            found.append(_growth(variable, -1, high < 1))
+    return found
+
+
+def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float) -> Problem:
+    """The same problem, with forms that stay finite where its own give ∞ − ∞ or 0·∞.
+
+    Each row, and the cap on the cost, is added again divided by what grows fastest in it.
+    """
+    known = dict(ranges)
+    tamings = [Taming(growth, known) for growth in growths]
+
+    def calm(expr: Expr) -> Expr:
+        for taming in tamings + tamings[:-1]:  # one variable's form may clear the way for another's
+            with suppress(ArithmeticError, ValueError):
+                expr = taming(expr)
+        return expr
+
+    capped, floors = [], []
+    if cutoff < math.inf:
+        capped = [Row("", problem.objective - cutoff)]
+        floors = [Row("", floor - cutoff) for floor in _floors(problem, ranges)]
+    rows = dict.fromkeys((*problem.rows, *floors))
+    for row in (*rows, *capped):
+        forms = [row.body]
+        for taming in tamings:
+            with suppress(ArithmeticError, ValueError):
+                forms.append(taming.scaled(row.body) or row.body)
+        rows |= {
+            Row("", new, row.equality): None for x in forms if (new := calm(x)) is not row.body
+        }
+    return Problem(calm(problem.objective), tuple(rows), problem.jumps)
+
+
+def _floors(problem: Problem, ranges: Ranges) -> list[Expr]:
+    """For a cost that has no floor by ranges, its least over each variable that it is square in."""
+    box = {variable: ranges.get(variable, variable.bounds) for variable in problem.variables}
+    if range_of(problem.objective, ranges_of([problem.objective], box))[0] > -math.inf:
+        return []
+    found = (least_over(problem.objective, v) for v in problem.variables if not v.logarithmic)
+    return [floor for floor in found if floor is not None]
+
+
+def with_floors(problem: Problem, endless: list[Variable]) -> Problem:
+    """In the cost, put for a variable what a row keeps it above, where the two grow together.
+
+    With shifts ≥ q/size, a cost of shifts/q is then no longer taken to fade as the run grows.
+    """
+    cost = problem.objective
+    for variable, row in product(endless, problem.rows):
+        others = frozenset(endless) - {variable}
+        floor = _floor_of(variable, row)
+        if floor is not None and variables_of(floor) & others:
+            for weight, term in terms_of(cost):
+                rest = term / variable
+                rises = weight > 0 and isinstance(rest, Node) and rest.nonnegative
+                if rises and variable not in variables_of(rest) and variables_of(rest) & others:
+                    cost = add(
+                        [(1.0, cost), (-weight, term), (weight, multiplied_out(rest, floor))]
+                    )
+    return Problem(cost, problem.rows, problem.jumps)
+
+
+def _floor_of(variable: Variable, row: Row) -> Expr | None:
+    for weight, term in terms_of(row.body):
+        if term is variable and (weight < 0 or row.equality):
+            floor = (row.body - weight * variable) / -weight
+            return None if variable in variables_of(floor) else floor
+    return None
+
+
+def without(problem: Problem, endless: list[Variable], ranges: Ranges) -> Problem | None:
+    """A relaxation in the other variables, or None if its cost would have no floor."""
+    enclosure = _Enclosure(frozenset(endless), ranges)
+    objective = enclosure.side(problem.objective, _BELOW)
+    if _is_infinite(objective):
+        return None
+    rows = []
+    for row in problem.rows:
+        if variables_of(row.body).isdisjoint(endless):
+            rows.append(row)
+            continue
+        sides = [enclosure.side(row.body, _BELOW)]
+        sides += [-enclosure.side(row.body, _ABOVE)] if row.equality else []
+        rows += [Row("", _eased(side)) for side in sides if not _is_infinite(side)]
+    return Problem(objective, tuple(rows))
+
+
+def _eased(body: Expr) -> Expr:
+    """The graph takes sums that agree to 15 digits for one, so a row must not hang on the last."""
+    return body - 5 * CANCELLATION * abs(body.constant) if isinstance(body, Sum) else body
+
+
+def _is_infinite(expr: Expr) -> bool:
+    return not isinstance(expr, Node) and math.isinf(expr)
+
+
+def _variable_over(ends: Range) -> Variable | None:
+    return Variable("stand-in", ends) if math.isfinite(ends[1] - ends[0]) else None
+
+
+class _Enclosure:
+    def __init__(self, endless: frozenset[Variable], ranges: Ranges) -> None:
+        self._endless, self._ranges = endless, ranges
+        self._done: dict[tuple[Node, int], Expr] = {}
+        self._stand_ins: dict[Node, Expr | None] = {}
+
+    def side(self, expr: Expr, side: int) -> Expr:
+        """An expression free of the endless variables that stays below or above this one."""
+        if not isinstance(expr, Node) or expr.variables.isdisjoint(self._endless):
+            return expr
+        if (expr, side) not in self._done:
+            found: Expr | None = None
+            with suppress(ArithmeticError, ValueError):
+                if isinstance(expr, Sum):
+                    found = self._of_sum(expr, side)
+                elif isinstance(expr, Product):
+                    found = self._of_product(expr, side)
+                elif isinstance(expr, Call):
+                    found = self._of_call(expr, side)
+                if found is None and not expr.variables <= self._endless:
+                    found = self._stand_in(expr)
+            end = self._ranges[expr][side > 0]
+            if not isinstance(found, Node):
+                found = end if found is None else (min if side > 0 else max)(found, end)
+            self._done[expr, side] = found
+        return self._done[expr, side]
+
+    def _stand_in(self, node: Node) -> Expr | None:
+        """The node with a new variable for each part that moves, where all of those have an end.
+
+        It needs no part to rise or fall steadily.
+        """
+        if node.variables.isdisjoint(self._endless):
+            return node
+        if node not in self._stand_ins:
+            found = None if node.variables <= self._endless else self._with_stand_ins(node)
+            self._stand_ins[node] = _variable_over(self._ranges[node]) if found is None else found
+        return self._stand_ins[node]
+
+    def _with_stand_ins(self, node: Node) -> Expr | None:
+        factors = node.factors() if isinstance(node, Product) else [(1.0, a) for a in node.args]
+        parts = []
+        for power, arg in factors:
+            if (part := self._stand_in(arg)) is None:  # but a falling power of it has an end
+                power, part = 1.0, _variable_over(raised(self._ranges[arg], power))
+            if part is None:
+                return None
+            parts.append((power, part))
+        return (
+            multiply(parts) if isinstance(node, Product) else rebuilt(node, [x for _, x in parts])
+        )
+
+    def _of_sum(self, node: Sum, side: int) -> Expr | None:
+        terms = [(w, self.side(term, side if w > 0 else -side)) for w, term in node.terms()]
+        return None if any(_is_infinite(term) for _, term in terms) else add(terms)
+
+    def _of_call(self, node: Call, side: int) -> Expr | None:
+        if not FUNCTIONS[node.name].direction:
+            return None
+        args = [self.side(arg, side) for arg in node.args]
+        if node.name == "nonnegative":  # what stands in for the argument may be below 0
+            return call("positive_part", *args)
+        if not self._is_defined(node, args[0], side):
+            return None
+        if numbers := [arg for arg in args if not isinstance(arg, Node)]:
+            if len(numbers) == len(args):
+                return limit_at(node.name, *numbers)
+            if any(map(math.isinf, numbers)):
+                return None
+        return call(node.name, *args)
+
+    def _is_defined(self, node: Call, bound: Expr, side: int) -> bool:
+        """Whether a bound on the argument stays in the function's domain."""
+        end = FUNCTIONS[node.name].domain[side > 0]
+        if math.isinf(end) or not isinstance(bound, Node):
+            return True
+        box = {v: self._ranges.get(v, v.bounds) for v in bound.variables}
+        return side * (ranges_of([bound], box)[bound][side > 0] - end) < 0
+
+    def _of_product(self, node: Product, side: int) -> Expr | None:
+        signs = [
+            1 if low >= 0 else -1 if high <= 0 else 0
+            for low, high in (self._ranges[arg] for arg in node.args)
+        ]
+        if not all(signs):
+            return self._with_unknown_sign(node, signs, side)
+        sign = math.prod(
+            s if power % 2 == 1 else 1 for s, power in zip(signs, node.powers, strict=True)
+        )
+        sizes = []
+        for (power, arg), own_sign in zip(node.factors(), signs, strict=True):
+            wanted = side * sign * (1 if power > 0 else -1)  # the side of this factor's size
+            size = own_sign * self.side(arg, wanted * own_sign)
+            if wanted == _BELOW and not arg.variables.isdisjoint(self._endless):
+                size = call("positive_part", size)
+            sizes.append((power, size))
+        if any(size == (math.inf if power > 0 else 0) for power, size in sizes):
+            return None
+        return sign * multiply(sizes)
+
+    def _with_unknown_sign(self, node: Product, signs: list[int], side: int) -> Expr | None:
+        """One factor may have either sign, if the others are positive and have an end."""
+        moving = [arg for arg in node.args if not arg.variables.isdisjoint(self._endless)]
+        place = signs.index(0)
+        if moving != [node.args[place]] or node.powers[place] != 1 or sum(signs) < len(signs) - 1:
+            return None
+        bound = self.side(moving[0], side)
+        return None if _is_infinite(bound) else bound * (node / moving[0])

@@ -1,0 +1,328 @@
+"""Read a Pyomo model as it is written. Components are told apart by identity, and not by name."""
+
+import math
+from collections.abc import Iterator
+from textwrap import shorten
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import NegationExpression, SumExpression, replace_expressions
+
+from fillopt.errors import InfeasibleError, ModelError, ScenarioError
+from fillopt.models.formulation.core import AsBuilt, own_bounds
+from fillopt.models.input.scenario import Scenario
+from fillopt.solvers.algebra.from_pyomo import Translator
+from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
+from fillopt.solvers.algebra.intervals import range_of, ranges_of
+from fillopt.solvers.algebra.problem import Problem, Row
+from fillopt.solvers.general import refusals
+
+_MET_BY_EVERY_REGION = ("one_policy", "one_tier", "never_negative", "meets_demand", "above_limit")
+_PLAN_FIELDS = (
+    "mean", "run_size", "runs_per_order", "orders_per_run", "conforming_rate", "yield_rate",
+    "order_quantity", "cycle_time", "peak_stock", "unit_price",
+)  # fmt: skip
+_MATERIAL_FIELDS = (
+    "dose", "runs_per_order", "orders_per_run", "order_quantity", "order_interval", "unit_price",
+)  # fmt: skip
+_POSITIVE = (0.0, math.inf)
+
+
+class Reading:
+    """A model in the graph's terms. μ, q, n, m, p and the tier binaries stand as variables.
+
+    Attributes:
+        scenario: the model's parameters and the built-in limits still in force.
+        parameters, fields: the scenario's keys, and the fields and cost terms of a plan.
+        sense: 1, or −1 if the objective is maximised; ``problem`` then minimises its negative.
+        conforming: what ``p`` stands for.
+        own: the user's variables and the freed parameters, each with its Pyomo variable.
+        limits: the names of the built rows of ``model.limits`` that stand as built.
+        constraints: by the name of their rows.
+        replaced: the built components that others have taken the place of, by name.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.built: AsBuilt = model._as_built
+        refusals.refuse_unsolvable(model, self.built)
+        self.own: dict[Variable, Any] = {}
+        self.constraints: dict[str, Any] = {}
+        self.replaced = {
+            name: original
+            for name, original in self.built.components.items()
+            if original.ctype in (pyo.Param, pyo.Var, pyo.Expression)
+            and model.component(name) is not original
+        }
+        self.blocks: dict[str, Any] = (
+            dict(getattr(model, "materials", {}).items()) if self.built.scenario.materials else {}
+        )
+        self._of_materials: dict[int, str] = {}  # the names of their built rows, by id
+        self._rows_dropped, self._built_variables = False, self.built.variables
+        self._following: set[str] = set()
+        self._translate = Translator(self._component)
+        self._read_decisions()
+        self.parameters = {key: self._read(key) for key in self.built.scenario.numbers()}
+        self.scenario = self._read_scenario()
+        self.conforming = self._read("conforming_rate")
+        for rate in (model.conforming_rate, self.built.components["conforming_rate"]):
+            self._translate.define(rate, self.p)
+        self._translate.where = "the objective"
+        self.objective = refusals.only_objective(model)
+        self.sense = 1.0 if self.objective.sense == pyo.minimize else -1.0
+        objective = self.sense * self._translate(self.objective.expr)
+        self.problem = Problem(objective, (*self._constraint_rows(), *self._bound_rows()))
+        self.fields = {name: self._read(name) for name in _PLAN_FIELDS}
+        self.fields |= {
+            f"costs.{term}": self._translate(cost) for term, cost in model.costs.items()
+        }
+        for name, block in self.blocks.items():
+            parts = {key: block.component(key) for key in _MATERIAL_FIELDS}
+            parts |= {f"costs.{term}": cost for term, cost in block.costs.items()}
+            parts |= {f"in_tier.{j}": var for j, var in getattr(block, "in_tier", {}).items()}
+            self.fields |= {
+                f"materials[{name}].{k}": self._translate(x)
+                for k, x in parts.items()
+                if x is not None
+            }
+        if self.sense < 0:
+            self.fields["costs.extra"] = self._read("extra_cost")
+
+    def is_changed(self, *names: str) -> bool:
+        """Whether one of these built components, or any if none is named, has been rewritten."""
+        return any(name in self.replaced for name in names or self.replaced) or any(
+            refusals.is_changed(part, content)
+            for part, content in self.built.definitions
+            if part.ctype is not pyo.Constraint
+            and (not names or part.parent_component().local_name in names)
+        )
+
+    @property
+    def only_adds_rows(self) -> bool:
+        """Whether every plan of the model is a plan of ``scenario``, at the same cost."""
+        same_objective = self.objective is self.built.components["total_cost"]
+        numbers = not any(isinstance(value, Node) for value in self.parameters.values())
+        return same_objective and numbers and not self.is_changed() and not self._rows_dropped
+
+    @property
+    def is_unedited(self) -> bool:
+        """Whether the model is still exactly that of ``scenario``."""
+        return self._adds_only(set())
+
+    def _adds_only(self, rows: set[str]) -> bool:
+        own_rows = {row.name for row in self.problem.rows} - {"", *self.limits, *rows}
+        all_tiers = len(self.tiers) == max(len(self.picks), 1)
+        as_built = all(map(self.is_built, self.own)) and not self.built.has_bounded_variables()
+        return self.only_adds_rows and not own_rows and all_tiers and as_built
+
+    def _read(self, name: str) -> Expr:
+        self._translate.where = f'"{name}"'
+        return self._translate(self.model.component(name))
+
+    def _read_decisions(self) -> None:
+        self.mean, self.run_size, self.n, self.m, self.p = (
+            Variable(name, _POSITIVE, logarithmic=True) for name in ("μ", "q", "n", "m", "p")
+        )
+        decisions = self.mean, self.run_size, self.n, self.m
+        for name, variable in zip(refusals.DECISIONS, decisions, strict=False):
+            self._translate.define(self.model.component(name), variable)
+        binaries = self.built.components.get("in_tier", {})
+        self.picks = [Variable(f"tier {j}", (0.0, 1.0)) for j in binaries]
+        for j, var in binaries.items():
+            self._translate.define(var, self.picks[j])
+        ranges = {j: (var.value,) * 2 if var.fixed else var.bounds for j, var in binaries.items()}
+        forced = [j for j, (low, _) in ranges.items() if low]
+        if len(forced) > 1:
+            raise InfeasibleError(
+                f"an order has one price tier, but in_tier is 1 for all of {forced}."
+            )
+        self.tiers = (forced or [j for j in ranges if ranges[j][1] != 0]) if ranges else [0]
+
+    def _component(self, item: Any) -> Expr:
+        """The meaning of a variable, parameter or named expression."""
+        where = self._translate.where
+        if hasattr(item, "model") and item.model() is not self.model:
+            name = item.parent_component().local_name
+            if self.replaced.get(name) is not item:
+                raise ModelError(
+                    f'"{item.name}", in {where}, is not part of this model. Add it to the model, '
+                    "or use the model's own component."
+                )
+            if name not in self._following:  # else the replacement is built on the original
+                return self._read_replacement(name)
+        if item.is_named_expression_type():
+            if item.expr is None:
+                raise ModelError(f'"{item.name}", in {where}, has no expression. Give it one.')
+            return self._translate(item.expr)
+        if item.is_variable_type():
+            bounds = refusals.checked_range(item)
+            if not item.fixed:
+                variable = Variable(item.name, bounds, integer=item.is_integer())
+                self.own[variable] = item
+                return variable
+        value = item(exception=False)
+        if value is None:
+            raise ModelError(f'"{item.name}", in {where}, has no value. Give it one.')
+        return float(value)
+
+    def _read_replacement(self, name: str) -> Expr:
+        self._following.add(name)
+        meaning = self._translate(self.model.component(name))
+        self._following.remove(name)
+        return meaning
+
+    def _read_scenario(self) -> Scenario:
+        built, model = self.built.scenario, self.model
+        was = built.numbers()
+        values: dict[str, Any] = {
+            key: value
+            for key, value in self.parameters.items()
+            if isinstance(value, float) and value != was[key]
+        }
+        if self.picks:
+            if (model.tier_start[0](), model.tier_price[0]()) not in (
+                (0, price) for price in (built.material_price, self.parameters["material_price"])
+            ):
+                raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
+            values["discount_breaks"] = [model.tier_start[j]() for j in model.tiers if j]
+            values["discount_prices"] = [model.tier_price[j]() for j in model.tiers if j]
+        elif built.discount is not None:  # its one break is at 0
+            values["discount"] = None
+        intact = {
+            id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
+        }
+        rows = dict(self.built.components["limits"].items())
+        self.limits = [key for key, row in rows.items() if id(row) in intact]
+        dropped = set(self.built.row_names) - set(self.limits)
+        values |= self._read_materials(intact)
+        if dropped & {"setup_time", "max_utilization"}:
+            dropped |= {"setup_time", "max_utilization"}
+        self._rows_dropped |= bool(dropped - was.keys())  # rules, which have no key to remove
+        try:
+            scenario = built.replace(
+                **values | dict.fromkeys(dropped & built.limits.given().keys())
+            )
+        except ScenarioError as error:
+            raise error.within("the model's parameters") from None
+        for key, value in self.parameters.items():
+            refusals.refuse_changed_form(self.built, key, *range_of(value, ranges_of([value], {})))
+        return scenario
+
+    def _read_materials(self, intact: set[int]) -> dict[str, Any]:
+        """Note the further materials' built rows, and return the keys that have been changed."""
+        changes: dict[str, Any] = {}
+        for material in self.built.scenario.materials:
+            block, name = self.blocks[material.name], material.name
+            rows = block.component_data_objects(pyo.Constraint)
+            self._of_materials |= {id(row): "" for row in rows if id(row) in intact}
+            for key, was in vars(material).items():
+                if isinstance(was, float) and (now := block.component(key).value) != was:
+                    changes[f"{name}.{key}"] = now
+            if hasattr(block, "tiers"):
+                changes[f"{name}.discount_breaks"] = [
+                    block.tier_start[j]() for j in block.tiers if j
+                ]
+                changes[f"{name}.discount_prices"] = [
+                    block.tier_price[j]() for j in block.tiers if j
+                ]
+            for key in material.limits():
+                if key in block.limits and id(block.limits[key]) in intact:
+                    self._of_materials[id(block.limits[key])] = f"{name}.{key}"
+                    self.limits.append(f"{name}.{key}")
+                else:
+                    self._rows_dropped = True
+        refusals.refuse_changed_checks(self.built, changes, self.parameters["sigma"])
+        return changes
+
+    def is_built(self, variable: Variable) -> bool:
+        """Whether one of ``own`` is a further material's or an extension's, and not the user's."""
+        return id(self.own[variable]) in self._built_variables
+
+    @property
+    def is_a_recipe_as_built(self) -> bool:
+        """As ``is_unedited``, except that the main material's policy may be fixed."""
+        counts = self.model.runs_per_order, self.model.orders_per_run
+        allowed = (
+            {f"{var.name}_fixed" for var in counts} if all(var.fixed for var in counts) else set()
+        )
+        return bool(self.blocks) and self._adds_only(allowed)
+
+    def _constraint_rows(self) -> Iterator[Row]:
+        built = {id(component): name for name, component in self.built.components.items()}
+        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            family, name = built.get(id(constraint.parent_component())), constraint.name
+            if family in _MET_BY_EVERY_REGION:
+                continue
+            if family == "limits" and constraint.index() in self.limits:
+                name = constraint.index()
+            elif id(constraint) in self._of_materials:
+                name = self._of_materials[id(constraint)]
+            elif family not in (None, "limits") or constraint.parent_block() is self.model._flow:
+                name = ""
+            self.constraints[name] = constraint
+            self._translate.where = f'"{constraint.name}"'
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=False)
+            yield from self._rows(name, lower, self._translate(body), upper)
+
+    def _bound_rows(self) -> Iterator[Row]:
+        """The bounds that the user has set on μ, q, n and m, and any values that are fixed."""
+        decisions = zip(
+            refusals.DECISIONS, (self.mean, self.run_size, self.n, self.m), strict=False
+        )
+        for name, variable in decisions:
+            var = self.model.component(name)
+            self._translate.where = f'"{name}"'
+            if var.fixed and var.value is None:
+                raise ModelError(f'"{name}" is fixed but has no value. Give it one.')
+            if var.fixed:
+                yield from self._rows(f"{name}_fixed", var.value, variable, var.value)
+            low, high = own_bounds(self.model, var)
+            always_above = 1 if var.is_integer() else 0
+            low = low if low is not None and low > always_above else None
+            yield from self._rows(f"{name}_bounds", low, variable, high)
+
+    def objective_terms(self) -> Iterator[tuple[str, Expr]]:
+        """Each term of the objective, with its text as the user would write it."""
+        for term in _summands(self.objective.expr, self.model.extra_cost):
+            yield _as_written(term, self.model), self._translate(term)
+
+    def _rows(self, name: str, lower: Any, body: Expr, upper: Any) -> Iterator[Row]:
+        low, high = (
+            None if side is None or side_is_infinite(side) else self._translate(side)
+            for side in (lower, upper)
+        )
+        if high is not None:
+            yield Row(name, body - high, equality=low == high)
+        if low is not None and low != high:
+            yield Row(name, low - body, side=-1)
+
+    def free_variables(self) -> list[Variable]:
+        """Those of ``own`` that the objective, a row or a parameter depends on."""
+        parts = (self.conforming, *self.parameters.values())
+        used = set(self.problem.variables).union(*map(variables_of, parts))
+        return [variable for variable in self.own if variable in used]
+
+
+def _summands(expression: Any, extra_cost: Any) -> Iterator[Any]:
+    if expression is extra_cost:
+        yield from _summands(extra_cost.expr, None)
+    elif isinstance(expression, SumExpression | NegationExpression):
+        for arg in expression.args:
+            yield from _summands(arg, extra_cost)
+    else:
+        yield expression
+
+
+def _as_written(term: Any, model: Any) -> str:
+    """Pyomo would print each named expression in full, and Φ as its polynomial."""
+    names = pyo.ConcreteModel()
+    swaps = {}
+    for part in model.component_data_objects(pyo.Expression):
+        names.add_component(part.name.replace(".", "_"), stand_in := pyo.Var())
+        swaps[id(part)] = stand_in
+    return shorten(str(replace_expressions(term, swaps)).replace("'", ""), 100, placeholder="…")
+
+
+def side_is_infinite(side: Any) -> bool:
+    value = pyo.value(side, exception=False)
+    return value is not None and math.isinf(value)

@@ -1,0 +1,144 @@
+"""Edits that ``solve_model`` cannot honour. Each is refused by name, and never ignored."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fillopt.errors import ModelError
+from fillopt.models.formulation.core import AsBuilt
+from fillopt.models.formulation.parameters import SHAPING_KEYS
+
+DECISIONS = ("mean", "run_size", "runs_per_order", "orders_per_run", "in_tier")
+# The search splits the model by these, and takes its limit in continuous production by them.
+_STRUCTURE = ("z", "mapped_z", "yield_rate", "order_quantity", "chosen")
+_OPTIONAL = ("limits", "never_negative")
+_REPLACEABLE = ("extra_cost", "conforming_rate")
+_KNOWN_TYPES = (
+    "Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression",
+    "ExternalFunction", "Objective", "Param", "Piecewise", "RangeSet", "Set", "SetOf", "Suffix",
+    "Var",
+)  # fmt: skip
+_INSTEAD = {"SOSConstraint": 'For Piecewise, pass a binary form such as pw_repn="INC" or "CC".'}
+
+
+def refuse_unsolvable(model: Any, built: AsBuilt) -> None:
+    _refuse_lost_components(model, built)
+    for part, content in built.definitions:
+        family = part.parent_component().local_name
+        fixed = family in _STRUCTURE or (part.ctype is pyo.Constraint and family not in _OPTIONAL)
+        if fixed and is_changed(part, content):
+            raise ModelError(f'"{part.name}" defines the model and must stay as it was built.')
+    for component in model.component_objects(active=True):
+        kind = component.ctype.__name__
+        if kind not in _KNOWN_TYPES:
+            advice = _INSTEAD.get(kind, "Write it as ordinary constraints.")
+            raise ModelError(
+                f'"{component.name}" is a {kind}, which solve_model cannot take. {advice}'
+            )
+    _refuse_other_domains(model)
+
+
+def is_changed(part: Any, content: Any) -> bool:
+    """Whether a built expression or constraint has been rewritten, deactivated or deleted."""
+    if part.model() is None or not getattr(part, "active", True):
+        return True
+    return part.expr is not content and not (type(content) is float and part.expr == content)
+
+
+def _refuse_lost_components(model: Any, built: AsBuilt) -> None:
+    keys = built.scenario.numbers()
+    for part, _ in (*built.definitions, *built.extra_variables):
+        owner = part.parent_component()
+        if (
+            built.scenario.materials
+            and part.ctype is not pyo.Constraint
+            and owner.model() is None
+            and owner.local_name not in built.components
+        ):
+            raise ModelError(
+                f'"{part.name}" is part of a material, and cannot be replaced or deleted.'
+            )
+    for name, original in built.components.items():
+        now = model.component(name)
+        if now is original or original.ctype in (pyo.Constraint, pyo.Objective, pyo.Suffix):
+            continue
+        if now is None:
+            raise ModelError(f'"{name}" is part of the model and cannot be deleted.')
+        kinds = (pyo.Param, pyo.Var, pyo.Expression) if name in keys else (pyo.Expression,)
+        if now.is_indexed() or now.ctype not in kinds or name not in (*keys, *_REPLACEABLE):
+            raise ModelError(
+                f'"{name}" is part of the model and has been replaced. Give your own component '
+                "another name, or change the built one in place: its .expr, value or bounds."
+            )
+
+
+def refuse_changed_form(built: AsBuilt, key: str, low: float, high: float) -> None:
+    """``low`` and ``high`` bound the values that a key can now take."""
+    was = built.scenario.numbers()[key]
+    if key in SHAPING_KEYS and not (low * was > 0 < high * was or low == high == was):
+        raise ModelError(
+            f"{key} cannot be changed to or from 0, or across it, in a model. Build a new one."
+        )
+
+
+def refuse_changed_checks(built: AsBuilt, changes: dict[str, Any], sigma: object) -> None:
+    """The formula for p holds the ratios of the fillers' σ as plain numbers."""
+    changed = [key for key in changes if key.endswith(".sigma")]
+    changed += ["sigma"] if sigma != built.scenario.sigma else []
+    if changed and any(material.lower_limit for material in built.scenario.materials):
+        raise ModelError(
+            f"{changed[0]} cannot be changed in a model with a checked dose. Build a new one."
+        )
+
+
+def only_objective(model: Any) -> Any:
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1:
+        raise ModelError(
+            f"the model must have one active objective, and it has {len(active)}. To use your "
+            "own, deactivate total_cost."
+        )
+    (objective,) = active
+    as_built = any(
+        objective is part and part.expr is was for part, was in model._as_built.definitions
+    )
+    if as_built and objective.sense == pyo.maximize:
+        raise ModelError(
+            "total_cost is a cost, to be minimised. For a profit, deactivate it and add an "
+            "objective of your own."
+        )
+    return objective
+
+
+def checked_range(var: Any) -> tuple[float, float]:
+    """The values that one of the user's variables can take."""
+    if not (var.fixed or var.is_continuous() or var.is_integer()):
+        raise ModelError(
+            f'the domain of "{var.name}" is neither an interval nor a range of whole numbers. '
+            "Choose among its values with binary variables."
+        )
+    low = -math.inf if var.lb is None else float(var.lb)
+    high = math.inf if var.ub is None else float(var.ub)
+    whole = var.is_integer() and math.isfinite(high) and low > math.floor(high)
+    if not low <= high or whole:
+        raise ModelError(f'the bounds of "{var.name}", {low:g} and {high:g}, leave it no value.')
+    if var.fixed and var.value is not None and not low <= var.value <= high:
+        raise ModelError(f'"{var.name}" is fixed at {var.value:g}, which is outside its bounds.')
+    if var.is_integer():
+        return float(low if math.isinf(low) else math.ceil(low)), high // 1 if high < 1e18 else high
+    return low, high
+
+
+def _refuse_other_domains(model: Any) -> None:
+    counts = [model.runs_per_order, model.orders_per_run, *getattr(model, "in_tier", {}).values()]
+    for kind, fits, variables in (
+        ("an interval of real numbers", "is_continuous", [model.mean, model.run_size]),
+        ("a range of whole numbers", "is_integer", counts),
+    ):
+        for var in variables:
+            if not (var.fixed or getattr(var, fits)()):
+                raise ModelError(
+                    f'the domain of "{var.name}" must stay {kind}. To restrict its values, tie it '
+                    "to an integer variable of your own with a constraint."
+                )

@@ -1,0 +1,281 @@
+"""Split a model's plans into regions, each a well-scaled problem of its own.
+
+There is a region for each price tier and each way to run: n ≥ 2, m ≥ 1, and the limit of ever
+longer runs. Its variables are z = (μ − L)/σ, the order nqμ/m, n or m, and the user's.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from fillopt.models.fields import Range
+from fillopt.models.formulation.core import typical_sizes
+from fillopt.solvers.algebra.cancelling import DividedThrough, Gathered, collected
+from fillopt.solvers.algebra.graph import Expr, Node, Substitution, Variable, call, normalised
+from fillopt.solvers.algebra.growth import Growth, NoLimitError
+from fillopt.solvers.algebra.jumps import Smoothing
+from fillopt.solvers.algebra.problem import Point, Problem, Row
+from fillopt.solvers.general.endless import (
+    Limit,
+    Outputs,
+    UncertainLimitError,
+    cases_of,
+    in_the_limit,
+)
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.sizes import typical_values
+
+_ENDLESS_FIELDS = ("run_size", "cycle_time", "runs_per_order", "orders_per_run")
+_POSITIVE = (0.0, math.inf)
+_MOST_SPLITS = 3  # variables whose values decide a limit
+Cases = dict[Variable, Range]
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """``outputs`` has a plan's fields, the scenario's keys, and the user's variables.
+
+    Attributes:
+        count: n or m.
+        start: for the user's variables.
+        exact_fill: σ = 0. If material is all but free, Ipopt may then wander along μ.
+        balanced: whether yield is held at demand, on a line that never stops.
+        rates: how much each of the user's variables grows with each order of an endless run.
+    """
+
+    tier: int
+    continuous: bool
+    problem: Problem
+    outputs: Outputs
+    z: Variable
+    order: Variable
+    count: Variable
+    start: Point
+    exact_fill: bool
+    balanced: bool = False
+    rates: dict[Variable, Expr] = field(default_factory=dict)
+
+
+class Regions(NamedTuple):
+    """``doubts`` names each term whose limit is not certain, which leaves a region out."""
+
+    found: list[Region]
+    doubts: list[str]
+
+
+def regions_of(reading: Reading) -> Regions:
+    """Continuous production comes first, so that it wins a tie."""
+    typical = typical_values(reading)
+    endless, batch, doubts = list[Region](), list[Region](), list[str]()
+    for tier in reading.tiers:
+        maker = RegionMaker(reading, typical, tier, {})
+        # With λ = D, and with λ above D where stock levels off of itself, as decay makes it.
+        for found in (*maker.endless(balanced=True), *maker.endless(balanced=False)):
+            if isinstance(found, Region):
+                endless.append(found)
+            else:
+                doubts.append(found)
+        batch += [maker.batch(case_a=False), maker.batch(case_a=True)]
+    return Regions(endless + batch, list(dict.fromkeys(doubts)))
+
+
+class RegionMaker:
+    """``cases`` narrows some of the user's variables, in their scaled units."""
+
+    def __init__(self, reading: Reading, typical: Point, tier: int, cases: Cases) -> None:
+        self._reading, self._typical, self._tier, self._cases = reading, typical, tier, cases
+        self._z = Variable("z", _POSITIVE)
+        self._order = Variable("order", _POSITIVE, logarithmic=True)
+        self._start: Point = {}
+        self._choices: dict[Node, Expr] = {
+            pick: float(number == tier) for number, pick in enumerate(reading.picks)
+        }
+        self._own: dict[Variable, Variable] = {}  # from each scaled variable to the user's
+        for variable in reading.free_variables():
+            self._add_scaled(variable)
+        growing = {id(block.orders_per_run) for block in reading.blocks.values()}
+        self._paces = {
+            variable: Variable(variable.name, _POSITIVE, logarithmic=True)
+            for variable, var in reading.own.items()
+            if id(var) in growing and variable.bounds[1] == math.inf
+        }
+
+    def _add_scaled(self, variable: Variable) -> None:
+        unit = 1.0 if variable.integer else abs(self._typical[variable])
+        low, high = self._cases.get(variable) or (end / unit for end in variable.bounds)
+        if variable in self._cases and low == high:
+            self._choices[variable] = unit * low
+            return
+        scaled = Variable(variable.name, (low, high), variable.integer)
+        self._own[scaled], self._choices[variable] = variable, unit * scaled
+        given = self._reading.own[variable].value
+        self._start[scaled] = (self._typical[variable] if given is None else given) / unit
+
+    def batch(self, case_a: bool) -> Region:
+        count = Variable("count", (2.0 if case_a else 1.0, math.inf), True, logarithmic=True)
+        n, m = (count, 1.0) if case_a else (1.0, count)
+        placing = self._placing(n, m, False, {})
+        return self._region(Limit(placing.problem(), placing.outputs(), {}), count)
+
+    def endless(self, balanced: bool) -> Iterator[Region | str]:
+        """The regions of continuous production, and the name of any term that leaves one out."""
+        count = Variable("count", (1.0, math.inf), True, logarithmic=True)
+        placing = self._placing(1.0, count, balanced, self._endless_orders(count))
+        try:
+            outputs = {
+                k: x
+                for k, x in placing.outputs().items()
+                if str(k).rpartition("].")[2] not in _ENDLESS_FIELDS or isinstance(k, Variable)
+            }
+            limit = in_the_limit(placing.problem(), outputs, count, [*self._own], balanced)
+            if limit:
+                region = self._region(limit, count, continuous=True, balanced=balanced)
+                yield replace(region, rates=region.rates | self._paces)
+        except (ArithmeticError, ValueError):  # a term has no value there, as 1/peak_stock has not
+            return
+        except UncertainLimitError as error:
+            deciding = [v for v in self._own if v in error.growth.undecided]
+            deciding = [v for v in deciding if self._own[v] not in self._cases]
+            if deciding and len(self._cases) < _MOST_SPLITS:
+                yield from self._split(deciding[0], balanced)
+            elif balanced:
+                yield f'"{error.row.name}"' if error.row else self._term(placing, error.growth)
+
+    def _endless_orders(self, count: Variable) -> dict[Node, Expr]:
+        """In an endless run a further material has n = 1, and its m keeps pace with the main's."""
+        blocks, found = self._reading.blocks.values(), dict[Node, Expr]()
+        ones = {id(block.runs_per_order) for block in blocks}
+        found |= {
+            v: 1.0 for v, var in self._reading.own.items() if id(var) in ones and v.bounds[0] <= 1
+        }
+        return found | {variable: count * pace for variable, pace in self._paces.items()}
+
+    def point(self, mean: float, order: float, values: dict[int, float]) -> Point:
+        """A fill target, an order in items, and values by the id of their Pyomo variables."""
+        scenario, own = self._reading.scenario, self._reading.own
+        typical_mean, typical_run, _ = typical_sizes(scenario)
+        z = (mean - scenario.lower_limit) / (scenario.sigma or scenario.lower_limit)
+        found = {self._z: max(z, 0.0), self._order: order * mean / (typical_mean * typical_run)}
+        for scaled, variable in self._own.items():
+            if not variable.integer and id(own[variable]) in values:
+                found[scaled] = values[id(own[variable])] / abs(self._typical[variable])
+        paces = {pace: id(own[variable]) for variable, pace in self._paces.items()}
+        return found | {pace: values[key] for pace, key in paces.items() if key in values}
+
+    def _split(self, scaled: Variable, balanced: bool) -> Iterator[Region | str]:
+        for case in cases_of(scaled):
+            cases = self._cases | {self._own[scaled]: case}
+            yield from RegionMaker(self._reading, self._typical, self._tier, cases).endless(
+                balanced
+            )
+
+    def _term(self, placing: "_Placing", growth: Growth) -> str:
+        """The first of the objective's terms that has no certain limit of its own."""
+        for text, term in self._reading.objective_terms():
+            try:
+                list(growth.series(placing(term)))
+            except NoLimitError:
+                return text
+        return "the objective"
+
+    def _placing(self, n: Expr, m: Expr, balanced: bool, more: dict[Node, Expr]) -> "_Placing":
+        return _Placing(self._reading, self._choices | more, self._z, self._order, n, m, balanced)
+
+    def _region(
+        self, placed: Limit, count: Variable, continuous: bool = False, balanced: bool = False
+    ) -> Region:
+        smooth = Smoothing()
+        problem = placed.problem.mapped(smooth)
+        outputs = {key: smooth(value) for key, value in placed.outputs.items()}
+        rows = (row._replace(body=collected(row.body)) for row in (*problem.rows, *smooth.rows))
+        cost = DividedThrough()(collected(problem.objective))
+        units = {scaled: self._choices[own] / scaled for scaled, own in self._own.items()}
+        return Region(
+            self._tier,
+            continuous,
+            Problem(cost, tuple(rows), tuple(smooth.jumps), outputs.get("run_size", 1.0)),
+            outputs,
+            self._z,
+            self._order,
+            count,
+            self._start,
+            self._reading.scenario.spread == 0,
+            balanced,
+            {self._own[scaled]: units[scaled] * rate for scaled, rate in placed.rates.items()},
+        )
+
+
+class _Placing:
+    """Puts a region's variables in place of the model's. Call it on expressions.
+
+    Args:
+        choices: what stands for the tier's binaries and for the user's variables.
+        balanced: hold the yield at the demand.
+    """
+
+    def __init__(
+        self,
+        reading: Reading,
+        choices: dict[Node, Expr],
+        z: Variable,
+        order: Variable,
+        n: Expr,
+        m: Expr,
+        balanced: bool,
+    ) -> None:
+        self._reading, self._choices, self._balanced, self._gather = (
+            reading,
+            choices,
+            balanced,
+            Gathered(),
+        )
+        self._keys = {key: Substitution(choices)(x) for key, x in reading.parameters.items()}
+        self._load = self._keys["demand_rate"] / self._keys["production_rate"]
+        limit, sigma = self._keys["lower_limit"], self._keys["sigma"]
+        mean = limit + (limit if sigma == 0 else sigma) * z
+        typical_mean, typical_run, _ = typical_sizes(reading.scenario)
+        run_size = typical_mean * typical_run * order * m / (n * mean)
+        swaps = choices | {
+            reading.mean: mean,
+            reading.run_size: run_size,
+            reading.n: n,
+            reading.m: m,
+        }
+        self._rate = Substitution(swaps)(reading.conforming)
+        swaps |= self._conforming_rate()
+        self._place = Substitution(swaps | self._surplus(Substitution(swaps)))
+
+    def __call__(self, expr: Expr) -> Expr:
+        return self._gather(self._place(expr))
+
+    def _conforming_rate(self) -> dict[Node, Expr]:
+        if not self._balanced:
+            return {self._reading.p: call("nonnegative", self._rate)}
+        written_out = [self._rate] if isinstance(self._rate, Node) else []  # by the user, again
+        return dict.fromkeys([self._reading.p, *written_out], self._load)
+
+    def _surplus(self, place: Substitution) -> dict[Node, Expr]:
+        """Wherever λ − D is a factor, it is then known not to be negative, or to be exactly 0."""
+        keys = self._reading.parameters
+        spare = keys["production_rate"] * self._reading.p - keys["demand_rate"]
+        assert isinstance(spare, Node)
+        scale, factor = normalised(spare)
+        return {factor: 0.0 if self._balanced else call("nonnegative", place(spare)) / scale}
+
+    def problem(self) -> Problem:
+        rate = self._gather(self._rate) if self._balanced else self(self._reading.p)
+        demand = Row("", self._load - rate, equality=self._balanced)
+        rows = (row._replace(body=self(row.body)) for row in self._reading.problem.rows)
+        return Problem(self(self._reading.problem.objective), (demand, *rows))
+
+    def outputs(self) -> Outputs:
+        reading, keys = self._reading, self._keys
+        found: Outputs = {v: self._choices[v] for v in reading.free_variables()}
+        found |= {name: self(value) for name, value in reading.fields.items()} | keys
+        cycle, run_size = found["cycle_time"], found["run_size"]
+        found["order_interval"] = cycle * found["runs_per_order"] / found["orders_per_run"]
+        found["items_per_order"] = run_size / found["orders_per_run"]
+        running, setting_up = run_size / keys["production_rate"], keys.get("setup_time", 0.0)
+        found["utilization"] = running / cycle + setting_up / cycle
+        return found

@@ -1,0 +1,118 @@
+"""The best point of a model's search as a ``Solution``."""
+
+import math
+
+from fillopt.errors import SolverError
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Plan, Status
+from fillopt.models.pricing.exact import priced_again
+from fillopt.solvers.analytic.optimum import solve_analytic
+from fillopt.solvers.general.prices import Binding, binding_rows
+from fillopt.solvers.general.proof.prover import Verdict
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.search.explore import Exploration
+from fillopt.solvers.general.search.found import plan_of
+from fillopt.solvers.ipopt.base import Backend
+from fillopt.solvers.results.prices import row_slope
+from fillopt.solvers.results.solution import CrossCheck, Solution, solution_from
+from fillopt.tolerances import AGREEMENT
+
+_ON_COUNTS = ("runs_per_order_", "orders_per_run_")  # their bounds are choices, not limits
+
+
+def solution_of(
+    reading: Reading, search: Exploration, verdict: Verdict, backend: Backend | None
+) -> tuple[Solution, dict[str, float]]:
+    """The solution, and Pyomo's duals by row name. With no back end, nothing is priced."""
+    found = search.best
+    assert found is not None
+    outputs = found.outputs
+    scenario = reading.scenario.unchecked(
+        **{key: outputs[key] for key in reading.scenario.numbers()}
+    )
+    plan = plan_of(reading, found)
+    if reading.only_adds_rows and scenario.beyond_closed_forms():
+        plan = _priced_again(scenario, plan)
+    # A built row with no number to ease, such as the law's, gets no price.
+    equalities = {row.name for row in reading.problem.rows if row.equality}
+    unpriced = {key for key in reading.limits if key in equalities or key in scenario.rules()}
+    binding = binding_rows(found, backend, unpriced)
+    binding = [item for item in binding if not item.row.name.startswith(_ON_COUNTS)]
+    check = _cross_check(reading, plan)
+    solution = solution_from(
+        scenario,
+        plan,
+        plan.total_cost - (found.cost - verdict.bound) if math.isfinite(verdict.bound) else None,
+        [
+            f'"{name}" was replaced, and is used wherever the original was.'
+            for name in reading.replaced
+        ],
+        method="minlp",
+        edited=not reading.is_unedited,
+        objective=None if reading.sense > 0 else -found.cost,
+        cross_check=check,
+        subproblems=search.finder.tried,
+        binding=list(dict.fromkeys(item.row.name for item in binding)),
+        shadow_prices=_shadow_prices(scenario, plan, binding, reading.limits),
+        variables={
+            v.name: outputs[v]
+            for v in reading.free_variables()
+            if not (reading.blocks and reading.is_built(v))
+        },
+    )
+    if solution.status is not Status.OPTIMAL:
+        reason = verdict.obstacle or "the bound stayed below the cost"
+        solution.warnings.append(
+            f"This is the best plan found, and is not proven optimal: {reason}."
+        )
+        solution.warnings.extend(
+            f"Continuous production was left out, because {term} has no certain limit as runs "
+            "grow longer."
+            for term in search.doubts
+        )
+        diverged = any("diverg" in status.lower() for status in search.finder.statuses)
+        if solution.lower_bound is None and ("without end" in reason or diverged):
+            solution.warnings.append("The search ran off without end. Is the cost bounded?")
+    duals = {row.name: -row.side * worth for row, worth in binding if worth is not None}
+    return solution, duals
+
+
+def limit_duals(solution: Solution) -> dict[str, float]:
+    """The duals of the built-in limits' rows, from their shadow prices."""
+    return {
+        key: -worth / slope
+        for key, worth in solution.shadow_prices.items()
+        if (slope := row_slope(solution.scenario, solution, key))
+    }
+
+
+def _priced_again(scenario: Scenario, plan: Plan) -> Plan:
+    """By each extension's own pricing, which is written apart from its part of the Pyomo model."""
+    exact = priced_again(scenario, plan)
+    if plan.tiers != exact.tiers and exact.total_cost < plan.total_cost * (1 - AGREEMENT):
+        return plan  # an order is on a break, and its tier is held
+    if exact.violations or not math.isclose(exact.total_cost, plan.total_cost, rel_tol=AGREEMENT):
+        raise SolverError(
+            f"the model's plan costs {plan.total_cost:.10g}, but exact pricing gives "
+            f"{exact.total_cost:.10g} and finds it breaks {exact.violations or 'nothing'}."
+        )
+    return exact
+
+
+def _shadow_prices(
+    scenario: Scenario, plan: Plan, binding: list[Binding], limits: list[str]
+) -> dict[str, float]:
+    """A built-in limit's price is per unit of the limit, and not of its row."""
+    return {
+        row.name: worth * (row_slope(scenario, plan, row.name) if row.name in limits else 1.0)
+        for row, worth in binding
+        if worth is not None
+    }
+
+
+def _cross_check(reading: Reading, plan: Plan) -> CrossCheck | None:
+    """Where the user's rows turn out to cost nothing, the closed forms must find the same."""
+    if not reading.only_adds_rows or reading.scenario.beyond_closed_forms():
+        return None
+    check = CrossCheck.of(plan.total_cost, solve_analytic(reading.scenario).plan)
+    return check if check.agrees else None

@@ -1,0 +1,98 @@
+"""The general route, which uses none of the closed forms: for edited models and for extensions."""
+
+from dataclasses import replace
+
+from fillopt.errors import InfeasibleError
+from fillopt.models.formulation.core import build_model
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import MORE_PARAMETERS
+from fillopt.models.plan import Policy
+from fillopt.solvers.general.infeasible import no_plan
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.result import solution_of
+from fillopt.solvers.general.search.explore import Exploration, Hint
+from fillopt.solvers.general.write_back import write_back, write_duals
+from fillopt.solvers.ipopt.base import LOCK, Backend
+from fillopt.solvers.ipopt.choice import backend_for
+from fillopt.solvers.results.conflicts import Names, as_given, check_capacity, smallest_conflict
+from fillopt.solvers.results.solution import Solution
+
+
+def solve_as_written(
+    reading: Reading,
+    backend: Backend,
+    seconds: float | None,
+    priced: bool = True,
+    trail: list[Hint] | None = None,
+) -> Solution:
+    """Solve a model, and leave it holding the solution.
+
+    ``trail`` has plans of like models to start from, and is given this one in their place.
+    """
+    rates = (reading.parameters[key] for key in ("demand_rate", "production_rate"))
+    if all(isinstance(rate, float) for rate in rates) and not reading.is_changed("conforming_rate"):
+        check_capacity(reading.scenario)
+    search = Exploration(reading, backend, hints=trail or ())
+    try:
+        verdict = search.run(seconds)
+    except KeyboardInterrupt:
+        if search.best:
+            write_back(reading, search.best.claim(reading).settings)
+        raise
+    if search.best is None:
+        raise no_plan(reading, search, verdict, seconds or 0.0)
+    solution, duals = solution_of(reading, search, verdict, backend if priced else None)
+    write_back(reading, search.best.claim(reading).settings)
+    write_duals(reading, solution, duals)
+    if trail is not None:
+        trail[:] = filter(None, [search.hint])
+    return solution
+
+
+def solve_scenario(
+    scenario: Scenario, backend: Backend, seconds: float | None, priced: bool
+) -> Solution:
+    with LOCK:
+        try:
+            solution = solve_as_written(Reading(build_model(scenario)), backend, seconds, priced)
+        except InfeasibleError as error:
+            raise _with_its_causes(scenario, backend, error) from None
+    return replace(solution, variables={}, scenario=scenario, edited=False)
+
+
+def _with_its_causes(
+    scenario: Scenario, backend: Backend, error: InfeasibleError
+) -> InfeasibleError:
+    """Add to a conflict each rate, such as the drift, without which its limits could be met."""
+    rates = {key: value for key, value in scenario.numbers().items() if key in MORE_PARAMETERS}
+    tau = scenario.limits.setup_time
+    if tau and "max_utilization" in error.conflict:  # the two share one row
+        rates["setup_time"] = tau
+    if not rates or not error.conflict:
+        return error
+    sections = [part.name for name, part in scenario.rules().items() if name in error.conflict]
+    in_conflict = scenario.keeping([*error.conflict, *rates, *sections])
+
+    def clash(kept: Names) -> bool:
+        trial = in_conflict.unchecked(**{key: None for key in rates if key not in kept})
+        search = Exploration(Reading(build_model(trial)), backend)
+        search.run(None, any_plan=True)
+        return search.best is None
+
+    causes = {key: rates[key] for key in smallest_conflict(rates, clash, most_sets=0)}
+    named = " and ".join(as_given(scenario, key, value) for key, value in causes.items())
+    return InfeasibleError(f"with {named}, {error}", causes | error.conflict) if causes else error
+
+
+def solve_at(scenario: Scenario, mean: float, policy: Policy | None) -> Solution:
+    """The best plan that Ipopt finds with this fill target, and this policy if one is given."""
+    with LOCK:
+        model = build_model(
+            scenario.unchecked(min_mean=mean, max_mean=mean) if scenario.materials else scenario
+        )
+        if not scenario.materials:
+            model.mean.fix(mean, skip_validation=True)
+        if policy:
+            model.runs_per_order.fix(policy.n)
+            model.orders_per_run.fix(policy.m)
+        return solve_as_written(Reading(model), backend_for(None), 0.0, priced=False)

@@ -1,0 +1,1 @@
+"""Find the plans of a model, with Ipopt."""

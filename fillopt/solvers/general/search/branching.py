@@ -1,0 +1,198 @@
+"""Find plans: Ipopt from several starts, branching on the integer variables."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import NamedTuple
+
+from fillopt.models.plan import Policy, Regime
+from fillopt.solvers.algebra.graph import Variable
+from fillopt.solvers.algebra.narrowing import box_of, narrow
+from fillopt.solvers.algebra.problem import Box, Point
+from fillopt.solvers.general.regions import Region
+from fillopt.solvers.general.search.found import Found
+from fillopt.solvers.general.search.local import LARGEST_COUNT, Attempt, LocalSolver
+from fillopt.solvers.general.search.polish import cost_at, polished
+from fillopt.solvers.ipopt.base import Backend
+from fillopt.solvers.results.solution import Subproblem
+from fillopt.tolerances import PROVEN, TIE
+
+_QUICK_STARTS, _ALL_STARTS = (1.2,), (1.2, 0.0, 0.4, 3.0)  # in z, above the lowest allowed
+_MOST_SOLVES = 400  # in one tree
+_MOST_SWITCHES = 6  # two-valued variables, whose combinations a thorough search tries one by one
+_WHOLE = 1e-7  # Ipopt leaves a whole number this far out
+_LONG_RUN = 1e5  # orders
+
+
+class _Branch(NamedTuple):
+    box: Box
+    start: Point
+    floor: float  # the cost of the relaxation that it came from
+    failures: int = 0  # of the relaxations above it, in a row
+
+
+class PlanFinder:
+    """Keeps the cheapest plan of all the regions that it is asked to search.
+
+    Args:
+        mismatch: the independent check. A plan that it speaks against goes to ``refuted``.
+    """
+
+    def __init__(self, backend: Backend, mismatch: Callable[[Found], str | None]) -> None:
+        self.best: Found | None = None
+        self.refuted: list[tuple[Found, str]] = []
+        self.tried: list[Subproblem] = []
+        self.statuses: list[str] = []
+        self._backend, self._mismatch = backend, mismatch
+        self._solvers: dict[Region, LocalSolver] = {}
+
+    @property
+    def cost(self) -> float:
+        return self.best.cost if self.best else math.inf
+
+    def search(self, region: Region, box: Box | None = None, thorough: bool = False) -> None:
+        """Branch from each different minimum of the relaxation that the starts lead to."""
+        for root in self._roots(region, box or region.problem.box(), thorough):
+            seen: list[float] = []
+            for start in _starts(region, root, thorough):
+                attempt = self._relax(region, root, start)
+                if not any(math.isclose(attempt.cost, cost, rel_tol=1e-8) for cost in seen):
+                    seen.append(attempt.cost)
+                    self._branch(region, root, start, attempt)
+                if self.best is None and thorough:  # any plan at all will narrow the ranges
+                    whole = {v: float(round(x)) for v, x in start.items() if v.integer}
+                    self._offer(region, start | whole, "a starting point")
+
+    def follow(self, region: Region, box: Box, point: Point) -> None:
+        """Search from a point that the prover has found."""
+        whole = {v: (float(round(x)),) * 2 for v, x in point.items() if v.integer}
+        for part in (box | whole, box):
+            if narrowed := self._narrowed(region, part):
+                self._branch(region, narrowed, point, self._relax(region, narrowed, point))
+        if point.keys() >= box.keys() and point.get(region.count, 1.0) <= LARGEST_COUNT:
+            self._offer(region, point | {v: x for v, (x, _) in whole.items()}, "from the prover")
+
+    def settle(self, region: Region, box: Box, start: Point) -> None:
+        """Solve from a point whose whole numbers are given, by the box or by the region."""
+        if narrowed := narrow(region.problem, box):
+            narrowed_box = box_of(region.problem, narrowed)
+            self._branch(region, narrowed_box, start, self._relax(region, narrowed_box, start))
+
+    def _roots(self, region: Region, box: Box, thorough: bool) -> Iterator[Box]:
+        """A binary that multiplies something has a relaxation that Ipopt cannot be trusted on."""
+        root = self._narrowed(region, box)
+        switches = [v for v, (low, high) in (root or {}).items() if v.integer and high == low + 1]
+        if root and thorough and 0 < len(switches) <= _MOST_SWITCHES:
+            for values in product(*(root[variable] for variable in switches)):
+                fixed = {v: (x, x) for v, x in zip(switches, values, strict=True)}
+                if part := self._narrowed(region, root | fixed):
+                    yield part
+        elif root:
+            yield root
+
+    def _narrowed(self, region: Region, box: Box) -> Box | None:
+        ranges = narrow(region.problem, box, self.cost + PROVEN * abs(self.cost))
+        return None if ranges is None else box_of(region.problem, ranges)
+
+    def _relax(self, region: Region, box: Box, start: Point) -> Attempt:
+        if region not in self._solvers:
+            self._solvers[region] = LocalSolver(region.problem, self._backend)
+        attempt = self._solvers[region].solve(box, start)
+        self.statuses.append(attempt.status)
+        low, high = box.get(region.z, (0.0, 0.0))
+        if "Maximum_Iterations" in attempt.status and region.exact_fill and low < high:
+            return self._relax(region, box | {region.z: (low, low)}, start)
+        return attempt
+
+    @property
+    def runs_almost_without_end(self) -> bool:
+        return (
+            self.best is not None and self.best.point.get(self.best.region.count, 1.0) > _LONG_RUN
+        )
+
+    def _can_win(self, region: Region, cost: float) -> bool:
+        """A run of millions of orders is continuous production in disguise, and loses a tie."""
+        margin = -10 * TIE if region.continuous and self.runs_almost_without_end else TIE
+        return self.best is None or cost < self.cost - margin * abs(self.cost)
+
+    def _branch(self, region: Region, root: Box, start: Point, first: Attempt) -> None:
+        """Depth first: fix a variable at its nearest whole number, then try below and above."""
+        stack = self._children(region, _Branch(root, start, -math.inf), first)
+        for _ in range(_MOST_SOLVES if first.point else _MOST_SOLVES // 20):
+            while stack and not self._can_win(region, stack[-1].floor):
+                stack.pop()
+            if not stack:
+                return
+            branch = stack.pop()
+            if box := self._narrowed(region, branch.box):
+                attempt = self._relax(region, box, branch.start)
+                stack += self._children(region, branch._replace(box=box), attempt)
+
+    def _children(self, region: Region, branch: _Branch, attempt: Attempt) -> list[_Branch]:
+        """Offer the plan at a leaf. Elsewhere, split a branch that can still win."""
+        integers = [variable for variable in branch.box if variable.integer]
+        unsettled = [v for v in integers if branch.box[v][0] < branch.box[v][1]]
+        if attempt.point:
+            branch = _Branch(branch.box, attempt.point, attempt.cost)
+            if not unsettled:
+                self._offer(region, attempt.point, attempt.status)
+        else:  # Ipopt may fail only because integers are relaxed, so each gets a turn to be fixed
+            branch = branch._replace(failures=branch.failures + 1)
+        if unsettled and self._can_win(region, branch.floor) and branch.failures <= len(integers):
+            return _split(branch, unsettled)
+        return []
+
+    def _offer(self, region: Region, point: Point, status: str) -> None:
+        exact = polished(region.problem, point)
+        found = Found(cost_at(region.problem, exact or point), region, exact or point)
+        outputs = found.outputs
+        counts = (round(outputs.get(key, 0)) for key in ("runs_per_order", "orders_per_run"))
+        n, m = (None, None) if region.continuous else Policy(*counts)
+        regime = Regime.CONTINUOUS if region.continuous else Regime.BATCH
+        if exact is None:
+            status += ", but its answer breaks a constraint"
+        figures = (None, None) if exact is None else (outputs["mean"], found.cost)
+        self.tried.append(Subproblem(regime, n, m, region.tier, status, *figures))
+        if exact is not None and self._can_win(region, found.cost):
+            if reason := self._mismatch(found):
+                self.refuted.append((found, reason))
+            else:
+                self.best = found
+
+
+def _split(branch: _Branch, unsettled: list[Variable]) -> list[_Branch]:
+    """Split on the variable that is furthest from whole. The last part is tried first."""
+    box = branch.box
+    point = {v: min(max(branch.start.get(v, 1.0), low), high) for v, (low, high) in box.items()}
+    nearest = {variable: float(round(point[variable])) for variable in unsettled}
+    off = {v: abs(point[v] - x) / max(abs(x), 1.0) for v, x in nearest.items()}
+    chosen = max(unsettled, key=off.__getitem__)
+
+    whole, (low, high) = nearest[chosen], box[chosen]
+    below, above = (low, whole - 1), (whole + 1, high)
+    far, near = (above, below) if point[chosen] < whole else (below, above)
+    parts = [{chosen: ends} for ends in (far, near, (whole, whole)) if ends[0] <= ends[1]]
+    if off[chosen] < _WHOLE and len(unsettled) > 1:  # all are whole, so try them all at once
+        parts.append({variable: (x, x) for variable, x in nearest.items()})
+    return [branch._replace(box=box | part, start=point) for part in parts]
+
+
+def _starts(region: Region, box: Box, thorough: bool) -> Iterator[Point]:
+    """Several fill targets, and the user's variables as given, then low and high in their range."""
+    low, high = box.get(region.z, (0.0, 0.0))
+    zs = dict.fromkeys(min(low + z, high) for z in (_ALL_STARTS if thorough else _QUICK_STARTS))
+    bounded = [v for v in box if v in region.start and math.isfinite(box[v][1] - box[v][0])]
+    shares = (None, 0.1, 0.9) if thorough and bounded else (None,)
+    for share, z in product(shares, zs):
+        start = region.start | {region.z: z, region.count: 2.0}
+        if share:
+            start |= {v: box[v][0] + share * (box[v][1] - box[v][0]) for v in bounded}
+        trials = [
+            {v: min(max(trial.get(v, 1.0), box[v][0]), box[v][1]) for v in box}
+            for trial in (start | {region.order: 10.0**power} for power in (0, -1, 1, -3, -6))
+        ]
+        yield min(trials, key=lambda point: _finite(cost_at(region.problem, point)))
+
+
+def _finite(cost: float) -> float:
+    return cost if math.isfinite(cost) else math.inf

@@ -1,0 +1,97 @@
+"""Let the bound for recipes name the whole numbers, and Ipopt solve the model with them held."""
+
+from collections.abc import Iterable
+
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import LIMITS
+from fillopt.models.plan import MaterialPlan, Plan, Policy
+from fillopt.models.pricing.stages import staged
+from fillopt.solvers.algebra.problem import Point
+from fillopt.solvers.general.proof.prover import Verdict
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.regions import Region, RegionMaker
+from fillopt.solvers.general.search.branching import PlanFinder
+from fillopt.solvers.general.sizes import typical_values
+from fillopt.solvers.recipe.search import Lead, RecipeSearch
+from fillopt.solvers.recipe.shared import step_of
+
+
+def search_by_materials(
+    reading: Reading, finder: PlanFinder, seconds: float, any_plan: bool = False
+) -> Verdict:
+    """For a model that is its scenario's, apart from the main policy, which may be fixed."""
+    counts = reading.model.runs_per_order, reading.model.orders_per_run
+    policy = Policy(*(var.value for var in counts)) if all(var.fixed for var in counts) else None
+    typical = typical_values(reading)
+
+    def follow(lead: Lead) -> float:
+        follow_lead(reading, typical, finder, lead)
+        return finder.cost
+
+    search = RecipeSearch(reading.scenario, follow, policy)
+    finished = search.run(seconds, any_plan)
+    return Verdict(
+        search.lower_bound, None if finished else f"the time limit of {seconds:g} s was reached"
+    )
+
+
+def follow_lead(reading: Reading, typical: Point, finder: PlanFinder, lead: Lead) -> None:
+    scenario, (mean, *doses) = reading.scenario, lead.fills
+    scrap, uses = staged(scenario, mean, doses)
+    whole = _whole_numbers(reading, lead)
+    cases = {v: (whole[id(var)],) * 2 for v, var in reading.own.items() if id(var) in whole}
+    maker, policy = RegionMaker(reading, typical, lead.tiers[0], cases), lead.policies[0]
+    if policy and lead.cycle:
+        order = scenario.demand_rate * lead.cycle / (1 - scrap) * policy.n / policy.m  # in items
+        regions: Iterable[Region | str] = [maker.batch(case_a=policy.n > 1)]
+    else:
+        order, regions = lead.orders[0] / uses[0], maker.endless(balanced=True)
+
+    blocks = list(reading.model.materials.values())
+    dosed = [block.dose for block in blocks if block.component("dose") is not None]
+    values = {id(var): dose for var, dose in zip(dosed, doses, strict=True)}
+    for block, quantity, use in zip(blocks, lead.orders[1:], uses[1:], strict=True):
+        values[id(block.orders_per_run)] = order * use / quantity  # for each order of the main
+    for region in (region for region in regions if isinstance(region, Region)):
+        start, box = maker.point(mean, order, values), region.problem.box()
+        box |= {region.count: (float(max(policy)),) * 2} if policy else {}
+        if lead.within:
+            ends = [
+                maker.point(x[0], order, dict(zip(values, x[1:], strict=False)))
+                for x in zip(*lead.within, strict=True)
+            ]
+            box |= {
+                v: (ends[0][v], ends[1][v]) for v in box.keys() & ends[0].keys() - {region.order}
+            }
+        finder.settle(region, box, start)
+
+
+def _whole_numbers(reading: Reading, lead: Lead) -> dict[int, float]:
+    """By the id of each integer variable of the further materials, and of the multiples."""
+    found: dict[int, int] = {}
+    blocks = reading.model.materials.values()
+    for block, tier, policy in zip(blocks, lead.tiers[1:], lead.policies[1:], strict=True):
+        if policy:
+            found |= {id(block.runs_per_order): policy.n, id(block.orders_per_run): policy.m}
+        found |= {id(var): int(j == tier) for j, var in getattr(block, "in_tier", {}).items()}
+    for key, var in getattr(reading.model, "multiples", {}).items():
+        if LIMITS[key].bounds == "mean":
+            found[id(var)] = round(lead.fills[0] / reading.scenario.value_of(key))
+        elif lead.lots:
+            found[id(var)] = round(lead.lots)
+    return {key: float(value) for key, value in found.items()}
+
+
+def lead_of(plan: Plan, scenario: Scenario) -> Lead:
+    """From a plan of the model before it was edited."""
+    parts: list[Plan | MaterialPlan] = [plan, *plan.materials]
+    sizes = (("order_quantity", plan.order_quantity), ("run_size", plan.run_size or 0.0))
+    return Lead(
+        [plan.mean, *plan.doses],
+        plan.cycle_time,
+        plan.tiers,
+        [part.policy for part in parts],
+        [part.order_quantity for part in parts],
+        sum(size / step for name, size in sizes if (step := step_of(scenario, name))),
+        None,
+    )

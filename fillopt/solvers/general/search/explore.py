@@ -1,0 +1,187 @@
+"""Let Ipopt find a model's best plan, and the general prover bound it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from fillopt.models.formulation.core import build_model, typical_sizes
+from fillopt.models.input.scenario import Scenario
+from fillopt.solvers.algebra.narrowing import narrow
+from fillopt.solvers.algebra.problem import Box, Point, Problem
+from fillopt.solvers.general.audit import Audit
+from fillopt.solvers.general.proof.prover import Prover, Verdict
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.regions import Region, Regions, regions_of
+from fillopt.solvers.general.search.branching import PlanFinder
+from fillopt.solvers.general.search.by_materials import follow_lead, lead_of, search_by_materials
+from fillopt.solvers.general.search.found import Found, plan_of
+from fillopt.solvers.general.sizes import typical_values
+from fillopt.solvers.ipopt.base import Backend
+from fillopt.tolerances import CLOSE_GAP, WIDE_GAP
+
+_RECIPE_SECONDS = 20.0  # with no time for a proof, the bound must still lead to a recipe's plan
+
+
+class Hint(NamedTuple):
+    """A plan of a model that differed only in its numbers: its region's place, and its point."""
+
+    region: int
+    values: list[float]
+
+
+class Exploration:
+    """The search of a model's regions. It is also what the prover reports its finds to.
+
+    Args:
+        part: regions with only some of the model's rows, whose plans the model cannot confirm.
+        hints: plans to try first. Before a proof, a feasible one replaces the quick search.
+    """
+
+    def __init__(
+        self,
+        reading: Reading,
+        backend: Backend,
+        part: Regions | None = None,
+        hints: Sequence[Hint] = (),
+    ) -> None:
+        self._reading, self._backend = reading, backend
+        self._part, self._hints = part, hints
+        audit = Audit(reading.model, reading.replaced)
+        self.finder = PlanFinder(
+            backend, lambda found: None if part else audit.mismatch(found.claim(reading))
+        )
+
+    @cached_property
+    def _all_regions(self) -> Regions:
+        return self._part or regions_of(self._reading)
+
+    @property
+    def regions(self) -> list[Region]:
+        return self._all_regions.found
+
+    @property
+    def doubts(self) -> list[str]:
+        return [] if self._reading.is_a_recipe_as_built else self._all_regions.doubts
+
+    @property
+    def best(self) -> Found | None:
+        return self.finder.best
+
+    @property
+    def cost(self) -> float:
+        return self.finder.cost
+
+    @property
+    def scale(self) -> float:
+        cost = abs(self.best.total_cost(self._reading)) if self.best else 0.0
+        return cost or typical_sizes(self._reading.scenario)[2]
+
+    @property
+    def hint(self) -> Hint | None:
+        if self.best is None or self._reading.blocks:
+            return None
+        region, point = self.best.region, self.best.point
+        values = [point.get(variable, 1.0) for variable in region.problem.variables]
+        return Hint(self.regions.index(region), values)
+
+    def follow(self, number: int, box: Box, point: Point) -> None:
+        region = self.regions[number]
+        own = region.problem.variables
+        self.finder.follow(region, {v: box[v] for v in own}, {v: point[v] for v in own})
+
+    def run(self, seconds: float | None, any_plan: bool = False) -> Verdict:
+        """A quick search is enough if the proof closes on it. Otherwise search thoroughly.
+
+        With ``seconds`` None, a plan from the quick search is taken as it is.
+        """
+        known = (
+            self._by_materials(seconds, any_plan)
+            if self._reading.blocks and not self._part
+            else Verdict(-math.inf)
+        )
+        if self._reading.is_a_recipe_as_built or known.bound >= self.cost - WIDE_GAP * self.scale:
+            return self._less_refuted(known)
+        verdict = self._in_regions(seconds, any_plan)
+        return verdict._replace(bound=max(verdict.bound, known.bound))
+
+    def _by_materials(self, seconds: float | None, any_plan: bool) -> Verdict:
+        """An edited recipe starts from its best plan as built, and keeps that bound if it can."""
+        reading, allowed = self._reading, seconds or _RECIPE_SECONDS
+        if reading.is_a_recipe_as_built:
+            return search_by_materials(reading, self.finder, allowed, any_plan)
+        plain = self.of_another(reading.scenario)
+        bound = plain.run(allowed).bound
+        if plain.best:
+            lead = lead_of(plan_of(plain._reading, plain.best), reading.scenario)
+            follow_lead(reading, typical_values(reading), self.finder, lead)
+        return Verdict(bound if reading.only_adds_rows and seconds else -math.inf)
+
+    def _in_regions(self, seconds: float | None, any_plan: bool) -> Verdict:
+        self._take_hints()
+        if self.best is None or not seconds:
+            self._search(thorough=False, any_plan=any_plan)
+        searched = self.best is None
+        if searched:
+            self._search(thorough=True, any_plan=any_plan)
+        if seconds is None or (any_plan and self.best):
+            return Verdict(-math.inf)
+        verdict = self._prove(seconds, any_plan)
+        if not searched and self.cost - verdict.bound > 2 * CLOSE_GAP * self.scale:
+            self._search(thorough=True, any_plan=any_plan)
+        if verdict.bound > self.cost + CLOSE_GAP * self.scale:
+            return Verdict(-math.inf, "the bound came out above a feasible plan and was thrown out")
+        return self._less_refuted(verdict)
+
+    def _take_hints(self) -> None:
+        for place, values in (hint for hint in self._hints if hint.region < len(self.regions)):
+            region = self.regions[place]
+            if len(values) == len(region.problem.variables) and not region.continuous:
+                start, box = (
+                    dict(zip(region.problem.variables, values, strict=True)),
+                    region.problem.box(),
+                )
+                whole = {
+                    v: (x, x) for v, x in start.items() if v.integer and box[v][0] <= x <= box[v][1]
+                }
+                self.finder.settle(region, box | whole, start)
+        for region in (region for region in self.regions if region.continuous and self._hints):
+            self.finder.search(region)
+
+    def _less_refuted(self, verdict: Verdict) -> Verdict:
+        """A plan that the graph and the model disagree on, and that would have won, is a doubt."""
+        for found, reason in self.finder.refuted:
+            if found.cost < self.cost - WIDE_GAP * self.scale:
+                plan = "continuous production" if found.region.continuous else "a cheaper plan"
+                bound = min(verdict.bound, found.cost)
+                return Verdict(bound, f"{plan} failed its check on the model itself: {reason}")
+        return verdict
+
+    def of_another(self, scenario: Scenario) -> "Exploration":
+        return Exploration(Reading(build_model(scenario)), self._backend)
+
+    def with_rows(self, names: set[str]) -> "Exploration":
+        """A new search, with only these of the named rows."""
+
+        def kept(problem: Problem) -> Problem:
+            return replace(problem, rows=tuple(r for r in problem.rows if r.name in {"", *names}))
+
+        regions = [replace(region, problem=kept(region.problem)) for region in self.regions]
+        return Exploration(self._reading, self._backend, Regions(regions, self.doubts))
+
+    def _search(self, thorough: bool, any_plan: bool) -> None:
+        for region in self.regions:
+            if not (any_plan and self.best):
+                self.finder.search(region, thorough=thorough)
+        if self.finder.runs_almost_without_end and not thorough:
+            for region in (region for region in self.regions if region.continuous):
+                self.finder.search(region, thorough=True)
+
+    def _prove(self, seconds: float, any_plan: bool) -> Verdict:
+        problems = [region.problem for region in self.regions]
+        if not self.best and all(narrow(p, p.box()) is None for p in problems):
+            return Verdict(math.inf)
+        if not seconds:
+            return Verdict(-math.inf, "time_limit is 0")
+        return Prover(problems, self, any_plan).run(seconds)

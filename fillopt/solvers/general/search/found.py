@@ -1,0 +1,124 @@
+"""A plan as the search holds it, and as values of the user's own variables."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from fillopt.models.plan import MaterialPlan, Plan, Regime
+from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, value_of
+from fillopt.solvers.algebra.problem import Point
+from fillopt.solvers.general.audit import Claim, Setting
+from fillopt.solvers.general.endless import ORDERS_IN_AN_ENDLESS_RUN, Outputs
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.regions import Region
+from fillopt.tolerances import ROUNDING
+
+
+@dataclass(frozen=True)
+class Found:
+    """A point that keeps to every row. ``cost`` is what is minimised, priced with the exact Φ."""
+
+    cost: float
+    region: Region
+    point: Point
+
+    @cached_property
+    def outputs(self) -> dict[str | Variable, float]:
+        """The plan's fields, the scenario's keys and the user's variables."""
+        found = self._values(self.region.outputs)
+        return {
+            key: _inside(key, x) if isinstance(key, Variable) else x for key, x in found.items()
+        }
+
+    def total_cost(self, reading: Reading) -> float:
+        """The objective, unless that is maximised. Then it is the sum of the cost terms."""
+        if reading.sense > 0:
+            return self.cost
+        return math.fsum(x for key, x in self.outputs.items() if str(key).startswith("costs."))
+
+    def claim(self, reading: Reading) -> Claim:
+        model, region, outputs = reading.model, self.region, self.outputs
+        settings = [Setting(model.mean, outputs["mean"])]
+        if region.continuous:
+            settings.append(Setting(model.run_size, 0.0, outputs["items_per_order"]))
+            settings += [Setting(model.runs_per_order, 1), Setting(model.orders_per_run, 0, 1)]
+        else:
+            settings.append(Setting(model.run_size, outputs["run_size"]))
+            counts = ("runs_per_order", "orders_per_run")
+            settings += [Setting(model.component(name), round(outputs[name])) for name in counts]
+        for tier in range(len(reading.picks)):
+            settings.append(Setting(model.in_tier[tier], int(tier == region.tier)))
+        rates = self._values(dict(region.rates.items()))
+        for variable in reading.free_variables():
+            rate = rates.get(variable, 0.0)
+            start = outputs[variable] - rate * ORDERS_IN_AN_ENDLESS_RUN
+            settings.append(Setting(reading.own[variable], start, rate))
+        scale = max(abs(self.cost), abs(outputs["costs.production"]))
+        return Claim(settings, reading.sense * self.cost, scale, region.continuous, region.balanced)
+
+    def _values(self, exprs: Outputs) -> dict[str | Variable, float]:
+        """A variable that neither the cost nor a row holds stays at its start."""
+        nodes, start = nodes_of(exprs.values()), self.region.start
+        idle = {v: _inside(v, start.get(v, 1.0)) for v in nodes if isinstance(v, Variable)}
+        values = evaluate(nodes, idle | self.point)
+        return {key: _tidy(value_of(expr, values)) for key, expr in exprs.items()}
+
+
+def _tidy(value: float) -> float:
+    """Undo the rounding that leaves 499.99999999999994 for 500."""
+    short = float(f"{value:.11g}")
+    return short if abs(short - value) <= 2e-15 * abs(value) else value
+
+
+def _inside(variable: Variable, value: float) -> float:
+    value = min(max(value, variable.bounds[0]), variable.bounds[1])
+    return round(value) if variable.integer and math.isfinite(value) else value
+
+
+def plan_of(reading: Reading, found: Found) -> Plan:
+    outputs = found.outputs
+    costs = {term: outputs[f"costs.{term}"] for term in reading.model.costs}
+    total = found.total_cost(reading)
+    if not reading.only_adds_rows:  # whatever the cost holds beyond the named terms
+        extra = total - math.fsum(costs.values())
+        if reading.is_changed("extra_cost", "total_cost") or abs(extra) > ROUNDING * abs(total):
+            costs["extra"] = extra
+    fields: dict[str, Any] = {
+        key: round(outputs[key]) if key in outputs and result.whole else outputs.get(key)
+        for key, result in Plan.schema().items()
+        if result.unit is not None
+    }
+    fields |= {"total_cost": total, "cost_per_item": total / outputs["demand_rate"]}
+    regime = Regime.CONTINUOUS if found.region.continuous else Regime.BATCH
+    fields["price_tier"] = found.region.tier
+    return Plan(
+        **fields,
+        regime=regime,
+        costs=costs,
+        materials=[_material_of(name, outputs) for name in reading.blocks],
+    )
+
+
+def _material_of(name: str, outputs: dict[str | Variable, float]) -> MaterialPlan:
+    def under(prefix: str) -> dict[str, float]:
+        start = f"materials[{name}].{prefix}"
+        return {
+            k.removeprefix(start): x
+            for k, x in outputs.items()
+            if isinstance(k, str) and k.startswith(start)
+        }
+
+    own = under("")
+    n, m = (round(own[key]) if key in own else None for key in ("runs_per_order", "orders_per_run"))
+    return MaterialPlan(
+        name=name,
+        dose=own.get("dose"),
+        runs_per_order=n,
+        orders_per_run=m,
+        order_quantity=own["order_quantity"],
+        order_interval=own["order_interval"],
+        price_tier=round(sum(int(j) * chosen for j, chosen in under("in_tier.").items())),
+        unit_price=own["unit_price"],
+        costs=under("costs."),
+    )

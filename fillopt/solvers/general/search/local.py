@@ -1,0 +1,129 @@
+"""Ipopt on one problem, with every integer variable relaxed to the box that it is given."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from fillopt.solvers.algebra.graph import Node, evaluate, terms_of, value_of, variables_of
+from fillopt.solvers.algebra.intervals import range_of, ranges_of
+from fillopt.solvers.algebra.problem import Box, Point, Problem
+from fillopt.solvers.algebra.to_pyomo import to_pyomo
+from fillopt.solvers.general.search.polish import row_sizes
+from fillopt.solvers.ipopt.base import ROW_SLACK, Backend, Program, set_range
+
+_OBJECTIVE_SIZE = 100.0
+_PINNED = 1e-9  # a range this thin is a point
+_REACH = 1e20  # of a logarithmic variable; only keeps a lost iterate finite
+LARGEST_COUNT = 1e9  # beyond this, rounding in λ − D shows in the cost
+_EQUALITY_SLACK = 1e-9
+
+
+class Attempt(NamedTuple):
+    """``point`` is a local minimum, or None if Ipopt did not converge."""
+
+    status: str
+    point: Point | None = None
+    cost: float = math.inf
+
+
+class LocalSolver:
+    """Compiles the problem once, when it is first solved."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self.problem, self._backend = problem, backend
+
+    def solve(self, box: Box, start: Point) -> Attempt:
+        box = {variable: _searched(box[variable], variable) for variable in self.problem.variables}
+        if any(low > high for low, high in box.values()):
+            return Attempt("out of range")
+        start = {v: min(max(start.get(v, 1.0), low), high) for v, (low, high) in box.items()}
+        if all(low == high for low, high in box.values()):
+            return self._attempt("nothing left to choose", start)
+        program = self._program
+        for slack in (0.0, _EQUALITY_SLACK):  # equalities that repeat each other need some room
+            self._place(box, start, slack)
+            outcome = self._backend.solve(program)
+            if outcome.success:
+                return self._attempt(outcome.status, self._point(box))
+            rows = zip(self.problem.rows, program.rows, strict=True)
+            if not any(row.equality and placed.active for row, placed in rows):
+                break
+        return Attempt(outcome.status)
+
+    def _attempt(self, status: str, point: Point) -> Attempt:
+        cost = value_of(self.problem.objective, evaluate(self.problem.nodes, point))
+        return Attempt(status, point, cost) if math.isfinite(cost) else Attempt("undefined cost")
+
+    @cached_property
+    def _program(self) -> Program:
+        problem, model = self.problem, pyo.ConcreteModel()
+        places, rows = range(len(problem.variables)), range(len(problem.rows))
+        model.x = pyo.Var(places, initialize=0.0)
+        model.unit = pyo.Param(places, initialize=1.0, mutable=True)
+        model.weight = pyo.Param(rows, initialize=1.0, mutable=True)
+        model.cost_weight = pyo.Param(initialize=1.0, mutable=True)
+        model.least = pyo.Param(initialize=0.0, mutable=True)
+        model.most = pyo.Param(initialize=0.0, mutable=True)
+        meanings = {
+            variable: pyo.exp(x) if variable.logarithmic else unit * x
+            for variable, x, unit in zip(
+                problem.variables, model.x.values(), model.unit.values(), strict=True
+            )
+        }
+        made = to_pyomo(model, problem.nodes, meanings)
+        cost = made.get(problem.objective, problem.objective)
+        model.objective = pyo.Objective(expr=model.cost_weight * cost)
+        model.rows = pyo.Constraint(rows)
+        for place, row in enumerate(problem.rows):
+            body = model.weight[place] * made.get(row.body, model.x[0])  # a constant row stays off
+            sides = (model.least, body, model.most) if row.equality else (None, body, ROW_SLACK)
+            model.rows[place] = sides
+        names = [row.name for row in problem.rows]
+        return Program(model, [*model.x.values()], [*model.rows.values()], model.objective, names)
+
+    def _place(self, box: Box, start: Point, slack: float) -> None:
+        problem, model = self.problem, self._program.model
+        for place, variable in enumerate(problem.variables):
+            numbers = start[variable], *box[variable]
+            unit = model.unit[place].value = max(1.0, abs(start[variable]) / 3)
+            scaled = [math.log(x) if variable.logarithmic else x / unit for x in numbers]
+            set_range(model.x[place], *scaled)
+        values = evaluate(problem.nodes, start)
+        size = sum(abs(w * value_of(term, values)) for w, term in terms_of(problem.objective))
+        model.cost_weight.value = _OBJECTIVE_SIZE / size if 0 < size < math.inf else 1.0
+        model.least.value, model.most.value = -slack, slack
+        ranges = ranges_of([*problem.nodes], box)
+        for place, (row, size) in enumerate(
+            zip(problem.rows, row_sizes(problem, start), strict=True)
+        ):
+            model.weight[place].value = 1 / size
+            low, high = range_of(row.body, ranges)
+            always_met = high <= 0 and (low >= 0 or not row.equality)
+            movable = any(box[v][0] < box[v][1] for v in variables_of(row.body))
+            (
+                model.rows[place].activate
+                if movable and not always_met
+                else model.rows[place].deactivate
+            )()
+
+    def _point(self, box: Box) -> Point:
+        model: Any = self._program.model
+        point = {}
+        for place, variable in enumerate(self.problem.variables):
+            x, (low, high) = model.x[place].value, box[variable]
+            value = math.exp(x) if variable.logarithmic else x * model.unit[place].value
+            point[variable] = min(max(value, low), high)
+        return point
+
+
+def _searched(ends: tuple[float, float], variable: Node) -> tuple[float, float]:
+    low, high = ends
+    if getattr(variable, "logarithmic", False):
+        cap = LARGEST_COUNT if getattr(variable, "integer", False) else _REACH
+        low, high = max(low, 1 / _REACH), min(high, cap)
+    floor = 0.0 if variable.positive else 1e-3
+    if 0 <= high - low <= _PINNED * max(abs(low), floor) < math.inf and high - low < 1:
+        return (low + high) / 2, (low + high) / 2
+    return low, high

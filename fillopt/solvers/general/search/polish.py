@@ -1,0 +1,133 @@
+"""Move Ipopt's answer onto the rows and bounds that it only approaches, and check it exactly."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fillopt.models.fields import Floats
+from fillopt.solvers.algebra.graph import Sum, Variable, evaluate, terms_of, value_of
+from fillopt.solvers.algebra.intervals import ranges_of
+from fillopt.solvers.algebra.problem import Edge, Point, Problem
+from fillopt.tolerances import NO_SAVING, ROW_MET
+
+_REACHES = (1e-4, 1e-7, 1e-10)  # how near a row must be to count as binding
+_INSIDE_A_JUMP, _BEYOND_A_JUMP = 1e-13, 1e-9  # the margins kept on either side
+_STEEPEST = 1e5  # times its constant; the most that counts as a row's size
+_STEP = 1e-7  # of a difference quotient, about the root of the rounding
+_NEWTON_STEPS = 6
+
+
+def row_sizes(problem: Problem, point: Point) -> Floats:
+    """How much each row moves with the variables, so that its unit does not matter."""
+    values = evaluate(problem.nodes, point)
+    terms = [
+        sum(abs(weight * value_of(term, values)) for weight, term in terms_of(row.body))
+        for row in problem.rows
+    ]
+    slopes = abs(_slopes(problem, point, problem.variables)).sum(axis=1)
+    sizes = np.fmax(slopes, 1e-3 * np.array(terms))
+    return np.where((sizes > 0) & (sizes < math.inf), sizes, 1.0)
+
+
+def excesses(problem: Problem, point: Point) -> Floats:
+    values = evaluate(problem.nodes, point)
+    return np.array([value_of(row.body, values) for row in problem.rows])
+
+
+def cost_at(problem: Problem, point: Point) -> float:
+    return value_of(problem.objective, evaluate(problem.nodes, point))
+
+
+def polished(problem: Problem, point: Point) -> Point | None:
+    """The cheapest feasible point close to this one. Integers stay put.
+
+    Beyond a jump it keeps a visible distance, unless the plans that matter lie closer in.
+    """
+    clear = _cheapest_nearby(problem, point, _BEYOND_A_JUMP)
+    close = _cheapest_nearby(problem, point, 0.0) if problem.jumps else None
+    if clear is None or close is None:
+        return close if clear is None else clear
+    cost = cost_at(problem, clear)
+    return close if cost_at(problem, close) < cost - 3 * _BEYOND_A_JUMP * abs(cost) else clear
+
+
+def _cheapest_nearby(problem: Problem, point: Point, beyond: float) -> Point | None:
+    """Try each idea of which rows and bounds bind. Edges come first in a tie."""
+    sizes, best, least = row_sizes(problem, point), None, math.inf
+    equality = np.array([row.equality for row in problem.rows])
+    gaps = {None: 0.0, Edge.CLOSED: _INSIDE_A_JUMP, Edge.OPEN: beyond}
+    margins = np.array([gaps[row.edge] for row in problem.rows])
+    near, tried = excesses(problem, point) / sizes, []
+    for reach in (*_REACHES, 0.0):
+        if best and not reach:  # the last is for two rows that lie close, and cannot both bind
+            break
+        snapped = {v: end for v in point for end in v.bounds if _is_near(v, point[v], end, reach)}
+        held = equality | (near > -reach)
+        if (choice := (snapped, held.tolist())) in tried:
+            continue
+        tried.append(choice)
+        free = [v for v in problem.variables if not v.integer and v not in snapped]
+        moved = _projected(problem, point | snapped, free, held, sizes, margins)
+        cost = cost_at(problem, moved)
+        if cost < least - NO_SAVING * abs(cost) and _is_feasible(problem, moved, sizes):
+            best, least = moved, cost
+    return best
+
+
+def _is_feasible(problem: Problem, point: Point, sizes: Floats) -> bool:
+    for row, excess, size in zip(problem.rows, excesses(problem, point), sizes, strict=True):
+        # A long run makes a row on the stock very steep in z, which must not loosen it.
+        ceiling = _STEEPEST * abs(row.body.constant) if isinstance(row.body, Sum) else 0.0
+        if not (abs(excess) if row.equality else excess) <= ROW_MET * min(
+            size, ceiling or math.inf
+        ):
+            return False
+    ranges = ranges_of([jump.arg for jump in problem.jumps], {v: (x, x) for v, x in point.items()})
+    allowed = {jump.variable: jump.values(*ranges[jump.arg]) for jump in problem.jumps}
+    return all(low <= point[variable] <= high for variable, (low, high) in allowed.items())
+
+
+def _is_near(variable: Variable, value: float, end: float, reach: float) -> bool:
+    size = abs(end) if variable.logarithmic else max(abs(end), 1.0)
+    return not variable.integer and abs(value - end) <= reach * size < math.inf
+
+
+def _moved(variable: Variable, value: float, step: float) -> float:
+    return value + step * (value if variable.logarithmic else max(abs(value), 1.0))
+
+
+def _slopes(problem: Problem, point: Point, variables: list[Variable]) -> Floats:
+    here, slopes = excesses(problem, point), np.zeros((len(problem.rows), len(variables)))
+    for place, variable in enumerate(variables):
+        value = point[variable]
+        step = _STEP if _moved(variable, value, _STEP) <= variable.bounds[1] else -_STEP
+        there = excesses(problem, point | {variable: _moved(variable, value, step)})
+        with np.errstate(all="ignore"):
+            slopes[:, place] = (there - here) / step
+    return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+
+
+def _projected(
+    problem: Problem,
+    point: Point,
+    free: list[Variable],
+    held: NDArray[np.bool_],
+    sizes: Floats,
+    margins: Floats,
+) -> Point:
+    """Newton's method, taking the shortest step that makes the held rows exact."""
+    for _ in range(_NEWTON_STEPS if free else 0):
+        error = excesses(problem, point) / sizes + margins
+        held = held | (error > 0)
+        if not np.isfinite(error[held]).all() or (abs(error[held]) < 1e-16).all():
+            break
+        slopes = (_slopes(problem, point, free) / sizes[:, None])[held]
+        steps = np.linalg.lstsq(slopes, -error[held], rcond=1e-7)[0]
+        if abs(steps).max() < 2e-16 or abs(steps).max() > 0.5:
+            break
+        point = point | {
+            v: min(max(_moved(v, point[v], step), v.bounds[0]), v.bounds[1])
+            for v, step in zip(free, steps.tolist(), strict=True)
+        }
+    return point

@@ -1,1 +1,0 @@
-"""Lower bounds: what lets a plan be called optimal."""

@@ -1,0 +1,188 @@
+"""What all the materials share, as bands over boxes of the fills and the cycle time.
+
+A box has a range for μ, for each dose and for log T. In a box with no end to T, the bands are those
+at its shortest T, and whatever a longer cycle would lower is left out.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fillopt.models.fields import Floats, Mask, Side
+from fillopt.models.functions.floats import normal_pdf
+from fillopt.models.functions.joint import all_pass
+from fillopt.models.input.materials import LEAST_MAIN_FILL
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import LIMITS
+from fillopt.models.pricing.supplies import waits_of
+from fillopt.solvers.algebra import bands
+from fillopt.solvers.algebra.bands import Band, product, total
+from fillopt.solvers.algebra.curves import CURVES, cdf
+
+
+class Boxes(NamedTuple):
+    """The last axis counts the boxes.
+
+    Attributes:
+        lots: the fewest and the most whole multiples in the main order, or in the run.
+        need: how much each variable wants splitting.
+    """
+
+    lows: Floats
+    highs: Floats
+    lots: Floats
+    bound: Floats
+    need: Floats
+
+    @property
+    def endless(self) -> Mask:
+        return np.asarray(np.isinf(self.highs[-1]))
+
+    def pick(self, which: np.ndarray | np.bool_) -> "Boxes":
+        return Boxes(*(part[..., which] for part in self))
+
+    def beside(self, other: "Boxes") -> "Boxes":
+        return Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+
+def step_of(scenario: Scenario, quantity: str) -> float:
+    """The step in which a field of the plan moves, or 0. A whole order frees the run."""
+    steps = {
+        LIMITS[key].bounds: value
+        for key, value in scenario.limits.given().items()
+        if LIMITS[key].side is Side.STEP
+    }
+    return 0.0 if quantity == "run_size" and "order_quantity" in steps else steps.get(quantity, 0.0)
+
+
+class Shared:
+    """T is ``cycle``, and β = D/λ is ``busy``.
+
+    Attributes:
+        stocked: G = 1 + h₁T(1 − β)/2, what an item's cost grows to with its time in stock.
+        rates: how fast pieces, the main fill and each dose are used, before any share is taken.
+    """
+
+    def __init__(self, scenario: Scenario, boxes: Boxes) -> None:
+        self.scenario, self.boxes = scenario, boxes
+        highs = np.where(np.isinf(boxes.highs), boxes.lows, boxes.highs)
+        self._mean, *self._doses, log_cycle = (
+            bands.coordinate(place, len(highs), low, high)
+            for place, (low, high) in enumerate(zip(boxes.lows, highs, strict=True))
+        )
+        self._dosed = [material for material in scenario.materials if material.is_dose]
+        self.one = total([(0.0, log_cycle)], 1.0)
+        self.cycle = bands.curved(CURVES["exp"], log_cycle)
+        self.setups = bands.curved(CURVES["exp"], total([(-1.0, log_cycle)], 0.0))
+        self.started = self._started()  # 1/p
+        self._load = total([(scenario.demand_rate / scenario.production_rate, self.started)], 0.0)
+        self.busy = _at_most_one(self._load)
+        self.idle_time = product(total([(-1.0, self.busy)], 1.0).within(0.0, 1.0), self.cycle)
+        self.stocked = total([(scenario.holding_rate / 2, self.idle_time)], 1.0)
+        self.rates = self._rates()
+
+    def _started(self) -> Band:
+        """1/p is convex, because p is log-concave in the fills (Prékopa)."""
+        scenario, spread = self.scenario, self.scenario.spread
+        checked = [
+            pair for pair in zip(self._dosed, self._doses, strict=True) if pair[0].is_checked
+        ]
+
+        def started(mean: Floats, *settings: Floats) -> Floats:
+            checks = [
+                ((dose - (one.lower_limit or 0.0)) / sigma, sigma / scenario.total_sigma)
+                for (one, _), dose in zip(checked, settings, strict=True)
+                for sigma in [one.sigma or 0.0]
+            ]
+            if not spread:
+                return 1 / math.prod((cdf(z) for z, _ in checks), start=np.ones_like(mean))
+            return 1 / all_pass((mean - scenario.lower_limit) / spread, checks, np.exp, cdf)
+
+        return bands.convex_and_falling(started, [self._mean, *(dose for _, dose in checked)])
+
+    def _rates(self) -> list[Band]:
+        scenario = self.scenario
+        reaching = pieces = total([(scenario.demand_rate, self.started)], 0.0)
+        dosing = []
+        for one, dose in zip(self._dosed, self._doses, strict=True):
+            dosing.append(product(reaching, dose))
+            if one.sigma and one.lower_limit:
+                z = total([(1 / one.sigma, dose)], -one.lower_limit / one.sigma)
+                reaching = product(reaching, bands.curved(CURVES["normal_cdf"], z).within(0.5, 1))
+        fill = total([(1.0, self._used()), *((-1.0, dose) for dose in self._doses)], 0.0)
+        least = LEAST_MAIN_FILL * scenario.lower_limit
+        return [pieces, product(reaching, fill.within(least, math.inf)), *dosing]
+
+    def _used(self) -> Band:
+        """μ less what is tipped back, which is ρ(μΦ(−z) − σφ(z))."""
+        share, sigma = self.scenario.recovered_share, self.scenario.spread
+        if not (share and sigma):
+            return self._mean
+        z = total([(-1 / sigma, self._mean)], self.scenario.lower_limit / sigma)
+        rejected = product(self._mean, bands.curved(CURVES["normal_cdf"], z))
+        bell = bands.curved(CURVES["exp"], total([(-0.5, bands.raised(z, 2))], 0.0))
+        terms = [(1.0, self._mean), (-share, rejected), (share * sigma * normal_pdf(0), bell)]
+        return total(terms, 0.0).within(self._mean.low / 2, math.inf)
+
+    def cost(self, time_price: float) -> Band:
+        """All but the materials. ``time_price`` is charged on the share of time spent running."""
+        line = self.scenario
+        fixed, salvage = line.fixed_unit_cost, line.salvage_value
+        item = total(
+            [(line.demand_rate * (fixed - salvage), self.started)], line.demand_rate * salvage
+        )
+        terms = [(1.0, product(self.stocked, item)), (line.setup_cost, self._fading(self.setups))]
+        return total([*terms, (time_price, self.busy)], 0.0)
+
+    def rows(self) -> Iterator[Band]:
+        """Each is at most 0 at a feasible plan, and is about 1 in size."""
+        scenario, limits = self.scenario, self.scenario.limits
+        u, setting_up = limits.max_utilization or 1.0, self._fading(self.setups)
+        yield total([(1 / u, self._load), ((limits.setup_time or 0.0) / u, setting_up)], -1.0)
+        if limits.min_conforming_rate:
+            yield total([(limits.min_conforming_rate, self.started)], -1.0)
+        if self._doses:
+            parts = [(1 / scenario.lower_limit, dose) for dose in self._doses]
+            yield total([*parts, (-1 / scenario.lower_limit, self._mean)], LEAST_MAIN_FILL)
+        stock = math.inf if limits.max_finished_stock is None else limits.max_finished_stock
+        longest_wait = min(stock / scenario.demand_rate, waits_of(scenario).finished)
+        if longest_wait == 0:
+            yield total([(-1.0, self._load)], 1.0)
+        elif longest_wait < math.inf:
+            yield total([(1 / longest_wait, self.idle_time)], -1.0)
+        step = step_of(scenario, "run_size")
+        if limits.min_run_size or limits.max_run_size or step:
+            fewest, most = self.boxes.lots * step if step else (0.0, math.inf)
+            shortest = np.where(
+                self.boxes.endless, 0.0, np.fmax(limits.min_run_size or 0.0, fewest)
+            )
+            yield from between(
+                self.run_size, shortest, np.fmin(limits.max_run_size or math.inf, most)
+            )
+
+    @property
+    def run_size(self) -> Band:
+        return total([(self.scenario.demand_rate, product(self.cycle, self.started))], 0.0)
+
+    def _fading(self, band: Band) -> Band:
+        return scaled(band, np.where(self.boxes.endless, 0.0, 1.0))
+
+
+def _at_most_one(load: Band) -> Band:
+    """A box in which demand is never met keeps a range, and is shut out by its row."""
+    return load._replace(low=np.fmin(load.low, 1.0), high=np.fmin(load.high, 1.0))
+
+
+def scaled(band: Band, by: Floats) -> Band:
+    """Times a number from 0 that differs from box to box."""
+    return Band(*(np.where(by > 0, part * by, 0.0) for part in band))
+
+
+def between(value: Band, low: Floats, high: Floats) -> Iterator[Band]:
+    """The rows of low ≤ value ≤ high. An end of 0 or infinity gives one that always holds."""
+    one = np.ones_like(value.low)
+    yield total([(1.0, scaled(value, one / high))], -1.0)
+    floor = total([(-1.0, scaled(value, np.where(low > 0, one / low, 0.0)))], 1.0)
+    yield scaled(floor, np.where(low > 0, one, 0.0))

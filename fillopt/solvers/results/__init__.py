@@ -1,0 +1,1 @@
+"""What every route reports: a solution, its warnings, shadow prices and conflicts."""

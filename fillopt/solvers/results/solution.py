@@ -1,0 +1,171 @@
+"""What a solve returns."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from fillopt.errors import ScenarioError
+from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Plan, Policy, Record, Regime, Status, documented, means
+from fillopt.models.pricing.exact import priced_again, with_details
+from fillopt.models.pricing.limits import binding_limits
+from fillopt.solvers.results.cautions import plan_warnings
+from fillopt.solvers.results.trace import Trace
+from fillopt.tolerances import AGREEMENT, BOUND_OVERSHOOT, PROVEN
+
+
+@dataclass(frozen=True)
+class Subproblem(Record):
+    """One call to Ipopt. The mean and cost are None if it gave no usable plan."""
+
+    regime: Regime
+    runs_per_order: int | None
+    orders_per_run: int | None
+    price_tier: int
+    status: str
+    mean: float | None
+    total_cost: float | None
+
+    @classmethod
+    def of(cls, policy: Policy | None, tier: int, status: str, plan: Plan | None) -> "Subproblem":
+        n, m = policy or (None, None)
+        mean, cost = (plan.mean, plan.total_cost) if plan else (None, None)
+        return cls(Regime.BATCH if policy else Regime.CONTINUOUS, n, m, tier, status, mean, cost)
+
+    @property
+    def policy(self) -> Policy | None:
+        return Policy.of(self.runs_per_order, self.orders_per_run)
+
+
+@dataclass(frozen=True)
+class Brackets(Record):
+    """Results 2 and 4 over the fill targets that could still win. None stands for no end."""
+
+    mean: tuple[float, float]
+    runs_per_order: tuple[float | None, ...]
+    orders_per_run: tuple[float | None, ...]
+    candidates: int | None
+    solved: int  # fewer than ``candidates`` only when there are over 200
+
+    @classmethod
+    def of(
+        cls,
+        means: tuple[float, float],
+        n: tuple[float, float],
+        m: tuple[float, float],
+        candidates: float,
+        solved: int,
+    ) -> "Brackets":
+        runs, orders = (tuple(x if x < math.inf else None for x in ends) for ends in (n, m))
+        return cls(means, runs, orders, int(candidates) if candidates < math.inf else None, solved)
+
+
+@dataclass(frozen=True)
+class CrossCheck(Record):
+    """The closed-form route's verdict. Its figures are None if it found no feasible plan."""
+
+    agrees: bool
+    analytic_cost: float | None
+    relative_difference: float | None
+
+    @classmethod
+    def of(cls, cost: float, analytic: Plan | None) -> "CrossCheck":
+        if analytic is None:
+            return cls(False, None, None)
+        difference = abs(cost - analytic.total_cost) / analytic.total_cost
+        return cls(difference <= AGREEMENT, analytic.total_cost, difference)
+
+
+# fmt: off
+@documented
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Solution(Plan):
+    """The best plan found, with the grounds for it. ``scenario`` is the one that was solved."""
+
+    status: Status = field(metadata=means(
+        "optimal if lower_bound is within 1e-6 of the cost, and otherwise feasible"))
+    method: str = field(metadata=means("minlp, analytic or paper"))
+    lower_bound: float | None = field(default=None, metadata=means(
+        "a proven bound on every feasible plan's cost, or none", "{currency} per {time}"))
+    objective: float | None = field(default=None, metadata=means(
+        "for solve_model: the value of an objective that is maximised"))
+    best_batch: Plan | None = field(default=None, metadata=means(
+        "when continuous production wins, the cheapest local minimum with λ > D"))
+    cross_check: CrossCheck | None = field(default=None, metadata=means(
+        "for minlp: whether the closed forms agree, their cost and the relative difference"))
+    subproblems: list[Subproblem] = field(default_factory=list, metadata=means(
+        "for minlp: each policy tried, with its cost and Ipopt's status"))
+    brackets: Brackets | None = field(default=None, metadata=means(
+        "for minlp on the paper's model: the targets that could win, and Results 2 and 4 there"))
+    binding: list[str] = field(default_factory=list, metadata=means(
+        "the limits that the plan sits on"))
+    shadow_prices: dict[str, float] = field(default_factory=dict, metadata=means(
+        "for each of those, the saving per unit time for each unit by which it is eased"))
+    variables: dict[str, float] = field(default_factory=dict, metadata=means(
+        "for an edited model: the values of your own variables"))
+    warnings: list[str] = field(default_factory=list, metadata=means("sentences"))
+    trace: Trace | None = field(default=None, metadata=means(
+        "for paper, if asked for: the range of μ, each golden-section step, and steps 1 to 3"))
+    edited: bool = field(default=False, repr=False)
+    scenario: Scenario = field(repr=False)
+    # fmt: on
+
+    @property
+    def aim(self) -> float:
+        """What was optimised: the cost, unless an objective was maximised."""
+        return self.total_cost if self.objective is None else self.objective
+
+    def summary(self) -> dict[str, object]:
+        own = {"objective": self.objective} if self.objective is not None else {}
+        return {"status": self.status} | super().summary() | own | self.variables
+
+
+def line_of(plan: Plan, scenario: Scenario, *fields: str) -> Scenario:
+    """The scenario that a plan belongs to, under this one's name.
+
+    Raises:
+        ScenarioError: that scenario does not give the plan's own value of one of these fields.
+    """
+    own: Scenario = getattr(plan, "scenario", scenario)
+    differs = "materials" if len(own.materials) != len(plan.materials) else None
+    again = plan if differs else priced_again(own, plan)
+    for name in fields:
+        ours, theirs = (one.costs.get(name) or vars(one).get(name) or 0.0 for one in (plan, again))
+        differs = differs or (None if math.isclose(ours, theirs, rel_tol=PROVEN) else name)
+    if differs:
+        raise ScenarioError(
+            f"this plan is from another model, with another {differs}, so it cannot be shown with "
+            "this scenario."
+        )
+    return own.unchecked(name=scenario.name)
+
+
+def solution_from(
+    scenario: Scenario,
+    plan: Plan,
+    lower_bound: float | None,
+    notes: Iterable[str] = (),
+    proven: bool = True,
+    **fields: Any,
+) -> Solution:
+    """A plan with its status, binding limits and warnings."""
+    plan = with_details(scenario, plan)
+    bound, overshoot = checked_bound(lower_bound, plan.total_cost)
+    closed = bound is not None and plan.total_cost - bound <= PROVEN * abs(plan.total_cost)
+    fields.setdefault("binding", binding_limits(scenario, plan))
+    return Solution(
+        **vars(plan),
+        **fields,
+        status=Status.OPTIMAL if closed and proven else Status.FEASIBLE,
+        lower_bound=bound,
+        warnings=[*plan_warnings(scenario, plan), *overshoot, *notes],
+        scenario=scenario,
+    )
+
+
+def checked_bound(bound: float | None, cost: float) -> tuple[float | None, list[str]]:
+    """The bound to report beside a plan's cost; or none, with a warning, if the plan refutes it."""
+    if bound is not None and bound > cost + BOUND_OVERSHOOT * abs(cost):
+        return None, ["The lower bound came out above this plan's cost, and was thrown out."]
+    return None if bound is None else min(bound, cost), []

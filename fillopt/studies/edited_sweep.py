@@ -1,0 +1,88 @@
+"""The points of a sweep over an edited model. Each starts from its neighbour's plan."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fillopt.batch.dataframe import Progress, as_frame
+from fillopt.batch.jobs import empty_results
+from fillopt.batch.solve_job import as_row
+from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
+from fillopt.models.fields import Floats
+from fillopt.models.input.materials import is_numeric
+from fillopt.models.input.scenario import Scenario, flattened
+from fillopt.models.plan import Status, policy_label
+from fillopt.scenarios.columns import result_columns
+from fillopt.solvers.general.edit import PROOF_SECONDS, Edit
+from fillopt.solvers.general.search.explore import Hint
+from fillopt.solvers.results.solution import Solution
+from fillopt.studies.changes import Pace
+
+_OF_AN_EDIT = ("cost_extra", "objective")
+
+
+class EditedPoints:
+    pace = Pace.SLOW
+
+    def __init__(self, scenario: Scenario, edit: Edit) -> None:
+        self._scenario, self._edit = scenario, edit
+        self._trails: dict[float, list[Hint]] = {}  # by the value of the last key
+        self.variables: list[str] = []
+
+    def _solved(
+        self, point: dict[str, float], seconds: float | None, trail: list[Hint]
+    ) -> Solution | FilloptError:
+        keys = {key: value for key, value in point.items() if is_numeric(key)}
+        own = {k: int(x) if x.is_integer() else x for k, x in point.items() if k not in keys}
+        try:
+            line = self._scenario.replace(**keys) if keys else self._scenario
+            solution = replace(self._edit, arguments=own).solved(line, seconds, trail)
+        except FilloptError as error:
+            return error
+        except (ArithmeticError, ValueError) as error:
+            return ScenarioError(f"the edit raised {type(error).__name__}: {error}.")
+        for key in keys.keys() & line.numbers().keys():
+            if (used := solution.scenario.numbers().get(key, keys[key])) != line.numbers()[key]:
+                solution.warnings.append(f"The edit sets {key} to {used:g}, whatever the sweep's.")
+        self._trails[[*point.values()][-1]] = list(trail)
+        return solution
+
+    def solve(self, grid: dict[str, Floats], progress: Progress | None) -> pd.DataFrame:
+        rows, trail, variables = [], list[Hint](), dict[str, None]()
+        keys = result_columns([*flattened(self._scenario.to_dict()), *grid])
+        taken = {*keys, *grid, *_OF_AN_EDIT}
+        for values in zip(*(column.tolist() for column in grid.values()), strict=True):
+            found = self._solved(dict(zip(grid, values, strict=True)), PROOF_SECONDS, trail)
+            row: dict[str, Any] = {"status": _status(found), "message": str(found)}
+            if isinstance(found, Solution):
+                own = {f"own_{k}" if k in taken else k: x for k, x in found.variables.items()}
+                row, variables = as_row(found) | own, variables | dict.fromkeys(own)
+            rows.append(row | {"method": "minlp"})
+            if progress:
+                progress(1)
+        self.variables = list(variables)
+        more = [key for key in _OF_AN_EDIT if any(row.get(key) is not None for row in rows)]
+        keys = (*keys, *more, *variables)
+        results = empty_results(len(rows), keys)
+        for place, row in enumerate(rows):
+            for key in (key for key in keys if row.get(key) is not None):
+                results[key][place] = row[key]
+        return as_frame(results, keys)
+
+    def policies(self, key: str, values: Floats) -> list[str]:
+        """Between two solved points: the better of their plans, with no proof."""
+        names = []
+        for value in values.tolist():
+            known = np.array(sorted(self._trails))
+            sides = [*known[known < value][-1:], *known[known > value][:1]]
+            found = self._solved({key: value}, None, [h for x in sides for h in self._trails[x]])
+            names.append(
+                policy_label(found.policy) if isinstance(found, Solution) else _status(found)
+            )
+        return names
+
+
+def _status(found: object) -> str:
+    return (Status.INFEASIBLE if isinstance(found, InfeasibleError) else Status.ERROR).value

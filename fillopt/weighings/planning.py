@@ -1,0 +1,96 @@
+"""A plan for the line as its weighings show it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from fillopt.errors import ScenarioError
+from fillopt.models.input.scenario import Scenario
+from fillopt.solvers.ipopt.choice import IpoptChoice
+from fillopt.solvers.results.solution import Solution
+from fillopt.solvers.solve import solve
+from fillopt.weighings.cures import cures, drift_rate, in_scenario_unit
+from fillopt.weighings.fitting import Fit
+from fillopt.weighings.uncertainty import SigmaCase, sigma_cases, unit_warning
+
+WithChanges = Callable[[dict[str, Any]], Scenario]
+
+
+class Weighed(NamedTuple):
+    """What weighings say of a scenario.
+
+    Attributes:
+        changes: its σ, and its drift if that can be planned for.
+        headline: what must be said before the plan, if the mean drifts.
+        unplanned: whether the plan leaves a drift out.
+    """
+
+    fit: Fit
+    changes: dict[str, Any]
+    headline: str = ""
+    unplanned: bool = False
+
+
+def weighed(line: WithChanges, fit: Fit, may_drift: bool = True) -> Weighed:
+    """``line`` gives the scenario with some keys changed, since it may have no σ of its own."""
+    scenario = line({"sigma": fit.sigma})
+    if any(material.is_dose for material in scenario.materials):
+        raise ScenarioError(
+            "weighings cannot tell the fillers of a recipe apart. Use fillopt fit on each filler's "
+            "own weighings, and write each sigma in the file."
+        )
+    fit = in_scenario_unit(fit, scenario)
+    steady = {"sigma": fit.sigma}
+    if not (fit.drift and fit.drifts):
+        return Weighed(fit, steady)
+    slope = f"{fit.drift['slope']:+.3g} {fit.unit or ''}".strip()
+    found, rate = (
+        f"The weighings drift by {slope} per {fit.drift['per']}",
+        drift_rate(scenario, fit),
+    )
+    if scenario.numbers().get("drift_rate"):
+        return Weighed(fit, steady, f"{found}. The plan keeps the scenario's own drift_rate.")
+    remedy = "To plan for it, name their column of times (--time)."
+    if fit.drift["per"] == "hour":
+        remedy = 'Planning for it takes method "minlp", a unit of time, and no further materials.'
+        with suppress(ScenarioError):
+            if (
+                may_drift
+                and rate
+                and line(moving := {"sigma": fit.drift["sigma"], "drift_rate": rate})
+            ):
+                return Weighed(fit, moving, f"{found}, and this plan allows for that.")
+    warning = (
+        f"{found}, and this plan does NOT allow for that, so a long run can end far off target."
+    )
+    return Weighed(fit, steady, f"Warning: {warning} {remedy}", unplanned=True)
+
+
+class WeighedPlan(NamedTuple):
+    solution: Solution
+    weighed: Weighed
+    cases: list[SigmaCase]
+    cures: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        cases = [case.to_dict() for case in self.cases]
+        found = {"fit": self.weighed.fit.to_dict(), "sigma_cases": cases}
+        return self.solution.to_dict() | found | self.cures
+
+
+def solve_weighed(line: WithChanges, fit: Fit, method: str, ipopt: IpoptChoice) -> WeighedPlan:
+    found = weighed(line, fit, may_drift=method == "minlp")
+    solution, fit = solve(line(found.changes), method, ipopt=ipopt), found.fit
+    solution.warnings[:0] = [found.headline] if found.headline else []
+    solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
+    if found.unplanned:
+        claim_no_passing(solution)
+    drifting = fit.drift if "drift_rate" in found.changes else None
+    interval = drifting["sigma_interval"] if drifting else fit.sigma_interval
+    return WeighedPlan(solution, found, sigma_cases(solution, interval), cures(solution, fit))
+
+
+def claim_no_passing(solution: Solution) -> None:
+    """The chances of passing an inspector's tests do not hold under a drift that is left out."""
+    for figures in solution.details.values():
+        figures |= {name: None for name in figures if name.startswith("pass_")}
