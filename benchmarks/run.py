@@ -8,6 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import edited
 import extended
 import many
+import page
 import recipes
 import single
 
@@ -28,6 +29,7 @@ ALL = (
     extended.large_files,
     many.weighings,
     many.scheduling,
+    page.page,
 )
 
 if __name__ == "__main__":

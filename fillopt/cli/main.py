@@ -8,13 +8,13 @@ from typing import Annotated
 import typer
 
 from fillopt import __version__
-from fillopt.cli import checks, line, plans, tables
+from fillopt.cli import checks, line, page, plans, tables
 from fillopt.cli.common import guarded
 from fillopt.files.interrupts import stop_on_sigterm
 
 app = typer.Typer(
     help="Choose a filling line's fill target, run size and material orders together.\n\n"
-    "To begin: fillopt example > line.toml, edit the file, then "
+    "To begin: fillopt serve. Or: fillopt example > line.toml, edit the file, then "
     "fillopt solve line.toml.",
     epilog="Exit status: 0 done, 1 a solver failed or the routes disagree, 2 bad input, "
     "3 infeasible.",
@@ -25,6 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
+    page.serve,
     plans.example,
     plans.solve,
     plans.evaluate,

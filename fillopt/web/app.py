@@ -1,0 +1,74 @@
+"""The Flask application: the page, the guards on every request, and errors as JSON."""
+
+import re
+
+from flask import Flask, Response, abort, jsonify, render_template, request
+from werkzeug.exceptions import HTTPException
+
+from fillopt import __version__
+from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
+from fillopt.web import files, layout, plans
+
+MAX_UPLOAD = 20_000_000  # bytes
+_THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?", re.IGNORECASE)
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; "
+    "base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def create_app() -> Flask:
+    app = Flask(__name__)
+    app.debug = False
+    app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.before_request(_refuse_other_sites)
+    app.after_request(_with_headers)
+    for kind in (FilloptError, ArithmeticError):
+        app.register_error_handler(kind, _failure)
+    app.register_error_handler(HTTPException, _refusal)
+    app.add_url_rule("/", view_func=_page)
+    for routes in (plans.routes, files.routes):
+        app.register_blueprint(routes, url_prefix="/api")
+    return app
+
+
+def _page() -> str:
+    groups = {"essentials": layout.essentials(), "folded": layout.folded()}
+    return render_template("index.html", **groups, material=layout.material(), version=__version__)
+
+
+def _refuse_other_sites() -> None:
+    """A page elsewhere can make the browser call this port, under its own name or ours."""
+    host = request.headers.get("Host", "")
+    if not _THIS_MACHINE.fullmatch(host):
+        abort(403, "this page answers only as 127.0.0.1 or localhost.")
+    if request.headers.get("Origin", f"http://{host}").lower() != f"http://{host}".lower():
+        abort(403, "this page takes no requests from other sites.")
+
+
+def _with_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _failure(error: Exception) -> tuple[Response, int]:
+    body = failure_of(error)
+    if form := plans.form_in_hand():
+        about = getattr(error, "problems", ()) or getattr(error, "conflict", ())
+        body["fields"] = [form.field_of(text) for text in about]
+    bad_input = isinstance(error, ScenarioError | ArithmeticError)
+    return jsonify(body), 422 if isinstance(error, InfeasibleError) else 400 if bad_input else 500
+
+
+def _refusal(error: HTTPException) -> tuple[Response, int]:
+    message = error.description or ""
+    if error.code == 413:
+        message = (
+            f"that is over the page's limit of {MAX_UPLOAD // 10**6} MB. Use the command instead."
+        )
+    elif error.code == 500:
+        message = "fillopt failed on this input. The terminal that runs it has the details."
+    return jsonify(failure_of(ScenarioError(message))), error.code or 500

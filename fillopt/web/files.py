@@ -1,0 +1,171 @@
+"""The routes that take a file or give one. No request names a path."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from flask import Blueprint, Response, request
+
+from fillopt.batch.table_file import Batch, StoppedError, Summary
+from fillopt.errors import ScenarioError
+from fillopt.files.table import Reading
+from fillopt.files.writers import write_columns
+from fillopt.models.input.scenario import Scenario, with_changes
+from fillopt.reports import live, schedule_words
+from fillopt.reports.formats import Labels
+from fillopt.reports.html import picture, report_html
+from fillopt.reports.plots.schedule import plot_schedule
+from fillopt.reports.plots.weighings import plot_run_chart
+from fillopt.reports.schedule_page import schedule_html
+from fillopt.scenarios.base import Base, read_base
+from fillopt.scenarios.forms import Form
+from fillopt.scenarios.loading import read_keys
+from fillopt.scenarios.rows import as_cells
+from fillopt.scheduling.reading import table_products
+from fillopt.scheduling.result import Schedule
+from fillopt.scheduling.schedule import schedule_entries
+from fillopt.web.plans import WORKING, headline, sent, the_form, the_solution
+from fillopt.weighings.fitting import fit_from
+from fillopt.weighings.planning import weighed
+from fillopt.weighings.reading import Choice
+
+TABLE_SECONDS = 45.0
+routes = Blueprint("files", __name__)
+_SUFFIXES = (".toml", ".json", ".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_KINDS = {
+    ".toml": "application/toml",
+    ".html": "text/html",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+@contextmanager
+def _upload() -> Iterator[Path]:
+    """The file that was sent, under a name of ours. Errors call it by its own."""
+    if (file := request.files.get("file")) is None:
+        raise ScenarioError("choose a file first.")
+    name = (file.filename or "the file")[-100:]
+    suffix = next((end for end in _SUFFIXES if name.lower().endswith(end)), "")
+    with TemporaryDirectory() as folder:
+        file.save(path := Path(folder, f"upload{suffix}"))
+        try:
+            with WORKING:
+                yield path
+        except ScenarioError as error:
+            raise ScenarioError(*(x.replace(str(path), name) for x in error.problems)) from None
+
+
+def _option(name: str) -> str | None:
+    options = sent().get("options")
+    return (str(options.get(name) or "").strip() or None) if isinstance(options, dict) else None
+
+
+def _reading() -> Reading:
+    return Reading(_option("decimal"), _option("encoding"), _option("sheet"))
+
+
+def _download(name: str, content: str | bytes) -> Response:
+    disposition = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, mimetype=_KINDS[Path(name).suffix], headers=disposition)
+
+
+@routes.post("/open")
+def open_scenario() -> dict[str, Any]:
+    with _upload() as path:
+        return Form.of(read_keys(path))._asdict()
+
+
+@routes.post("/weighings")
+def weighings() -> live.Words:
+    keys = the_form().keys()
+    columns = [name.strip() for name in (_option("column") or "").split("|") if name.strip()]
+    choice = Choice(columns, _option("tare"), _option("group"), _option("time"))
+    with _upload() as path:
+        fit = fit_from(path, choice, _reading())
+        found = weighed(lambda changes: Scenario(**with_changes(keys, changes)), fit)
+        return live.weighing_words(found) | {
+            "source": picture(partial(plot_run_chart, found.fit), size=(8, 3))
+        }
+
+
+def _batch(table: Path, base: Base, output: Path, reading: Reading) -> Summary:
+    deadline = time.monotonic() + TABLE_SECONDS
+
+    def watch(_: int) -> None:
+        if time.monotonic() > deadline:
+            raise ScenarioError(f"this takes over {TABLE_SECONDS:g} seconds. Use fillopt batch.")
+
+    try:
+        return Batch(table, base, None, reading).run(output, None, watch)
+    except StoppedError as stop:
+        raise stop.summary.stopped or stop from None
+
+
+def _schedule(table: Path) -> Schedule:
+    products = table_products(table, read_base(the_form().keys()), _reading())
+    return schedule_entries(*products, TABLE_SECONDS)
+
+
+@routes.post("/table/plans")
+def table_plans() -> live.Words:
+    base = read_base(the_form().keys())
+    with _upload() as path:
+        summary = _batch(path, base, written := path.with_name("plans.csv"), _reading())
+        return live.table_words(summary, written, Labels.of_basis(base.basis))
+
+
+@routes.post("/table/schedule")
+def table_schedule() -> live.Words:
+    with _upload() as path:
+        found = _schedule(path)
+        size = 9, 1.4 + 0.3 * min(len(found.products), 60)
+        chart = {"source": picture(partial(plot_schedule, found), size=size)} if found.runs else {}
+        return live.line_words(found) | chart
+
+
+@routes.post("/download/line.toml")
+def scenario_file() -> Response:
+    return _download("line.toml", the_form().as_toml())
+
+
+@routes.post("/download/sheet.html")
+def sheet() -> Response:
+    solution = the_solution()
+    with WORKING:
+        return _download("sheet.html", report_html(solution, headline=headline()))
+
+
+@routes.post("/download/plan.xlsx")
+def plan_workbook() -> Response:
+    cells = as_cells(the_solution().scenario)
+    with TemporaryDirectory() as folder, WORKING:
+        table, output = Path(folder, "line.xlsx"), Path(folder, "plan.xlsx")
+        write_columns(table, {key: [cell] for key, cell in cells.items()})
+        _batch(table, Base(), output, Reading())
+        return _download(output.name, output.read_bytes())
+
+
+@routes.post("/download/plans.xlsx")
+def plans_workbook() -> Response:
+    base = read_base(the_form().keys())
+    with _upload() as path:
+        _batch(path, base, output := path.with_name("plans.xlsx"), _reading())
+        return _download(output.name, output.read_bytes())
+
+
+@routes.post("/download/runs.xlsx")
+def runs_workbook() -> Response:
+    with _upload() as path:
+        output = path.with_name("runs.xlsx")
+        write_columns(output, schedule_words.run_columns(_schedule(path)))
+        return _download(output.name, output.read_bytes())
+
+
+@routes.post("/download/schedule.html")
+def schedule_page() -> Response:
+    with _upload() as path:
+        return _download("schedule.html", schedule_html(_schedule(path)))

@@ -1,0 +1,126 @@
+"""The routes that solve one scenario."""
+
+import json
+import math
+import threading
+from copy import deepcopy
+from functools import lru_cache
+from typing import Any
+
+from flask import Blueprint, abort, g, request
+
+from fillopt.errors import ScenarioError
+from fillopt.models.input.scenario import Scenario
+from fillopt.reports import live
+from fillopt.reports.html import picture
+from fillopt.reports.plots.cost_curve import plot_cost_curve
+from fillopt.reports.plots.fills import plot_fill
+from fillopt.scenarios.forms import Form
+from fillopt.scenarios.loading import MAX_SCENARIO_FILE, example_text, parse_keys
+from fillopt.solvers.results.solution import Solution
+from fillopt.solvers.solve import solve
+from fillopt.weighings.planning import claim_no_passing
+
+PROOF_SECONDS = 10.0
+_SIZE = (6.0, 4.1)  # inches
+routes = Blueprint("plans", __name__)
+WORKING = threading.RLock()  # Matplotlib draws for one thread at a time, and a solve is all CPU
+# The last request of each kind, with the page that sent it.
+_newest: dict[str, tuple[object, object]] = {}
+
+
+def sent() -> dict[str, Any]:
+    """The request's JSON: its body, or beside a file its field called state."""
+    if "sent" not in g:
+        g.sent = _json(request.form.get("state", "{}") if request.files else _body())
+    data: dict[str, Any] = g.sent
+    return data
+
+
+def _body() -> str:
+    body = request.get_data()
+    if len(body) > MAX_SCENARIO_FILE:
+        raise ScenarioError(f"a scenario may have at most {MAX_SCENARIO_FILE:,} bytes.")
+    try:
+        return body.decode("utf-8-sig")
+    except UnicodeError:
+        raise ScenarioError("the request is not UTF-8 text.") from None
+
+
+def _json(text: str) -> dict[str, Any]:
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError):
+        raise ScenarioError("the request is not valid JSON.") from None
+    if not isinstance(data, dict):
+        raise ScenarioError("the request must be one JSON object.")
+    return data
+
+
+def the_form() -> Form:
+    form = g.form = Form.sent(sent())
+    return form
+
+
+def form_in_hand() -> Form | None:
+    form: Form | None = g.get("form")
+    return form
+
+
+def headline() -> str:
+    """The warning of a drift that weighings showed, and that the form leaves out."""
+    return str(sent().get("headline") or "")[:1000]
+
+
+@lru_cache(maxsize=8)
+def _solved(form_as_json: str) -> Solution:
+    return solve(Scenario(**Form(*json.loads(form_as_json)).keys()), time_limit=PROOF_SECONDS)
+
+
+def the_solution() -> Solution:
+    """While one solve is slow, later requests wait. Of one page's, only the last is done."""
+    asked, mine = json.dumps(the_form()), (sent().get("page"), object())
+    _newest[request.path] = mine
+    with WORKING:
+        page, _ = newest = _newest[request.path]
+        if newest is not mine and page is not None and page == mine[0]:
+            abort(409, "a newer request has taken its place.")
+        solution = _solved(asked)
+    if headline():
+        claim_no_passing(solution := deepcopy(solution))
+    return solution
+
+
+@routes.post("/solve")
+def solve_json() -> dict[str, Any]:
+    scenario = Scenario(**parse_keys(_body(), ".json"))
+    with WORKING:
+        return solve(scenario).to_dict()
+
+
+@routes.get("/example/<any(example, plant, recipe):name>")
+def example(name: str) -> dict[str, Any]:
+    return Form.of(parse_keys(example_text(name), ".toml"))._asdict()
+
+
+@routes.post("/plan")
+def plan() -> live.Words:
+    return live.plan_words(the_solution(), headline())
+
+
+@routes.post("/setting")
+def setting() -> live.Words:
+    mean = sent().get("mean")
+    if isinstance(mean, bool) or not isinstance(mean, int | float) or not 0 < mean < math.inf:
+        raise ScenarioError("mean must be a number above 0.")
+    return live.setting_words(the_solution(), mean)
+
+
+@routes.post("/plot/<any(cost, fill):name>")
+def plot(name: str) -> dict[str, str]:
+    solution = the_solution()
+    line = solution.scenario.unchecked(name="")
+    with WORKING:
+        if name == "cost":
+            return {"source": picture(lambda ax: plot_cost_curve(line, ax), size=_SIZE)}
+        return {"source": picture(lambda ax: plot_fill(line, solution, ax), size=_SIZE)}

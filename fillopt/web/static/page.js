@@ -1,0 +1,163 @@
+// What each control does, and what a reload keeps.
+
+import { $, $$, each, make, say, table } from "./dom.js";
+import * as form from "./form.js";
+import * as plan from "./plan.js";
+import { ask, cancel } from "./requests.js";
+
+const TYPING = 120; // ms of quiet before a solve
+const files = new Map(); // by the card that each was dropped on
+let weighed = {}; // what weighings have put in the form, and their warning of a drift
+let before = null, typing;
+
+const state = () => ({ ...form.read(), headline: weighed.headline });
+const optionsIn = (card) => Object.fromEntries($$("[data-option]", card).map((x) => [x.dataset.option, x.value]));
+
+function keep() {
+  const options = Object.fromEntries($$("[data-option]").map((input) => [input.id, input.value]));
+  const saved = JSON.stringify({ ...form.read(), weighed, options });
+  // The tab's own copy comes first, so that two tabs can hold two lines.
+  for (const store of ["sessionStorage", "localStorage"]) {
+    try { window[store].setItem("fillopt", saved); } catch { /* storage may be switched off */ }
+  }
+}
+
+function changed(wait = 0) {
+  form.count();
+  keep();
+  plan.outdate();
+  cancel("start");
+  for (const part of $$("#products .outcome")) part.classList.add("stale");
+  clearTimeout(typing);
+  typing = setTimeout(() => plan.solve(state()), wait);
+}
+
+function load(saved) {
+  weighed = saved.weighed ?? {};
+  form.show(saved);
+  for (const [id, text] of Object.entries(saved.options ?? {})) document.getElementById(id).value = text;
+  changed();
+}
+
+async function start(path, file) {
+  try {
+    const texts = await ask("start", path, file && {}, file);
+    if (!texts) return;
+    before = { ...form.read(), weighed };
+    $("#undo").hidden = !Object.keys(before.fields).length;
+    say($("#notice"), "");
+    $("#weighings .outcome").replaceChildren();
+    load(texts);
+  } catch (failure) {
+    say($("#notice"), failure.message);
+  }
+}
+
+function takeWeighings(words) {
+  if (weighed.fields?.drift_rate === $("#drift_rate").value) $("#drift_rate").value = "";
+  for (const [key, text] of Object.entries(words.fields)) form.setField(document.getElementById(key), text);
+  weighed = { fields: words.fields, headline: words.headline };
+  changed();
+}
+
+async function send(card, path) {
+  const outcome = $(".outcome", card), sent = { ...state(), options: optionsIn(card) };
+  if (path === "weighings" && weighed.fields?.drift_rate === sent.fields.drift_rate) delete sent.fields.drift_rate;
+  outcome.classList.remove("stale");
+  outcome.replaceChildren(make("p", "note", make("progress"), " Working…"));
+  for (const part of $$("[data-for]", card)) part.hidden = true;
+  try {
+    const words = await ask(card.id, path, sent, files.get(card));
+    if (!words) return;
+    outcome.replaceChildren(make("ul", "", ...each("li", words.lines)));
+    if (words.grid) outcome.append(Object.assign(make("div", "scroll", table(words.grid)), { tabIndex: 0 }));
+    if (words.source) outcome.append(Object.assign(new Image(), { src: words.source, alt: "A chart of the above" }));
+    for (const part of $$("[data-for]", card)) part.hidden = part.dataset.for !== path;
+    if (words.fields) takeWeighings(words);
+  } catch (failure) {
+    outcome.replaceChildren(make("div", "note bad", ...each("p", failure.body?.problems ?? [failure.message])));
+    if (/--[a-z]/.test(failure.message)) $("details", card).open = true;
+  }
+}
+
+function take(card, file) {
+  if (!file) return;
+  files.set(card, file);
+  $(".chosen", card).textContent = file.name;
+  for (const button of $$("[data-send]", card)) button.hidden = false;
+  send(card, $("[data-send]", card).dataset.send);
+}
+
+async function download(button) {
+  const card = button.closest(".card"), name = button.dataset.download;
+  button.setAttribute("aria-busy", "true");
+  try {
+    const sent = { ...state(), options: optionsIn(card) };
+    const content = await ask(name, `download/${name}`, sent, files.get(card), "blob");
+    if (!content) return;
+    const link = Object.assign(make("a"), { href: URL.createObjectURL(content), download: name });
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+    say($("#notice"), "");
+  } catch (failure) {
+    say($("#notice"), `${name} was not made: ${failure.message}`);
+    $("#notice").scrollIntoView({ block: "nearest" });
+  }
+  button.removeAttribute("aria-busy");
+}
+
+function changeMaterials(change) {
+  const texts = form.read();
+  change(texts.materials);
+  form.show(texts);
+  changed();
+}
+
+function chosen(input) {
+  const [file] = input.files;
+  input.value = ""; // so that the same file can be chosen again
+  return file;
+}
+
+$("#line").addEventListener("submit", (event) => event.preventDefault());
+$("#line").addEventListener("input", ({ target }) => {
+  if (["sigma", "drift_rate"].includes(target.id)) weighed = {};
+  changed(TYPING);
+});
+$("#add-material").addEventListener("click", () => {
+  changeMaterials((materials) => materials.push({}));
+  $("#materials fieldset:last-child input").focus();
+});
+$("#materials").addEventListener("click", ({ target }) => {
+  if (!target.matches(".remove")) return;
+  const place = $$("#materials fieldset").indexOf(target.closest("fieldset"));
+  before = { ...form.read(), weighed };
+  $("#undo").hidden = false;
+  changeMaterials((materials) => materials.splice(place, 1));
+  $("#add-material").focus();
+});
+$("#undo").addEventListener("click", () => { $("#undo").hidden = true; load(before); });
+$("#open").addEventListener("change", ({ target }) => { const file = chosen(target); if (file) start("open", file); });
+for (const button of $$("[data-example]")) button.addEventListener("click", () => start(`example/${button.dataset.example}`));
+for (const button of $$("[data-download]")) button.addEventListener("click", () => download(button));
+for (const card of $$(".drop")) {
+  $("[type=file]", card).addEventListener("change", ({ target }) => take(card, chosen(target)));
+  $("details", card).addEventListener("input", keep);
+  for (const button of $$("[data-send]", card)) button.addEventListener("click", () => send(card, button.dataset.send));
+  card.addEventListener("dragover", () => card.classList.add("over"));
+  card.addEventListener("dragleave", () => card.classList.remove("over"));
+}
+document.addEventListener("dragover", (event) => event.preventDefault());
+document.addEventListener("drop", (event) => {
+  const [file] = event.dataTransfer.files, card = event.target.closest(".drop");
+  if (!file) return;
+  event.preventDefault();
+  card?.classList.remove("over");
+  if (card) take(card, file); else start("open", file);
+});
+
+try {
+  load(JSON.parse(sessionStorage.getItem("fillopt") ?? localStorage.getItem("fillopt")));
+} catch {
+  start("example/plant");
+}
