@@ -13,7 +13,7 @@ from timing import FILLOPT, in_turn, process, report, seconds, silenced
 
 import fillopt
 from fillopt.batch import solve_job
-from fillopt.models.input.scenario import flattened, with_changes
+from fillopt.models.input.flat import flattened, with_changes
 from fillopt.scenarios.random_scenarios import random_scenarios
 from fillopt.solvers.solve import quick_solution
 

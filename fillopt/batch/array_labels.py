@@ -11,6 +11,7 @@ from fillopt.files.layout import is_blank
 from fillopt.models.extensions.label.rules import Label, newton_step, share_below, thresholds
 from fillopt.models.fields import Floats, Mask
 from fillopt.models.input.schema import NUMERIC_KEYS, keys_of
+from fillopt.solvers.algebra.curves import pdf
 
 LABEL_KEYS = [key for key in keys_of("label") if key in NUMERIC_KEYS]
 RULES = ("label_t1", "label_t2")
@@ -83,16 +84,10 @@ class RowLabels:
             )
             rule, mean = (weight[live], share[live]), (weight - sigma * ndtri(share))[live]
             for _ in range(12):
-                mean, before = (
-                    newton_step(rule, mean, limit[live], sigma[live], ndtr, _pdf, np.log),
-                    mean,
-                )
+                before = mean
+                mean = newton_step(rule, mean, limit[live], sigma[live], ndtr, pdf, np.log)
                 if (before - mean <= 1e-14 * mean).all():
                     break
             found[name] = np.full(len(rows), np.nan)
             found[name][live] = mean + 2 * np.spacing(mean)
         return found
-
-
-def _pdf(z: Floats) -> Floats:
-    return np.asarray(np.exp(-z * z / 2) / np.sqrt(2 * np.pi))

@@ -13,17 +13,12 @@ from fillopt.errors import plural
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
 from fillopt.models.fields import Key, Mask
+from fillopt.models.input.flat import flat_name
 from fillopt.models.input.materials import declaration_of, is_numeric, material_key
-from fillopt.models.input.scenario import flat_name
 from fillopt.models.input.schema import BUILT_IN_LIMITS, LIMITS, MORE_PARAMETERS, SYMBOLS
 from fillopt.models.plan import Status
 from fillopt.scenarios.base import Base
-from fillopt.scenarios.columns import (
-    NUMBER_RESULTS,
-    RESULTS,
-    SETTING_KEYS,
-    result_columns,
-)
+from fillopt.scenarios.columns import NUMBER_RESULTS, RESULTS, SETTING_KEYS, result_columns
 
 Results = dict[str, NDArray[Any]]  # each of RESULTS and FAILED, and any key column read afresh
 FAILED = "solver failed"  # marks the errors that are not the input's fault
@@ -109,11 +104,9 @@ def empty_results(count: int, keys: Sequence[str] = RESULTS) -> Results:
 def lost_results(job: Job, cause: str) -> Results:
     """Results that mark every row of a job as an error."""
     results = empty_results(len(job.labels), job.results)
-    results["status"][:], results["method"][:], results[FAILED][:] = (
-        Status.ERROR.value,
-        job.method or "analytic",
-        True,
-    )
+    results["status"][:] = Status.ERROR.value
+    results["method"][:] = job.method or "analytic"
+    results[FAILED][:] = True
     results["message"][:] = [located(job, row, cause) for row in range(len(job.labels))]
     return results
 

@@ -17,7 +17,7 @@ from fillopt.models.input.scenario import names_a_unit
 from fillopt.models.input.schema import MAX_TIERS
 from fillopt.scenarios.columns import DISCOUNT_KEYS
 from fillopt.scenarios.rows import text_cell
-from fillopt.solvers.arrays.rows import Tiers
+from fillopt.solvers.arrays.rows import Places, Tiers
 
 _KINDS = ("all-units", "incremental")
 
@@ -31,42 +31,68 @@ class PriceLists(NamedTuple):
     lowest_price: Floats
 
 
+class _Entries(NamedTuple):
+    """Every row's list price and then its breaks, end to end."""
+
+    row: Places
+    start: Floats
+    price: Floats
+
+
 def price_lists(job: Job, list_price: Floats) -> PriceLists:
-    count = len(list_price)
-    columns = [job.cells[key] for key in DISCOUNT_KEYS if key in job.cells]
-    listed = np.full(count, not columns and any(key in job.base.values for key in DISCOUNT_KEYS))
-    for cells in columns:  # a row whose own cells are all empty has no discount
-        listed[~listed] = [not is_blank(cells[row]) for row in np.flatnonzero(~listed).tolist()]
+    listed = _has_a_discount(job)
     rows = np.flatnonzero(listed)
     kinds, breaks, prices = (_column(job, key, rows.tolist()) for key in DISCOUNT_KEYS)
-    sound = [
+    whole = [
         kind in _KINDS and 0 < len(starts) == len(costs) <= MAX_TIERS
         for kind, starts, costs in zip(kinds, breaks, prices, strict=True)
     ]
-    valid, sizes, incremental = ~listed, np.ones(count, np.intp), np.zeros(count, bool)
-    rows = rows[np.array(sound, bool)]
-    kinds, breaks, prices = (list(compress(column, sound)) for column in (kinds, breaks, prices))
-    valid[rows], incremental[rows] = True, [kind == "incremental" for kind in kinds]
-    sizes[rows] += np.array([*map(len, breaks)], np.intp)
+    valid, incremental = ~listed, np.zeros_like(listed)
+    valid[rows], incremental[rows] = whole, [kind == "incremental" for kind in kinds]
 
-    row = np.arange(count).repeat(sizes)
-    later = np.append(False, row[1:] == row[:-1])
-    start, price = np.zeros(len(row)), list_price[row]
-    start[later], price[later] = [*chain(*breaks)], [*chain(*prices)]
-    cut = np.roll(price, 1) - price
-    repeats_the_list_price = later & ~np.roll(later, 1) & (start == 0) & (cut == 0)
-    in_order = (
-        (start > np.roll(start, 1)) & (cut >= 0) & FROM_ZERO.holds(start) & POSITIVE.holds(price)
-    )
-    valid[row[later & ~in_order & ~repeats_the_list_price]] = False
+    lists = [*compress(breaks, whole)], [*compress(prices, whole)]
+    entries = _end_to_end(list_price, listed & valid, *lists)
+    is_first, is_a_break, says_nothing = _roles(entries)
+    valid[entries.row[~(is_first | is_a_break | says_nothing)]] = False
 
-    kept = ~later | (valid[row] & ~repeats_the_list_price)
-    tiers = _tiers(row[kept], start[kept], price[kept], incremental)
+    kept = is_first | (is_a_break & valid[entries.row])
+    tiers = _tiers(entries.row[kept], entries.start[kept], entries.price[kept], incremental)
     first_break = np.where(_has_units(job), np.inf, tiers.end[tiers.number == 0])
     return PriceLists(tiers, valid, first_break, tiers.price[tiers.end == np.inf])
 
 
-def _tiers(row: np.ndarray, start: Floats, price: Floats, incremental: Mask) -> Tiers:
+def _has_a_discount(job: Job) -> Mask:
+    """A row whose own cells for it are all empty has none, whatever the base has."""
+    own = [key for key in DISCOUNT_KEYS if key in job.cells]
+    found = np.full(len(job.labels), not own and any(k in job.base.values for k in DISCOUNT_KEYS))
+    for key in own:
+        found[~found] = [not is_blank(cell) for cell in compress(job.cells[key], ~found)]
+    return found
+
+
+def _end_to_end(
+    list_price: Floats, listed: Mask, breaks: list[list[float]], prices: list[list[float]]
+) -> _Entries:
+    sizes = np.ones(len(listed), np.intp)
+    sizes[listed] += np.array([*map(len, breaks)], np.intp)
+    row = np.arange(len(listed)).repeat(sizes)
+    later = np.append(False, row[1:] == row[:-1])
+    start, price = np.zeros(len(row)), list_price[row]
+    start[later], price[later] = [*chain(*breaks)], [*chain(*prices)]
+    return _Entries(row, start, price)
+
+
+def _roles(entries: _Entries) -> tuple[Mask, Mask, Mask]:
+    """Which are a list price, which a sound break, and which only repeat the list price at 0."""
+    row, start, price = entries
+    first, cut = np.append(True, row[1:] != row[:-1]), np.roll(price, 1) - price
+    sound = (
+        (start > np.roll(start, 1)) & (cut >= 0) & FROM_ZERO.holds(start) & POSITIVE.holds(price)
+    )
+    return first, sound, np.roll(first, 1) & (start == 0) & (cut == 0)
+
+
+def _tiers(row: Places, start: Floats, price: Floats, incremental: Mask) -> Tiers:
     number = np.arange(len(row)) - np.searchsorted(row, row)
     surcharge = np.where(incremental[row] & (number > 0), (np.roll(price, 1) - price) * start, 0.0)
     places = np.flatnonzero(number == 1)

@@ -25,13 +25,7 @@ from fillopt.files.table import Reading, Table, read_table
 from fillopt.files.writers import Counts, table_writer
 from fillopt.models.input.schema import NUMERIC_KEYS, REQUIRED
 from fillopt.scenarios.base import Base
-from fillopt.scenarios.columns import (
-    SETTING_KEYS,
-    Columns,
-    is_a_count,
-    read_header,
-    result_columns,
-)
+from fillopt.scenarios.columns import SETTING_KEYS, Columns, is_a_count, read_header, result_columns
 from fillopt.scenarios.headers import TABLE_KEYS, key_of, take_units_row
 from fillopt.units.numbers import Shown
 

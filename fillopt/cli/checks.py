@@ -8,6 +8,7 @@ import typer
 
 from fillopt.cli.common import SOLVER_FAILED, AsJson, Ipopt, TableOutput, print_json, save
 from fillopt.errors import ScenarioError
+from fillopt.files.output import check_output
 from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
 
 if TYPE_CHECKING:
@@ -84,7 +85,6 @@ def reproduce(
     as_json: AsJson = False,
 ) -> None:
     """Solve the paper's example and tables again."""
-    from fillopt.files.output import check_output
     from fillopt.files.writers import TABLE_SUFFIXES, write_columns
     from fillopt.reports.terminal.checks import print_audit
     from fillopt.reports.terminal.screen import progress

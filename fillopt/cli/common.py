@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+import fillopt
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
 from fillopt.files.output import write_all
 
@@ -71,6 +72,12 @@ Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The table's encoding, such as cp1250.")
 ]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
+
+
+def scenario_in(file: Path, settings: list[str] | None) -> "fillopt.Scenario":
+    from fillopt.scenarios.loading import load_with, parse_settings
+
+    return load_with(file, parse_settings(settings or []))
 
 
 def save(writers: Mapping[Path | None, Callable[[Path], object]]) -> None:

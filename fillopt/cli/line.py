@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fillopt.cli import common
+from fillopt.files.output import check_output
 
 
 def schedule(
@@ -28,7 +29,6 @@ def schedule(
 
     Give each its setup_time, and its name in a column called name, product or code.
     """
-    from fillopt.files.output import check_output
     from fillopt.files.table import Reading
     from fillopt.files.writers import TABLE_SUFFIXES, write_columns
     from fillopt.reports import schedule_words as words

@@ -127,11 +127,10 @@ def evaluate(
     """
     from fillopt.reports.settings import unrounded_mean
     from fillopt.reports.terminal.plans import print_evaluation
-    from fillopt.scenarios.loading import load_with, parse_settings
     from fillopt.solvers.results.cautions import plan_warnings
     from fillopt.solvers.solve import quickest_method
 
-    scenario = load_with(file, parse_settings(settings or []))
+    scenario = common.scenario_in(file, settings)
     check_output(report, common.PAGES, [file])
     run = None if run_size is None else _amount(scenario, "--run-size", run_size, "max_run_size")
     target = _amount(scenario, "--mean", mean)
@@ -195,10 +194,9 @@ def compare(
     This is the paper's Section 5: the optimum beside the hierarchical plan and the ideal one.
     """
     from fillopt.reports.terminal.plans import print_comparison
-    from fillopt.scenarios.loading import load_with, parse_settings
 
     check_output(output, TYPESET_SUFFIXES, [file])
-    comparison = fillopt.compare(load_with(file, parse_settings(settings or [])))
+    comparison = fillopt.compare(common.scenario_in(file, settings))
     if output:
         from fillopt.reports.paper_tables import write_result
 

@@ -12,6 +12,7 @@ import fillopt
 from fillopt.cli import common
 from fillopt.cli.common import AsJson, print_json
 from fillopt.errors import ScenarioError
+from fillopt.files.output import check_output
 from fillopt.files.typeset import TYPESET_SUFFIXES
 from fillopt.models.plan import Status
 
@@ -32,17 +33,15 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Solve over a range of one or two keys."""
-    from fillopt.files.output import check_output
     from fillopt.files.writers import TABLE_SUFFIXES
     from fillopt.reports.formats import Labels
     from fillopt.reports.terminal import screen, tables
-    from fillopt.scenarios.loading import load_with, parse_settings
     from fillopt.studies.changes import labels
     from fillopt.studies.ranges import parse_ranges
 
     check_output(output, TABLE_SUFFIXES + TYPESET_SUFFIXES, [file])
     check_output(plot, _PICTURES, [file])
-    scenario = load_with(file, parse_settings(settings or []))
+    scenario = common.scenario_in(file, settings)
     ranges = parse_ranges(vary, scenario)
     with screen.progress("Solving", math.prod(map(len, ranges.values()))) as advance:
         frame = fillopt.sweep(scenario, ranges, method, progress=advance)
@@ -101,7 +100,6 @@ def batch(
     """
     from fillopt.batch.pools import opened_pool
     from fillopt.batch.table_file import Batch, StoppedError
-    from fillopt.files.output import check_output
     from fillopt.files.table import Reading
     from fillopt.files.writers import TABLE_SUFFIXES
     from fillopt.reports.terminal.screen import progress, tell
@@ -167,7 +165,6 @@ def fit(
 
     Weigh before the reject station: weighings taken after it understate sigma.
     """
-    from fillopt.files.output import check_output
     from fillopt.files.table import Reading
     from fillopt.reports.terminal.tables import print_fit
     from fillopt.weighings.fitting import fit_from

@@ -85,9 +85,7 @@ def _legal_target(line: Scenario) -> float:
 
 _EXERCISES = {
     "1.1": _Exercise(
-        lambda line: scrap_rate(line, 2.0),
-        5e-4,
-        "The scrap rate is 1 − p. Give it as a fraction.",
+        lambda line: scrap_rate(line, 2.0), 5e-4, "The scrap rate is 1 − p. Give it as a fraction."
     ),
     "1.2": _Exercise(
         lambda line: hierarchical_mean(line.replace(sigma=0.3)),

@@ -1,10 +1,15 @@
 """Keep Ctrl-C away from work that must not stop halfway, and see that it is never lost."""
 
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+QUIET_SECONDS = 3.0  # between two lines of progress
+Report = Callable[[float], str]
 
 
 @contextmanager
@@ -50,6 +55,27 @@ def watched_for_interrupts() -> Iterator[Callable[[], None]]:
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         check()
+
+
+@contextmanager
+def watched(seconds: float, report: Report | None = None) -> Iterator[Callable[[], bool]]:
+    """Gives a check for a long search: whether it is still in time. It also looks for Ctrl-C.
+
+    Every few seconds it prints what ``report`` makes of the seconds so far.
+    """
+    start = shown = time.monotonic()
+
+    def in_time() -> bool:
+        nonlocal shown
+        check_interrupt()
+        now = time.monotonic()
+        if report and now - shown > QUIET_SECONDS:
+            shown = now
+            print(report(now - start), file=sys.stderr)
+        return now - start <= seconds
+
+    with watched_for_interrupts() as check_interrupt:
+        yield in_time
 
 
 def stop_on_sigterm() -> None:

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 from fillopt.errors import ScenarioError
 from fillopt.files.delimited import MAX_CELL, Row
 from fillopt.files.number_formats import with_format
-from fillopt.files.sheet_marks import Marks, ods_marks, xlsx_marks
+from fillopt.files.ods_marks import ods_marks
+from fillopt.files.sheet_marks import Marks
 from fillopt.files.sizes import Budget
+from fillopt.files.xlsx_marks import xlsx_marks
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

@@ -9,8 +9,9 @@ from fillopt.models.input.materials import material_key
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import Plan, Status, policy_label
-from fillopt.models.pricing.tiers import tier_of, tiers
-from fillopt.reports.formats import Labels, counted_in, number, percent, printable, setting
+from fillopt.models.pricing.supplies import tier_of
+from fillopt.models.pricing.tiers import tiers
+from fillopt.reports.formats import Labels, between, counted_in, number, percent, printable, setting
 from fillopt.reports.recipe_words import filler_lines, order_list
 from fillopt.reports.settings import settings, whole_run
 from fillopt.solvers.results.solution import Solution
@@ -29,11 +30,9 @@ class Grid(NamedTuple):
 
 def instructions(scenario: Scenario, plan: Plan) -> list[str]:
     """What to do: set the filler to this, run this many, order this much this often."""
-    units, shown, policy = (
-        Labels.of(scenario),
-        settings(scenario, plan),
-        plan.policy,
-    )
+    units = Labels.of(scenario)
+    shown = settings(scenario, plan)
+    policy = plan.policy
     good = percent(plan.conforming_rate)
     lines = [f"Set the filler to {units.amount(shown.mean)}; {good} of fills will be good."]
     if not scenario.checkweigher and not any(one.is_checked for one in scenario.materials):
@@ -127,11 +126,7 @@ def cost_grid(scenario: Scenario, plans: dict[str, Plan]) -> Grid:
         for term in first.costs
     ]
     rows.append(["Total", *(money(plan.total_cost) for plan in plans.values())])
-    return Grid(
-        [f"Cost ({Labels.of(scenario).cost_unit})", *plans],
-        rows,
-        "l" + "r" * len(plans),
-    )
+    return Grid([f"Cost ({Labels.of(scenario).cost_unit})", *plans], rows, "l" + "r" * len(plans))
 
 
 def solution_costs(solution: Solution) -> Grid:
@@ -196,23 +191,16 @@ def _round_step(scenario: Scenario, units: Labels, key: str, value: float) -> fl
 
 def grounds(solution: Solution) -> list[str]:
     """Why the plan can be trusted, or how far."""
-    units, bound, check = (
-        Labels.of(solution.scenario),
-        solution.lower_bound,
-        solution.cross_check,
-    )
-    if solution.status is Status.OPTIMAL and bound is not None:
-        floor = setting(bound, 9, lambda shown: shown <= bound)
-        lines = [
-            f"Optimal: no plan can cost less than {floor} {units.cost_unit} (proven lower bound)."
-        ]
-    elif solution.method == "paper":
+    units, bound, check = Labels.of(solution.scenario), solution.lower_bound, solution.cross_check
+    if solution.method == "paper":
         lines = ["Feasible, not proven optimal: the published search can stop at a local optimum."]
     elif bound is not None:
-        floor = setting(bound, 9, lambda shown: shown <= bound)
+        floor = f"cost less than {setting(bound, 9, lambda x: x <= bound)} {units.cost_unit}"
         lines = [
-            f"Feasible, but not proven optimal. No plan can cost less than {floor} "
-            f"{units.cost_unit}, which is {units.money(solution.total_cost - bound, 4)} less."
+            f"Optimal: no plan can {floor} (proven lower bound)."
+            if solution.status is Status.OPTIMAL
+            else f"Feasible, but not proven optimal. No plan can {floor}, which is "
+            f"{units.money(solution.total_cost - bound, 4)} less."
         ]
     else:
         lines = ["Feasible, but not proven optimal."]
@@ -232,16 +220,12 @@ def bracket_sentences(solution: Solution) -> list[str]:
     found = solution.brackets
     if found is None:
         return []
-
-    def span(symbol: str, ends: tuple[float | None, ...]) -> str:
-        low, high = ("∞" if end is None else number(end, 3) for end in ends)
-        return f"{low} ≤ {symbol} ≤ {high}"
-
+    on_n, on_m = between("n", found.runs_per_order, 3), between("m", found.orders_per_run, 3)
     targets = " to ".join(dict.fromkeys(number(mean) for mean in found.mean))
     whose = "can still win" if solution.policy else "hold the best batch plan"
     lines = [
         f"At the fill targets that {whose} ({targets}), Result 2 gives "
-        f"{span('n', found.runs_per_order)} and Result 4 gives {span('m', found.orders_per_run)}."
+        f"{on_n} and Result 4 gives {on_m}."
     ]
     if found.solved == found.candidates:
         return [*lines, "Ipopt solved every policy in those brackets:"]
@@ -279,12 +263,6 @@ def comparison_grid(comparison: Comparison) -> Grid:
     return Grid(["Plan", "Fill target", "Policy", "PFPC", "PMC", "PTC"], rows, "lrlrrr")
 
 
-def comparison_says_something(comparison: Comparison) -> bool:
-    """Where a label or a limit sets the fill target, the three plans are one."""
-    rows = comparison_grid(comparison).rows
-    return len({tuple(row[1:]) for row in rows}) > 1 or len(rows) < 3
-
-
 def comparison_sentences(comparison: Comparison) -> list[str]:
     lines = [
         "Costs are per good item: PFPC for the finished product, PMC for material, PTC in all. "
@@ -296,8 +274,7 @@ def comparison_sentences(comparison: Comparison) -> list[str]:
         lines.append("With sigma = 0 the limits leave no plan, so there is no ideal cost.")
     if comparison.benefit_percent is not None:
         lines.append(
-            f"Epsilon = {comparison.benefit_percent:.3f}: deciding jointly saves that "
-            "percentage of "
-            "what a filler with no variation would save."
+            f"Epsilon = {comparison.benefit_percent:.3f}: deciding jointly saves that percentage "
+            "of what a filler with no variation would save."
         )
     return lines

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any, NamedTuple
 
@@ -10,11 +10,7 @@ from fillopt.errors import plural
 from fillopt.models.fields import Key
 from fillopt.models.input.materials import declaration_of, material_key
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.input.schema import (
-    KEYS,
-    Calendar,
-    Units,
-)
+from fillopt.models.input.schema import KEYS, Calendar, Units
 from fillopt.models.plan import Result
 from fillopt.solvers.results.solution import Solution
 from fillopt.units.names import HOURS_IN_A_YEAR, Unit, size_of, unit_named
@@ -70,6 +66,15 @@ def _rounded(value: float, digits: int, rounding: str) -> Decimal:
 def _text(value: Decimal) -> str:
     value = value.normalize()
     return f"{value:,f}" if not value or -6 <= value.adjusted() < 15 else f"{value:e}"
+
+
+def between(symbol: str, ends: tuple[float | None, ...], digits: int) -> str:
+    low, high = ("∞" if end is None else number(end, digits) for end in ends)
+    return f"{low} ≤ {symbol} ≤ {high}"
+
+
+def tallied(counts: Iterable[tuple[object, int]]) -> str:
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts)
 
 
 def in_words(key: str) -> str:

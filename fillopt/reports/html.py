@@ -10,13 +10,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
 
 from fillopt import __version__
+from fillopt.errors import SolverError
+from fillopt.models.input.flat import flattened
 from fillopt.models.input.materials import is_numeric, material_key
-from fillopt.models.input.scenario import Scenario, flattened
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, printable
 from fillopt.reports.operators_check import operators_check
-from fillopt.reports.plots.cost_curve import plot_cost_curve
+from fillopt.reports.plots.cost_curve import draw_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.reports.plots.sensitivity import plot_tornado
 from fillopt.reports.plots.stock import plot_stock
@@ -31,10 +33,9 @@ def report_html(
     """The page. It has no script and loads nothing, and all of the user's text is escaped."""
     scenario = solution.scenario
     unnamed = scenario.unchecked(name="")  # the page's heading has the name already
-    comparison = compare(scenario, solution)
     plots = {
         "Cost against the fill target, with the best plan marked": picture(
-            lambda ax: plot_cost_curve(unnamed, ax)
+            lambda ax: draw_cost_curve(ax, solution)
         ),
         "Finished and raw stock over time": picture(
             lambda axes: plot_stock(unnamed, solution, axes), rows=2
@@ -68,13 +69,22 @@ def report_html(
         grounds=advice.grounds(solution) + advice.bracket_sentences(solution),
         policy_key=advice.POLICY_KEY,
         policies=advice.policy_grid(solution),
-        comparison=advice.comparison_says_something(comparison)
-        and advice.comparison_grid(comparison),
-        comparison_notes=advice.comparison_sentences(comparison),
+        comparison=_comparison(solution),
         inputs=_inputs(scenario),
         prices=list(_price_lists(scenario)),
         method=solution.method,
     )
+
+
+def _comparison(solution: Solution) -> tuple[advice.Grid, list[str]] | None:
+    """None where a label or a limit makes the three plans one, or if a solver fails on them."""
+    try:
+        comparison = compare(solution.scenario, solution)
+    except SolverError:
+        return None
+    grid = advice.comparison_grid(comparison)
+    differ = len({tuple(row[1:]) for row in grid.rows}) > 1 or len(grid.rows) < 3
+    return (grid, advice.comparison_sentences(comparison)) if differ else None
 
 
 def filled(template: str, **values: Any) -> str:

@@ -11,7 +11,7 @@ from fillopt.errors import InfeasibleError
 from fillopt.models.input.schema import Calendar, Units
 from fillopt.models.plan import Policy, Status, policy_label
 from fillopt.reports import advice, present, schedule_words
-from fillopt.reports.formats import Labels, counted, number, printable
+from fillopt.reports.formats import Labels, counted, number, printable, tallied
 from fillopt.reports.settings import settings
 from fillopt.reports.sigma_range import columns_read
 from fillopt.scenarios.columns import not_converted
@@ -106,7 +106,7 @@ def weighing_words(found: Weighed) -> Words:
 
 def table_words(summary: Summary, written: Path, units: Labels) -> Words:
     """Of a batch, from the CSV that it wrote."""
-    counts = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.most_common())
+    counts = tallied(summary.statuses.most_common())
     total, name = summary.statuses.total(), next(iter(summary.copied), None)
     with written.open(encoding="utf-8", newline="") as stream:
         rows = [

@@ -81,10 +81,8 @@ def _caption(title: str, units: Labels, what: str) -> str:
 
 
 def sweep_table(frame: pd.DataFrame) -> Typeset:
-    varied, solved = (
-        frame.attrs["varied"],
-        frame["status"].isin([Status.OPTIMAL, Status.FEASIBLE]).tolist(),
-    )
+    varied = frame.attrs["varied"]
+    solved = frame["status"].isin([Status.OPTIMAL, Status.FEASIBLE]).tolist()
     columns = {_heading(key): [number(value, 10) for value in frame[key]] for key in varied}
     own = [*frame.attrs.get("variables", ()), *(["objective"] if "objective" in frame else [])]
     for key in (*_PLAN, *own, "total_cost", "cost_per_item"):

@@ -1,13 +1,12 @@
 """A recipe's part of the advice: a line for each filler, and the order list."""
 
-import math
 from collections.abc import Iterator
 
 from fillopt.models.functions.floats import normal_cdf
 from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import MaterialPlan, Plan
-from fillopt.models.pricing.supplies import Supply, supplies
+from fillopt.models.pricing.supplies import supplies
 from fillopt.reports.formats import (
     Labels,
     Scale,
@@ -15,8 +14,8 @@ from fillopt.reports.formats import (
     number,
     percent,
     printable,
-    setting,
 )
+from fillopt.reports.settings import order_text
 
 _NTH = ("second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
@@ -39,7 +38,8 @@ def order_list(scenario: Scenario, plan: Plan) -> Iterator[str]:
     units, each = Labels.of(scenario), (scenario.materials, supplies(scenario)[1:], plan.materials)
     for material, supply, bought in zip(*each, strict=True):
         scale = Scale(1.0, "") if material.per_item else units.bulk_unit(bought.order_quantity)
-        amount = _amount(supply, bought, scale, whole=bool(material.per_item))
+        digits = 1 if material.per_item else 5  # to the nearest piece
+        amount = order_text(supply, bought.order_quantity, scale, digits)
         line = f"{title_of(material)}: {amount} {_how_often(units, bought)}"
         if supply.lot:
             lot = f"{number(supply.lot / scale.size, 9)} {scale.name}".strip()
@@ -55,18 +55,6 @@ def title_of(material: Material) -> str:
     name = printable(material.name)
     name = in_the_plural(name) if material.per_item else name
     return name[:1].upper() + name[1:]
-
-
-def _amount(supply: Supply, bought: MaterialPlan, scale: Scale, whole: bool) -> str:
-    """Rounded so that it keeps its price tier and its limits."""
-    order, (least, most) = bought.order_quantity, supply.orders
-
-    def keeps(shown: float) -> bool:
-        within = least <= shown * scale.size <= most or not least <= order <= most
-        return within and supply.tier_of(shown * scale.size).number == bought.price_tier
-
-    digits = max(math.floor(math.log10(order)) + 1, 1) if whole else 5
-    return f"{setting(order / scale.size, digits, keeps)} {scale.name}".strip()
 
 
 def _how_often(units: Labels, bought: MaterialPlan) -> str:

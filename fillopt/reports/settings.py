@@ -9,9 +9,10 @@ from fillopt.models.plan import Plan
 from fillopt.models.pricing.exact import priced_again
 from fillopt.models.pricing.fill import continuous_mean
 from fillopt.models.pricing.flow import fill_of
-from fillopt.models.pricing.limits import continuous_allowed, order_range, target_range
-from fillopt.models.pricing.tiers import tier_of
-from fillopt.reports.formats import Labels, number, roundings, setting
+from fillopt.models.pricing.limits import continuous_allowed, target_range
+from fillopt.models.pricing.supplies import Supply, main_supply
+from fillopt.reports.formats import Labels, Scale, number, roundings, setting
+from fillopt.tolerances import BINDING
 from fillopt.units.quantities import converted
 
 _SAME_COST = 1e-5
@@ -36,7 +37,9 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
         unrounded = settings(scenario.unchecked(run_multiple=None), plan)
         run = whole_run(scenario, plan)
         return unrounded._replace(run_size=number(run, 12)) if run else unrounded
-    order = _order_text(scenario, plan)
+    scale = Labels.of(scenario).bulk_unit(plan.order_quantity)
+    in_lots = "order_multiple" in scenario.limits.given()
+    order = order_text(main_supply(scenario), plan.order_quantity, scale, 5, exact=in_lots)
     for more in range(14):
         doses = [
             replace(one, dose=one.dose and roundings(one.dose, 4 + more)[0][0])
@@ -50,18 +53,18 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
     return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order, plan)
 
 
-def _order_text(scenario: Scenario, plan: Plan) -> str:
-    least, most = order_range(scenario)
-    size, unit = Labels.of(scenario).bulk_unit(plan.order_quantity)
+def order_text(supply: Supply, order: float, scale: Scale, digits: int, exact: bool = False) -> str:
+    """Rounded so that it keeps its price tier and its limits."""
+    least, most = supply.orders
 
-    def keeps_order(shown: float) -> bool:
-        order = converted(shown, size)
-        same_tier = tier_of(scenario, order).number == plan.price_tier
-        if "order_multiple" in scenario.limits.given():
-            return math.isclose(order, plan.order_quantity, rel_tol=1e-9)
-        return same_tier and (least <= order <= most or not least <= plan.order_quantity <= most)
+    def keeps(shown: float) -> bool:
+        size = converted(shown, scale.size)
+        if exact:
+            return math.isclose(size, order, rel_tol=BINDING)
+        within = least <= size <= most or not least <= order <= most
+        return within and supply.tier_of(size) == supply.tier_of(order)
 
-    return f"{setting(plan.order_quantity / size, 5, keeps_order)} {unit}".strip()
+    return f"{setting(order / scale.size, digits, keeps)} {scale.name}".strip()
 
 
 def _if_the_same(scenario: Scenario, plan: Plan, rounded: Plan) -> Plan | None:

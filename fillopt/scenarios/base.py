@@ -7,7 +7,8 @@ from typing import Any
 
 from fillopt.errors import ScenarioError
 from fillopt.models.input.conversion import basis_of
-from fillopt.models.input.scenario import Scenario, converted_keys, flattened
+from fillopt.models.input.flat import flattened
+from fillopt.models.input.scenario import Scenario, converted_keys
 from fillopt.models.input.schema import REQUIRED
 from fillopt.models.input.validation import canonical
 from fillopt.units.quantities import Basis

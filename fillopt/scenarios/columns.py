@@ -95,18 +95,37 @@ def is_a_count(result: str) -> bool:
 
 def read_header(header: Sequence[Any], base: Base) -> Columns:
     """Match columns to keys, and refuse a table that could not give a single scenario."""
-    places: dict[str, int] = {}
-    names, problems, warnings = list(header), [], []
-    keys = _keys_of(header, base)
+    places, keys, problems = dict[str, int](), _keys_of(header, base), list[str]()
+    for place, key in enumerate(keys):
+        if key and places.setdefault(key, place) != place:
+            both = f'"{header[places[key]]}" and "{header[place]}"'
+            problems.append(f"{key} has two columns, {both}. Keep one.")
+    names, warnings = _other_columns(header, keys, base)
+    supplied = {*places, *base.values}
+    supplied |= {"lower_limit"} if {"label_quantity", "checkweigher"} & supplied else set()
+    named = {key: str(header[place]) for key, place in places.items()}
+    units, loose, of_units = _units(named, base, supplied)
+    problems += of_units
+    if missing := ", ".join(key for key in REQUIRED if key not in supplied):
+        problems.append(f"no column for {missing}. Add it, or give a base scenario (--base).")
+    if problems:
+        raise ScenarioError(*problems, *warnings)
+    if "material_price" in places and "discount_prices" in base.values.keys() - places.keys():
+        warnings.append(
+            "the base's discount prices apply whatever a row's own material_price is. To give "
+            "rows their own, add a discount_prices column."
+        )
+    return Columns(places, names, warnings, units, [named[key] for key in loose], loose)
+
+
+def _other_columns(
+    header: Sequence[Any], keys: list[str | None], base: Base
+) -> tuple[list[Any], list[str]]:
+    """The names for the output, and warnings about the columns that are not keys."""
+    names, warnings = list(header), []
     results = result_columns([*base.values, *filter(None, keys)])
-    for place, (name, key) in enumerate(zip(map(str, header), keys, strict=True)):
-        if key in places:
-            problems.append(
-                f'{key} has two columns, "{header[places[key]]}" and "{name}". Keep one.'
-            )
-        elif key:
-            places[key] = place
-        elif name in results:
+    for place, name in ((k, str(name)) for k, name in enumerate(header) if not keys[k]):
+        if name in results:
             while names[place] in (*header, *results):
                 names[place] = f"input_{names[place]}"
             warnings.append(f'column "{name}" is also a result, so it is kept as "{names[place]}".')
@@ -116,37 +135,28 @@ def read_header(header: Sequence[Any], base: Base) -> Columns:
             warnings.append(
                 f'column "{name}" is not a key, so no plan uses it. Did you mean "{guess}"?'
             )
-    supplied = {*places, *base.values}
-    supplied |= {"lower_limit"} if {"label_quantity", "checkweigher"} & supplied else set()
-    missing = [key for key in REQUIRED if key not in supplied]
-    units, loose = dict[str, str](), dict[str, str]()
-    for key, place in places.items():
-        unit = _unit_to_apply(key, unit_in(str(header[place])))
+    return names, warnings
+
+
+def _units(
+    named: dict[str, str], base: Base, supplied: Collection[str]
+) -> tuple[dict[str, str], dict[str, str], list[str]]:
+    """By key, the units in the names that are converted and those that are not; and problems."""
+    units, loose, problems = dict[str, str](), dict[str, str](), list[str]()
+    for key, name in named.items():
         try:
-            if unit:
+            if unit := _unit_to_apply(key, unit_in(name)):
                 _check_unit(key, unit, base, supplied)
                 units[key] = unit
         except (UnknownUnitError, NoBaseUnitError) as error:
             if isinstance(error, UnknownUnitError) and any(base.basis[:3]):
-                problems.append(f'column "{header[place]}": {str(error).partition(". Write")[0]}.')
+                problems.append(f'column "{name}": {str(error).partition(". Write")[0]}.')
             loose[key] = unit
         except UnitError as error:
-            problems.append(f'column "{header[place]}": {error}.')
+            problems.append(f'column "{name}": {error}.')
     if _disagree(loose):  # so the numbers cannot have been meant as they stand
-        units, loose = units | loose, {}
-    unconverted = [str(header[places[key]]) for key in loose]
-    if missing:
-        problems.append(
-            f"no column for {', '.join(missing)}. Add it, or give a base scenario (--base)."
-        )
-    if problems:
-        raise ScenarioError(*problems, *warnings)
-    if "material_price" in places and "discount_prices" in base.values.keys() - places.keys():
-        warnings.append(
-            "the base's discount prices apply whatever a row's own material_price is. To give "
-            "rows their own, add a discount_prices column."
-        )
-    return Columns(places, names, warnings, units, unconverted, loose)
+        return units | loose, {}, problems
+    return units, loose, problems
 
 
 def _unit_to_apply(key: str, unit: str) -> str:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from fillopt.errors import ScenarioError
+from fillopt.models.input.flat import flat_name, flattened, locate, with_changes
 from fillopt.models.input.materials import MATERIAL_KEYS, MAX_MATERIALS, is_a_list
-from fillopt.models.input.scenario import flat_name, flattened, locate, with_changes
 from fillopt.models.input.schema import KEYS, SYMBOLS
 from fillopt.models.input.validation import canonical
 from fillopt.scenarios.loading import setting_value, typed_number, typed_value

@@ -56,10 +56,8 @@ def heading_of(header: str) -> Heading:
     if (key := _key(name)) and not sign:
         return Heading(key, unit)
     for cut in re.finditer(r"[\s_,]+(?:in )?|(?=[%€$£¥₹/])", name):
-        key, rest = (
-            _key(name[: cut.start()]),
-            f"{name[cut.end() :]} {unit}".replace("_", " ").strip(),
-        )
+        key = _key(name[: cut.start()])
+        rest = f"{name[cut.end() :]} {unit}".replace("_", " ").strip()
         if key and not _SIGN.search(name[: cut.start()]) and _ends_in_a_unit(key, rest):
             return Heading(key, rest, exact=key == _key(name))
     if sign and (key := _key(name)):  # the sign leads, as in "% holding rate"

@@ -15,6 +15,7 @@ from typing import Any
 from fillopt.errors import ScenarioError
 from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.models.input.conversion import counted, number_in
+from fillopt.models.input.flat import flat_name, locate, with_changes
 from fillopt.models.input.keys import unknown_key
 from fillopt.models.input.materials import (
     MATERIAL_KEYS,
@@ -23,7 +24,7 @@ from fillopt.models.input.materials import (
     is_numeric,
     material_key,
 )
-from fillopt.models.input.scenario import Scenario, flat_name, locate, with_changes
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import KEYS, SECTIONS
 from fillopt.scenarios.base import Base, read_base
 from fillopt.units.numbers import noting_its_point, parse_number, plain_text, yes_or_no
@@ -90,7 +91,7 @@ def parse_keys(text: str, suffix: str) -> dict[str, Any]:
     except ValueError as error:
         raise ScenarioError(_syntax_problem(text, str(error), is_json)) from None
     if not isinstance(keys, dict):
-        raise ScenarioError("the file must hold one object of keys and values.")
+        raise ScenarioError("a scenario must be one object of keys and values.")
     return _unquoted(keys)
 
 

@@ -7,8 +7,9 @@ from typing import Any
 from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
+from fillopt.models.input.flat import flattened, with_changes
 from fillopt.models.input.materials import is_a_list, is_required
-from fillopt.models.input.scenario import Scenario, flattened, with_changes
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import keys_of
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import DISCOUNT_KEYS, RATIO_KEYS

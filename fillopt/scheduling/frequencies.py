@@ -143,10 +143,8 @@ class Frequencies:
             if cost < (best.cost if best else math.inf):
                 best = Estimate(cost, pattern, level, moved, floor)
             if cost == math.inf:
-                level, moved = (
-                    len(total) - 1,
-                    min(place + 2 * self._grid.per_doubling, total.shape[1] - 1),
-                )
+                level = len(total) - 1
+                moved = min(place + 2 * self._grid.per_doubling, total.shape[1] - 1)
             elif abs(moved - place) < 3:
                 break
             place = moved

@@ -1,15 +1,13 @@
 """``schedule``: search, check the result by replay, and say how far to trust it."""
 
 import math
-import sys
-import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from fillopt.errors import InfeasibleError, SolverError, some_of
-from fillopt.files.interrupts import uninterrupted, watched_for_interrupts
+from fillopt.files.interrupts import uninterrupted, watched
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Status
 from fillopt.models.pricing.exact import with_details
@@ -23,8 +21,6 @@ from fillopt.solvers.results.cautions import plan_warnings
 from fillopt.solvers.results.solution import checked_bound
 from fillopt.solvers.solve import solve
 from fillopt.tolerances import PROVEN
-
-_QUIET_SECONDS = 3.0
 
 
 class _OutOfTimeError(SolverError):
@@ -88,21 +84,18 @@ def _alone(entry: Entry, notes: list[str]) -> Schedule:
 
 def _searched(entries: list[Entry], seconds: float) -> tuple[Search, bool]:
     """The search, and whether it was ended early."""
-    start = shown = time.monotonic()
 
     def tick() -> None:
-        nonlocal shown
-        check_interrupt()
-        if time.monotonic() - start > seconds:
+        if not in_time():
             raise _OutOfTimeError(f"no schedule was found within {seconds:g} seconds.")
-        if (now := time.monotonic()) - shown > _QUIET_SECONDS:
-            shown = now
-            best = f"best cost {search.best.cost:.9g}" if search.best else "no schedule yet"
-            print(f"Scheduling: {now - start:.0f} s, {best}", file=sys.stderr)
+
+    def progress(so_far: float) -> str:
+        best = f"best cost {search.best.cost:.9g}" if search.best else "no schedule yet"
+        return f"Scheduling: {so_far:.0f} s, {best}"
 
     search = Search(line_of(entries), tick)
     try:
-        with watched_for_interrupts() as check_interrupt, np.errstate(all="ignore"):
+        with watched(seconds, progress) as in_time, np.errstate(all="ignore"):
             search.run()
     except (KeyboardInterrupt, _OutOfTimeError):
         if search.best is None:

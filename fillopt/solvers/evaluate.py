@@ -19,7 +19,7 @@ from fillopt.models.pricing.flow import batch_flow, fill_over_run
 from fillopt.models.pricing.limits import open_tiers
 from fillopt.solvers.analytic.closed_form import checked_scrap
 from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
-from fillopt.solvers.analytic.golden import golden_section
+from fillopt.solvers.analytic.golden import downhill, golden_section
 from fillopt.solvers.results.conflicts import check_capacity
 from fillopt.tolerances import ROUNDING
 
@@ -130,13 +130,7 @@ def _tied(scenario: Scenario, given: _Settings) -> _Settings:
 
     if policy is None:
         assert run_size is not None
-        rank, step = 0, 1
-        while step:
-            trial = min(
-                (rank, rank - step, rank + step), key=lambda k: abs(order_of(run_size, k) - order)
-            )
-            rank, step = trial, step // 2 if trial == rank else 2 * step
-        policy = Policy.from_rank(rank)
+        policy = Policy.from_rank(downhill(lambda rank: abs(order_of(run_size, rank) - order), 0))
     size = order * policy.m / (policy.n * fill_over_run(scenario, mean, None, doses).use)
     if not math.isclose(order_of(size, policy.rank), order, rel_tol=1e-14):
         size = golden_section(lambda q: abs(order_of(q, policy.rank) - order), 0.0, 2 * size, 0.0)

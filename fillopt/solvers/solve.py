@@ -26,6 +26,7 @@ from fillopt.solvers.results.conflicts import check_capacity, conflict_error, sm
 from fillopt.solvers.results.next_steps import next_steps
 from fillopt.solvers.results.prices import shadow_prices
 from fillopt.solvers.results.solution import CrossCheck, Solution, Subproblem, solution_from
+from fillopt.tolerances import PROOF_SECONDS
 
 if TYPE_CHECKING:
     from fillopt.solvers.general.edit import Edit
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 EditFunction = Callable[..., object] | None
 Freed = Mapping[str, tuple[float, float]] | None
 METHODS = ("minlp", "analytic", "paper")
-_PROOF_SECONDS = 60.0
 
 
 def solve(
@@ -44,7 +44,7 @@ def solve(
     edit: EditFunction = None,
     free: Freed = None,
     trace: bool = False,
-    time_limit: float | None = _PROOF_SECONDS,
+    time_limit: float | None = PROOF_SECONDS,
 ) -> Solution:
     """The μ, q and ordering policy that minimise equations (1) and (2), the cost per unit time.
 
@@ -124,7 +124,7 @@ def quickest_method(scenario: Scenario) -> str:
     return "minlp" if scenario.beyond_closed_forms() else "analytic"
 
 
-def quick_solution(scenario: Scenario, seconds: float | None = _PROOF_SECONDS) -> Solution:
+def quick_solution(scenario: Scenario, seconds: float | None = PROOF_SECONDS) -> Solution:
     """The optimum by the quickest route that covers it, with no prices and no what-ifs.
 
     ``seconds`` is for the general prover: 0 skips it, and None the wider search as well.
@@ -164,7 +164,7 @@ def best_plan(scenario: Scenario, roughly: bool = False) -> Plan | None:
 def general_solution(
     scenario: Scenario,
     ipopt: IpoptChoice,
-    seconds: float | None = _PROOF_SECONDS,
+    seconds: float | None = PROOF_SECONDS,
     priced: bool = True,
 ) -> Solution:
     """Method ``minlp`` where the closed forms do not reach: Ipopt and the general prover."""

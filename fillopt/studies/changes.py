@@ -35,11 +35,7 @@ def labels(results: Any) -> list[str]:
 
 
 def policy_changes(
-    key: str,
-    values: Floats,
-    names: list[str],
-    names_at: Callable[[Floats], list[str]],
-    pace: Pace,
+    key: str, values: Floats, names: list[str], names_at: Callable[[Floats], list[str]], pace: Pace
 ) -> list[dict[str, Any]]:
     """Cut up every interval whose ends differ: in two, or in more where arrays make that cheap."""
     points = sorted(zip(values.tolist(), names, strict=True))

@@ -15,6 +15,7 @@ from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic import closed_form, curve_bound
 from fillopt.solvers.analytic.arrays import solve_arrays
 from fillopt.solvers.analytic.curve import best_continuous, free_policy, policy_point, tier_point
+from fillopt.solvers.analytic.golden import downhill
 from fillopt.solvers.arrays.plans import solve_rows
 from fillopt.solvers.arrays.rows import side_by_side
 from fillopt.solvers.bounds import interval as bounds
@@ -94,11 +95,7 @@ def bracket_problem(scenario: Scenario, mean: float) -> str | None:
     def cost(rank: int) -> float:
         return policy_point(scenario, mean, Policy.from_rank(rank), tiers(scenario)[0]).cost
 
-    best, step = 0, 1
-    while step:
-        trial = min(best - step, best + step, key=cost)
-        best, step = (trial, 2 * step) if cost(trial) < cost(best) else (best, step // 2)
-    by_theta = free_policy(scenario, mean).rank
+    best, by_theta = downhill(cost, 0), free_policy(scenario, mean).rank
     if cost(by_theta) > cost(best) * (1 + ROUNDING):
         return f"θ does not give the best policy at μ = {mean:.12g}"
     if not any(holds_at(scenario, mean, Policy.from_rank(rank)) for rank in (best, by_theta)):

@@ -13,9 +13,9 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
 from fillopt.models.pricing.limits import target_range
 from fillopt.solvers.analytic.golden import golden_section
-from fillopt.solvers.general.edit import PROOF_SECONDS, Edit, solve_unpriced
-from fillopt.studies.hierarchical import ThreePlans, without_variation
-from fillopt.tolerances import NO_SCRAP_Z, PROVEN, ROUNDING, ROW_MET
+from fillopt.solvers.general.edit import Edit, solve_unpriced
+from fillopt.studies.hierarchical import ThreePlans, on_the_dial, without_variation
+from fillopt.tolerances import NO_SCRAP_Z, PROOF_SECONDS, PROVEN, ROW_MET
 
 _SCAN = 200
 _SAME = (("total_cost", 2 * PROVEN), ("mean", 1e-3), ("run_size", 1e-2), ("order_quantity", 1e-2))
@@ -74,10 +74,7 @@ def _cheapest_item(model: Any, scenario: Scenario) -> float:
     start, step = model.mean.value, (high - low) / _SCAN
     near = min(np.linspace(low, high, _SCAN + 1).tolist(), key=merit)
     inside = golden_section(merit, max(near - step, low), min(near + step, high), 0.0)
-    tried = [near, inside, start]
-    if dial := scenario.limits.given().get("mean_step"):
-        tried = [x for k in (0, 1) if low <= (x := dial * (inside // dial + k)) * (1 + ROUNDING)]
-    return float(min(tried, key=merit))
+    return float(on_the_dial(scenario, min(near, inside, max(start, low), key=merit), low, merit))
 
 
 def _broken_by(row: Any) -> float:

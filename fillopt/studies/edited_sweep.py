@@ -11,14 +11,16 @@ from fillopt.batch.jobs import empty_results
 from fillopt.batch.solve_job import as_row
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
 from fillopt.models.fields import Floats
+from fillopt.models.input.flat import flattened
 from fillopt.models.input.materials import is_numeric
-from fillopt.models.input.scenario import Scenario, flattened
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Status, policy_label
 from fillopt.scenarios.columns import result_columns
-from fillopt.solvers.general.edit import PROOF_SECONDS, Edit
+from fillopt.solvers.general.edit import Edit
 from fillopt.solvers.general.search.explore import Hint
 from fillopt.solvers.results.solution import Solution
 from fillopt.studies.changes import Pace
+from fillopt.tolerances import PROOF_SECONDS
 
 _OF_AN_EDIT = ("cost_extra", "objective")
 

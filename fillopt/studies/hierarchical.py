@@ -1,11 +1,12 @@
 """The first step of the hierarchical plan: the fills that make a good item cheapest."""
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fillopt.errors import SolverError
 from fillopt.models.input.materials import LEAST_MAIN_FILL
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
@@ -36,16 +37,12 @@ def good_item_cost(scenario: Scenario, mean: float, doses: Sequence[float] = ())
     return (scenario.fixed_unit_cost + material - scenario.salvage_value * scrap) / (1 - scrap)
 
 
-def hierarchical_mean(scenario: Scenario, doses: Sequence[float] = ()) -> float:
+def hierarchical_mean(scenario: Scenario) -> float:
     """The μ that minimises v within the limits on μ and p. v has a single minimum."""
-
-    def cost(mean: float) -> float:
-        return good_item_cost(scenario, mean, doses)
-
-    low, high = target_range(scenario)
+    cost, (low, high) = partial(good_item_cost, scenario), target_range(scenario)
     high = max(low, min(high, scenario.lower_limit + NO_SCRAP_Z * scenario.spread))
     best = min(low, high, golden_section(cost, low, high, 1e-9 * scenario.spread), key=cost)
-    return _on_the_dial(scenario, best, doses)
+    return on_the_dial(scenario, best, low, cost)
 
 
 def hierarchical_fills(scenario: Scenario) -> tuple[float, dict[str, float]]:
@@ -78,15 +75,15 @@ def hierarchical_fills(scenario: Scenario) -> tuple[float, dict[str, float]]:
         constraints={"type": "ineq", "fun": room},
         options={"ftol": 1e-13, "maxiter": 300},
     )
+    if not found.success:
+        raise SolverError(f"the fills that make an item cheapest were not found: {found.message}.")
     mean, doses = fills(found.x)
-    names = (one.name for one in dosed)
-    return _on_the_dial(scenario, mean, doses), dict(zip(names, doses, strict=True))
+    mean = on_the_dial(scenario, mean, lows[0], lambda x: good_item_cost(scenario, x, doses))
+    return mean, {one.name: dose for one, dose in zip(dosed, doses, strict=True)}
 
 
-def _on_the_dial(scenario: Scenario, mean: float, doses: Sequence[float]) -> float:
+def on_the_dial(scenario: Scenario, mean: float, low: float, key: Callable[[float], Any]) -> float:
+    """Of the filler's two steps beside a target, the better one that is not below ``low``."""
     step = scenario.limits.given().get("mean_step")
-    if not step:
-        return mean
-    floor = target_range(scenario)[0] * (1 - ROUNDING)
-    near = (x for k in (0, 1) if (x := step * (math.floor(mean / step) + k)) >= floor)
-    return min(near, key=lambda x: good_item_cost(scenario, x, doses))
+    near = [step * (mean // step + k) for k in (0, 1)] if step else [mean]
+    return min((x for x in near if x >= low * (1 - ROUNDING)), key=key)

@@ -7,9 +7,10 @@ from decimal import Decimal
 from functools import partial
 
 from fillopt.errors import ScenarioError
+from fillopt.models.input.flat import flat_name
 from fillopt.models.input.keys import unknown_key
 from fillopt.models.input.materials import is_numeric
-from fillopt.models.input.scenario import Scenario, flat_name
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.scenarios.loading import in_units, typed_value
 from fillopt.units.quantities import split_quantity

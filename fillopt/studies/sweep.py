@@ -14,9 +14,10 @@ from fillopt.batch.dataframe import Progress, as_frame, run_job
 from fillopt.batch.jobs import Job
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import Floats
+from fillopt.models.input.flat import flat_name, with_changes
 from fillopt.models.input.keys import nearest, unknown_key
 from fillopt.models.input.materials import is_numeric
-from fillopt.models.input.scenario import Scenario, check_scenario, flat_name, with_changes
+from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.scenarios.base import read_base
 from fillopt.scenarios.loading import in_units

@@ -4,7 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from fillopt.errors import InfeasibleError, ScenarioError
-from fillopt.models.input.scenario import Scenario, flattened
+from fillopt.models.input.flat import flattened
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS
 from fillopt.solvers.solve import least_costs, quick_solution
 

@@ -79,10 +79,8 @@ def checked_parts(unit: str, template: str, working_clock: bool, packs: Packs) -
     above, below = parts_of(unit, packs)
     if above == Part("") and below.times > 1 and template in ("{time}", "{material}", ""):
         counted = below.kind == "items" and not below.text  # a fraction, as in "3/4 h" or "1/12"
-        above, below = (
-            below._replace(kind="" if counted else below.kind, times=1 / below.times),
-            above,
-        )
+        fraction = below._replace(kind="" if counted else below.kind, times=1 / below.times)
+        above, below = fraction, above
     only_a_number = above.kind == below.kind == ""  # as in "30 million"
     allowed = _SHAPES[template]
     if not only_a_number and (

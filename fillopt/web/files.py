@@ -14,7 +14,8 @@ from fillopt.batch.table_file import Batch, StoppedError, Summary
 from fillopt.errors import ScenarioError
 from fillopt.files.table import Reading
 from fillopt.files.writers import write_columns
-from fillopt.models.input.scenario import Scenario, with_changes
+from fillopt.models.input.flat import with_changes
+from fillopt.models.input.scenario import Scenario
 from fillopt.reports import live, schedule_words
 from fillopt.reports.formats import Labels
 from fillopt.reports.html import picture, report_html

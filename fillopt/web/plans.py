@@ -13,7 +13,7 @@ from fillopt.errors import ScenarioError
 from fillopt.models.input.scenario import Scenario
 from fillopt.reports import live
 from fillopt.reports.html import picture
-from fillopt.reports.plots.cost_curve import plot_cost_curve
+from fillopt.reports.plots.cost_curve import draw_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.scenarios.forms import Form
 from fillopt.scenarios.loading import MAX_SCENARIO_FILE, example_text, parse_keys
@@ -122,5 +122,5 @@ def plot(name: str) -> dict[str, str]:
     line = solution.scenario.unchecked(name="")
     with WORKING:
         if name == "cost":
-            return {"source": picture(lambda ax: plot_cost_curve(line, ax), size=_SIZE)}
+            return {"source": picture(lambda ax: draw_cost_curve(ax, solution), size=_SIZE)}
         return {"source": picture(lambda ax: plot_fill(line, solution, ax), size=_SIZE)}

@@ -44,10 +44,8 @@ def weighed(line: WithChanges, fit: Fit, may_drift: bool = True) -> Weighed:
     if not (fit.drift and fit.drifts):
         return Weighed(fit, steady)
     slope = f"{fit.drift['slope']:+.3g} {fit.unit or ''}".strip()
-    found, rate = (
-        f"The weighings drift by {slope} per {fit.drift['per']}",
-        drift_rate(scenario, fit),
-    )
+    found = f"The weighings drift by {slope} per {fit.drift['per']}"
+    rate = drift_rate(scenario, fit)
     if scenario.numbers().get("drift_rate"):
         return Weighed(fit, steady, f"{found}. The plan keeps the scenario's own drift_rate.")
     remedy = "To plan for it, name their column of times (--time)."

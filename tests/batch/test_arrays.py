@@ -9,7 +9,7 @@ import fillopt
 from fillopt.batch import solve_job
 from fillopt.files.notation import Notation
 from fillopt.files.writers import Counts, write_columns
-from fillopt.models.input.scenario import flattened
+from fillopt.models.input.flat import flattened
 from fillopt.models.pricing.limits import open_tiers
 from fillopt.scenarios.random_scenarios import random_scenarios
 from fillopt.solvers.arrays.rows import fits_arrays, side_by_side

@@ -14,7 +14,7 @@ import pytest
 
 import fillopt
 from fillopt.files.number_formats import as_displayed, with_format
-from fillopt.models.input.scenario import with_changes
+from fillopt.models.input.flat import with_changes
 
 FIELD = Path(__file__).parents[1] / "data" / "field"
 BASE = fillopt.load(FIELD / "base.toml")

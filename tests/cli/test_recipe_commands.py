@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -120,3 +121,10 @@ def test_a_schedule_takes_pieces_and_shares(yoghurt):
         assert plan.total_cost == pytest.approx(best[0], rel=1e-9)
     with pytest.raises(fillopt.ScenarioError, match='does not support the dose "fruit"'):
         fillopt.schedule([jam, yoghurt])
+
+
+def test_fills_that_were_not_found_are_never_compared(yoghurt, monkeypatch):
+    stopped = SimpleNamespace(success=False, message="Iteration limit reached")
+    monkeypatch.setattr("scipy.optimize.minimize", lambda *_, **__: stopped)
+    with pytest.raises(fillopt.SolverError, match="were not found: Iteration limit reached"):
+        fillopt.compare(yoghurt)

@@ -7,8 +7,9 @@ import pyomo.environ as pyo
 
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import Range
+from fillopt.models.input.flat import flat_name
 from fillopt.models.input.keys import unknown_key
-from fillopt.models.input.scenario import Scenario, flat_name
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import KEYS, MODEL_KEYS, MORE_PARAMETERS
 
 Bounds = dict[str, Range]

@@ -11,13 +11,11 @@ from fillopt.models.extensions import EXTENSIONS
 from fillopt.models.extensions.base import Extension
 from fillopt.models.fields import Key, Provenance
 from fillopt.models.input.conversion import basis_of, convert
-from fillopt.models.input.keys import full_name
+from fillopt.models.input.flat import flattened, locate, with_changes
 from fillopt.models.input.materials import (
     Material,
     declaration_of,
-    flat_materials,
     material_key,
-    with_material_changes,
 )
 from fillopt.models.input.recipes import material_problems, recipe_problems
 from fillopt.models.input.schema import (
@@ -25,13 +23,11 @@ from fillopt.models.input.schema import (
     MORE_PARAMETERS,
     OWN_SECTIONS,
     PARAMETERS,
-    SECTIONS,
     AllKeys,
     Calendar,
     Discount,
     Limits,
     Units,
-    flat_key,
 )
 from fillopt.models.input.validation import canonical, field_problems, joint_problems
 from fillopt.units.quantities import Basis
@@ -272,59 +268,9 @@ def names_a_unit(given: object) -> bool:
     return bool(given) and not isinstance(given, int | float) and not str(given).endswith("%")
 
 
-def flattened(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Canonical keys under the names that ``locate`` takes and that table columns have."""
-    flat = {key: value for key, value in data.items() if key not in (*SECTIONS, "materials")}
-    flat |= flat_materials(data.get("materials") or ())
-    for section in SECTIONS:
-        keys = data.get(section) if isinstance(data.get(section), Mapping) else None
-        flat |= {flat_key(section, key): value for key, value in (keys or {}).items()}
-    return {key: value for key, value in flat.items() if value not in (None, "")}
-
-
 def check_scenario(scenario: object) -> None:
     if not isinstance(scenario, Scenario):
         raise ScenarioError(
             f"expected a Scenario, not {type(scenario).__name__}. Make one with "
             "fillopt.load(path) or fillopt.Scenario(**keys)."
         )
-
-
-def locate(key: str) -> tuple[str, str]:
-    """The section ("" for none) and name that a flat key such as ``discount_kind`` stands for."""
-    if found := material_key(key):
-        return "materials", ".".join(found)
-    for section in SECTIONS:
-        if key.startswith((f"{section}.", f"{section}_")):
-            return section, full_name(key[len(section) + 1 :])
-    name = full_name(key)
-    return ("limits" if name in LIMITS else ""), name
-
-
-def flat_name(key: str) -> str:
-    """``flat_key``, from any spelling."""
-    return flat_key(*locate(key))
-
-
-def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Scenario keys with flat ``changes`` laid over them, under either spelling."""
-    result = dict(data)
-    seen: dict[tuple[str, str], str] = {}
-    for key, value in changes.items():
-        section, name = place = locate(key)
-        if seen.setdefault(place, key) != key:
-            raise ScenarioError(f'{name} is given twice, as "{seen[place]}" and "{key}". Keep one.')
-        if section == "materials":
-            continue
-        target = result
-        if section:
-            current = result.get(section)
-            target = result[section] = dict(current) if isinstance(current, Mapping) else {}
-        for old in [old for old in target if full_name(old) == name]:
-            del target[old]
-        if name.startswith("packs."):
-            name, value = "packs", dict(target.get("packs") or {}) | {name.partition(".")[2]: value}
-        target[name] = value
-    if own := {found: value for key, value in changes.items() if (found := material_key(key))}:
-        result["materials"] = with_material_changes(result.get("materials"), own)
-    return result

@@ -17,7 +17,8 @@ from fillopt.models.pricing.fill import (
     spare_share,
 )
 from fillopt.models.pricing.flow import fill_of, flow_of, stock_gain
-from fillopt.models.pricing.tiers import Tier, tiers
+from fillopt.models.pricing.supplies import main_supply
+from fillopt.models.pricing.tiers import Tier
 from fillopt.tolerances import AS_TYPED, BINDING, ROUNDING
 
 _ENDLESS = {"run_size": math.inf, "utilization": 1.0}  # on a line that never stops
@@ -109,8 +110,7 @@ def order_range(scenario: Scenario, tier: Tier | None = None) -> tuple[float, fl
 
 def open_tiers(scenario: Scenario) -> list[Tier]:
     """The price tiers that the limits on Q leave."""
-    ranges = ((tier, *order_range(scenario, tier)) for tier in tiers(scenario))
-    return [tier for tier, low, high in ranges if low <= high and low < tier.end]
+    return main_supply(scenario).open_tiers()
 
 
 def mean_floor(scenario: Scenario) -> float:

@@ -55,11 +55,13 @@ def main_supply(scenario: Scenario) -> Supply:
 def supplies(scenario: Scenario) -> list[Supply]:
     found = [main_supply(scenario)]
     for one in scenario.materials:
-        lot, markup = (
-            one.order_multiple or 0.0,
-            1.0 if one.per_item else scenario.value_added_factor,
-        )
+        lot = one.order_multiple or 0.0
+        markup = 1.0 if one.per_item else scenario.value_added_factor
         orders = max(one.min_order_quantity or 0.0, lot), one.max_order_quantity or math.inf
         prices, age = price_tiers(one.price, one.discount), one.max_age or math.inf
         found.append(Supply(one.name, prices, one.order_cost, markup, orders, age, lot))
     return found
+
+
+def tier_of(scenario: Scenario, order_quantity: float) -> Tier:
+    return main_supply(scenario).tier_of(order_quantity)

@@ -1,7 +1,6 @@
 """A price list as tiers, in each of which an order of Q costs price·Q + surcharge."""
 
 import math
-from bisect import bisect_right
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,9 +37,3 @@ def price_tiers(list_price: float, discount: Discount | None) -> tuple[Tier, ...
                 extra = (last.price - price) * start if discount.kind == "incremental" else 0.0
                 found.append(Tier(len(found), start, math.inf, price, last.surcharge + extra))
     return tuple(found)
-
-
-def tier_of(scenario: Scenario, order_quantity: float) -> Tier:
-    """The tier that prices this order. An order on a break belongs to the tier above."""
-    found = tiers(scenario)
-    return found[bisect_right(found, order_quantity, key=lambda tier: tier.start) - 1]

@@ -12,7 +12,7 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy, Status, policy_label
 from fillopt.models.pricing.fill import continuous_mean
 from fillopt.models.pricing.limits import batch_mean_range, open_tiers
-from fillopt.models.pricing.tiers import tier_of
+from fillopt.models.pricing.supplies import tier_of
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import (
     COLOURS,
@@ -44,27 +44,34 @@ def plot_cost_curve(
     breaks a limit. With ``edit`` or ``free``, as for :func:`solve`, only the best plan at each
     target is drawn. Returns the axes drawn on.
     """
-    ax, units = ax or new_axes(), Labels.of(scenario)
-    title, measure = "Cost against the fill target", "cost"
+    ax = ax or new_axes()
     if edited := edit_of(edit, free):
-        best = edited.solved(scenario)
-        if best.objective is not None:
-            title, measure = "The objective against the fill target", "objective"
-        _draw_by_ipopt(ax, best, partial(edited.solved_at, scenario), per_sigma=16)
-    elif scenario.beyond_closed_forms():
-        _draw_by_ipopt(ax, quick_solution(scenario), partial(evaluate, scenario), per_sigma=8)
-    else:
-        title, minima = "Cost of each ordering policy", _minima(scenario)
-        view = _view(scenario, minima)
-        _draw_curves(ax, scenario, minima, view)
-        _draw_barred(ax, scenario, view)
-        _mark(ax, minima[0], "optimum", "*", view)
-        for rival in minima[1:]:
-            _mark(ax, rival, "local optimum", "o", view)
-    legend_below(ax, 2 if edited or scenario.beyond_closed_forms() else 4)
+        at = partial(edited.solved_at, scenario)
+        return _draw_by_ipopt(ax, edited.solved(scenario), at, scenario.name, per_sigma=16)
+    return draw_cost_curve(ax, quick_solution(scenario), scenario.name)
+
+
+def draw_cost_curve(ax: Axes, best: Solution, name: str = "") -> Axes:
+    """For a scenario that has been solved already."""
+    scenario = best.scenario
+    if scenario.beyond_closed_forms():
+        return _draw_by_ipopt(ax, best, partial(evaluate, scenario), name, per_sigma=8)
+    minima = _minima(scenario)
+    view = _view(scenario, minima)
+    _draw_curves(ax, scenario, minima, view)
+    _draw_barred(ax, scenario, view)
+    _mark(ax, minima[0], "optimum", "*", view)
+    for rival in minima[1:]:
+        _mark(ax, rival, "local optimum", "o", view)
+    legend_below(ax, 4)
+    return _finished(ax, scenario, "Cost of each ordering policy", "cost", name)
+
+
+def _finished(ax: Axes, scenario: Scenario, title: str, measure: str, name: str) -> Axes:
+    units = Labels.of(scenario)
     plain_ticks(ax.xaxis, ax.yaxis)
     x, y = units.axis("fill target μ", units.material), units.axis(measure, units.cost_unit)
-    return finish(ax, title, x, y, scenario.name)
+    return finish(ax, title, x, y, name)
 
 
 def _minima(scenario: Scenario) -> list[Plan]:
@@ -141,7 +148,9 @@ def _mark(ax: Axes, plan: Plan, kind: str, marker: str, view: _View) -> None:
     )
 
 
-def _draw_by_ipopt(ax: Axes, best: Solution, at: Callable[[float], Plan], per_sigma: int) -> None:
+def _draw_by_ipopt(
+    ax: Axes, best: Solution, at: Callable[[float], Plan], name: str, per_sigma: int
+) -> Axes:
     """With no closed forms, each point is a solve, so only the best at each target is drawn."""
     step = (best.scenario.spread or 0.05 * best.mean) / per_sigma
     if dial := best.scenario.limits.given().get("mean_step"):
@@ -154,6 +163,9 @@ def _draw_by_ipopt(ax: Axes, best: Solution, at: Callable[[float], Plan], per_si
     ax.plot(best.mean, _height(best), "*", color="black", markersize=14, label=label)
     for place, mean in enumerate(np.array(means)[np.isnan(costs)]):
         hatch(ax, mean - step / 2, mean + step / 2, None if place else "not allowed")
+    legend_below(ax, 2)
+    what, measure = ("Cost", "cost") if best.objective is None else ("The objective", "objective")
+    return _finished(ax, best.scenario, f"{what} against the fill target", measure, name)
 
 
 def _height(plan: Plan) -> float:

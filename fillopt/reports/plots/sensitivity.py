@@ -99,30 +99,12 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ]
     palette = ListedColormap(colours[: len(order)])
     x, y = grid.columns.to_numpy(float), grid.index.to_numpy(float)
-    across_edges, up_edges, cells = _edges(x), _edges(y), grid.to_numpy()
-    ax.pcolormesh(
-        across_edges,
-        up_edges,
-        cells,
-        cmap=palette,
-        vmin=-0.5,
-        vmax=len(order) - 0.5,
-        rasterized=True,
-    )
-    rows, columns = np.nonzero(
-        np.diff(cells, axis=1)
-    )  # outlines, so that colour is not the only cue
-    ax.vlines(
-        across_edges[columns + 1], up_edges[rows], up_edges[rows + 1], color="white", linewidth=0.8
-    )
-    rows, columns = np.nonzero(np.diff(cells, axis=0))
-    ax.hlines(
-        up_edges[rows + 1],
-        across_edges[columns],
-        across_edges[columns + 1],
-        color="white",
-        linewidth=0.8,
-    )
+    xs, ys, cells = _edges(x), _edges(y), grid.to_numpy()
+    ax.pcolormesh(xs, ys, cells, cmap=palette, vmin=-0.5, vmax=len(order) - 0.5, rasterized=True)
+    # Outlines, so that colour is not the only cue.
+    for draw, table, at, along in ((ax.vlines, cells, xs, ys), (ax.hlines, cells.T, ys, xs)):
+        lanes, steps = np.nonzero(np.diff(table))
+        draw(at[steps + 1], along[lanes], along[lanes + 1], color="white", linewidth=0.8)
     handles = [
         Patch(facecolor=palette(i), edgecolor="0.4", label=name)
         for i, (_, name) in enumerate(order)
@@ -169,10 +151,8 @@ def plot_tornado(
     if not 0 < change < 1:
         raise ScenarioError(f"change must be between 0 and 1, not {change}.")
     ax = ax or new_axes()
-    units, (measure, effects) = (
-        Labels.of(scenario),
-        cost_changes(scenario, change, edit_of(edit, free)),
-    )
+    units = Labels.of(scenario)
+    measure, effects = cost_changes(scenario, change, edit_of(edit, free))
     sizes = {key: [abs(e) for e in both if not isinstance(e, str)] for key, both in effects.items()}
     largest = max(size for both in sizes.values() for size in [0.0, *both])
     seen = [key for key, both in sizes.items() if len(both) < 2 or max(both) >= _VISIBLE * largest]

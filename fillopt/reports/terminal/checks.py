@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import groupby
 
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import counted, percent
+from fillopt.reports.formats import counted, percent, tallied
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.studies.cross_validation import Validation
 from fillopt.studies.misprints import Misprint
@@ -17,11 +17,9 @@ def print_validation(tally: Validation) -> None:
     verdict = "agree" if tally.agrees else f"DISAGREE on {len(tally.disagreements):,}"
     heading(f"{solved} ({tally.extended:,} with limits or discounts): minlp and analytic {verdict}")
     lines = [
-        f"Best plans: {', '.join(f'{count:,} {kind}' for kind, count in tally.outcomes.items())}.",
+        f"Best plans: {tallied(tally.outcomes.items())}.",
         f"Worst relative difference in cost: {tally.worst_difference:.1e}.",
         f"Widest gap to the lower bound: {tally.worst_gap:.1e}.",
-    ]
-    lines += [
         f"Bounds tested against priced plans on {counted(tally.intervals_checked, 'interval')}; "
         f"array path on {counted(tally.arrays_checked, 'scenario')}.",
         f"General prover: {tally.prover_checked:,} checked, of which it closed "

@@ -10,11 +10,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from fillopt.files.interrupts import QUIET_SECONDS
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import printable
 
 _WIDTH = 100
-_QUIET_SECONDS = 3
 
 
 def _console(stderr: bool = False) -> Console:
@@ -80,7 +80,7 @@ def progress(task: str, total: int | None) -> Iterator[Callable[[int], None]]:
     def advance(count: int) -> None:
         nonlocal done, last
         done += count
-        if monotonic() - last >= _QUIET_SECONDS:
+        if monotonic() - last >= QUIET_SECONDS:
             last = monotonic()
             tell(f"{task}: {done:,}{f' of {total:,}' if total else ''} done")
 

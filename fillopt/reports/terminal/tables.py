@@ -4,7 +4,7 @@ from typing import Any
 
 from fillopt.batch.table_file import Summary
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import Labels, counted, number
+from fillopt.reports.formats import Labels, counted, number, tallied
 from fillopt.reports.sigma_range import columns_read
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.scenarios.columns import not_converted
@@ -28,9 +28,7 @@ def print_sweep(frame: Any, policies: list[str], words: Labels, saved: bool) -> 
         rows = [list(row) for row in zip(*columns, policies, strict=True)]
         show(Grid([*header, "policy"], rows, "r" * len(keys) + "l"))
         gap()
-    counts = ", ".join(
-        f"{count:,} {status}" for status, count in frame["status"].value_counts().items()
-    )
+    counts = tallied(frame["status"].value_counts().items())
     hint = "" if saved or len(frame) <= _ROWS_SHOWN else " Add -o OUT.csv or --json for the rows."
     say([f"{counted(len(frame), 'point')}: {counts}.{hint}"])
     if changes:
@@ -51,7 +49,7 @@ def _first(lines: list[str]) -> list[str]:
 
 
 def print_batch(summary: Summary) -> None:
-    counts = ", ".join(f"{count:,} {status}" for status, count in summary.statuses.most_common())
+    counts = tallied(summary.statuses.most_common())
     say([f"Wrote {counted(summary.statuses.total(), 'row')} to {summary.output}: {counts}."])
     lists = {
         "From the base": summary.from_base,

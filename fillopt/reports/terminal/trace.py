@@ -2,7 +2,7 @@
 
 from fillopt.models.plan import Policy, policy_label
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import number
+from fillopt.reports.formats import between, number
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.solvers.results.trace import Candidate, Trace, Trial
 
@@ -42,13 +42,9 @@ def _cells(trial: Trial) -> list[str]:
 
 
 def _print_trial(title: str, trial: Trial) -> None:
-    def between(symbol: str, ends: tuple[float | None, ...]) -> str:
-        low, high = ("∞" if end is None else number(end, 4) for end in ends)
-        return f"{low} ≤ {symbol} ≤ {high}"
-
     gap()
     heading(f"{title}, μ = {number(trial.mean)}")
-    on_n, on_m = between("n", trial.bounds_on_n), between("m", trial.bounds_on_m)
+    on_n, on_m = between("n", trial.bounds_on_n, 4), between("m", trial.bounds_on_m, 4)
     say([f"Step 1: Result 2 gives {on_n}, and Result 4 gives {on_m}."])
     rows = [
         [

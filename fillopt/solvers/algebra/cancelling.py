@@ -60,9 +60,6 @@ def with_common_factors(expr: Expr) -> Expr:
 class DividedThrough(Substitution):
     """Writes (a + sp)/p as a/p + s, which matters where salvage is most of a good item's cost."""
 
-    def __init__(self) -> None:
-        super().__init__({})
-
     def combine(self, node: Node, args: list[Expr]) -> Expr:
         if not isinstance(node, Product):
             return super().combine(node, args)
@@ -78,9 +75,6 @@ class DividedThrough(Substitution):
 
 class Gathered(Substitution):
     """Writes exp(a)·exp(b) as exp(a + b), log(ab) as log a + log b, and x/(a + x) with one x."""
-
-    def __init__(self) -> None:
-        super().__init__({})
 
     def combine(self, node: Node, args: list[Expr]) -> Expr:
         if isinstance(node, Call) and node.name == "log":

@@ -243,8 +243,8 @@ def rebuilt(node: Node, args: list[Expr]) -> Expr:
 class Substitution:
     """Replaces nodes wherever they occur, and remembers its work from one call to the next."""
 
-    def __init__(self, swaps: Mapping[Node, Expr] | Mapping[Variable, Expr]) -> None:
-        self._done: dict[Node, Expr] = dict(swaps.items())
+    def __init__(self, swaps: Mapping[Node, Expr] | Mapping[Variable, Expr] | None = None) -> None:
+        self._done: dict[Node, Expr] = dict(swaps.items()) if swaps else {}
 
     def __call__(self, expr: Expr) -> Expr:
         if not isinstance(expr, Node):

@@ -25,7 +25,7 @@ from fillopt.solvers.algebra.graph import (
     terms_of,
     variables_of,
 )
-from fillopt.solvers.algebra.intervals import range_of, ranges_of
+from fillopt.solvers.algebra.intervals import range_over
 from fillopt.tolerances import CANCELLATION
 
 GROWS, SETTLES, FADES = 1, 0, -1
@@ -138,7 +138,7 @@ class Growth:
         for sign in (1, -1):
             if isinstance(signed := sign * expr, Node) and signed.positive:
                 return sign
-        low, high = range_of(expr, ranges_of([expr], self._box))
+        low, high = range_over(expr, self._box)
         if low <= 0 <= high:
             self.undecided |= variables_of(expr)
             return 0

@@ -108,6 +108,10 @@ def range_of(expr: Expr, ranges: Mapping[Node, Range]) -> Range:
     return ranges[expr] if isinstance(expr, Node) else (expr, expr)
 
 
+def range_over(expr: Expr, box: Mapping[Variable, Range]) -> Range:
+    return range_of(expr, ranges_of([expr], box))
+
+
 def domain_of(node: Node, place: int) -> Range:
     """Where an argument must lie for the node to be defined, poles apart."""
     if isinstance(node, Product) and node.powers[place] % 1:

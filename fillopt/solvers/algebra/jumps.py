@@ -21,7 +21,7 @@ class Smoothing(Substitution):
     """Call it on expressions; ``rows`` and ``jumps`` then hold what defines the new variables."""
 
     def __init__(self) -> None:
-        super().__init__({})
+        super().__init__()
         self.rows: list[Row] = []
         self.jumps: list[Jump] = []
         self._signs: dict[Expr, tuple[Expr, Variable]] = {}  # for |x|: x, and k = 1 where x ≥ 0
@@ -66,9 +66,6 @@ class Smoothing(Substitution):
 
 class _ByTails(Substitution):
     """Writes 1 − Φ(z) as Φ(−z), which keeps its digits however small it is."""
-
-    def __init__(self) -> None:
-        super().__init__({})
 
     def combine(self, node: Node, args: list[Expr]) -> Expr:
         if isinstance(node, Sum) and node.weights == (-node.constant,):

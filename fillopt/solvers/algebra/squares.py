@@ -15,7 +15,7 @@ from fillopt.solvers.algebra.graph import (
     terms_of,
     variables_of,
 )
-from fillopt.solvers.algebra.intervals import range_of, ranges_of
+from fillopt.solvers.algebra.intervals import range_over
 from fillopt.tolerances import CANCELLATION
 
 
@@ -25,19 +25,15 @@ def least_over(cost: Expr, x: Variable) -> Expr | None:
     if coefficients is None or len(coefficients) != 3:
         return None
     rest, linear, square = coefficients[0], *map(with_common_factors, coefficients[1:])
-    if square == 0 or _range(square)[0] < 0:
+    if square == 0 or range_over(square, {})[0] < 0:
         return None
     saving = linear * linear / (4 * square)
     for weight, term in terms_of(rest):  # the saving is usually a share of one cost term
         if weight > 0 and isinstance(term, Node) and term.nonnegative:
             share = Gathered()(saving / (weight * term))
-            if _range(share)[1] <= 1 + CANCELLATION:
+            if range_over(share, {})[1] <= 1 + CANCELLATION:
                 return rest - weight * term + weight * term * (1 - share)
     return rest - saving
-
-
-def _range(expr: Expr) -> tuple[float, float]:
-    return range_of(expr, ranges_of([expr], {}))
 
 
 def _coefficients(expr: Expr, x: Variable) -> list[Expr] | None:

@@ -6,8 +6,10 @@ The formulas that take a ``Line`` work on arrays too; the vectorised solver shar
 
 import math
 
+import numpy as np
+
 from fillopt.errors import InfeasibleError, ScenarioError
-from fillopt.models.fields import Number
+from fillopt.models.fields import Floats, Number
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.pricing.fill import Line, net_item_cost, scrap_rate, spare_share, surplus
 from fillopt.tolerances import ROUNDING
@@ -100,6 +102,11 @@ def best_integer(theta: Number) -> Number:
     at_least_one = (theta + 1 + abs(theta - 1)) * 0.5
     root: Number = (0.25 + at_least_one) ** 0.5
     return -((0.5 - root) // 1)
+
+
+def counts_of(rank: Floats) -> tuple[Floats, Floats]:
+    """n and m, as ``Policy.from_rank`` gives them."""
+    return np.fmax(1 - rank, 1), np.fmax(1 + rank, 1)
 
 
 def checked_scrap(scenario: Scenario, mean: float) -> float:

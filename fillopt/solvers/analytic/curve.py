@@ -17,6 +17,7 @@ from fillopt.models.pricing.limits import (
 )
 from fillopt.models.pricing.tiers import Tier
 from fillopt.solvers.analytic.closed_form import batch_costs, best_integer, best_run_size, thetas
+from fillopt.solvers.analytic.golden import downhill
 from fillopt.tolerances import ROUNDING
 
 _LONGEST = 1e15  # at λ = D the best m is endless; this many is continuous to every digit
@@ -92,15 +93,11 @@ def _likely_ranks(scenario: Scenario, mean: float, tier: Tier) -> list[int]:
 
 def _descend(scenario: Scenario, best: Point, tier: Tier) -> Point:
     """An incremental surcharge ties q to Q a little, so walk the policies while the cost falls."""
-    step = 1
-    while step:
-        near = (Policy.from_rank(best.policy.rank + move) for move in (-step, step))
-        trial = min(policy_point(scenario, best.mean, policy, tier) for policy in near)
-        if trial[:2] < best[:2]:
-            best, step = trial, step * 2
-        else:
-            step //= 2
-    return best
+
+    def at(rank: int) -> Point:
+        return policy_point(scenario, best.mean, Policy.from_rank(rank), tier)
+
+    return at(downhill(lambda rank: at(rank)[:2], best.policy.rank))
 
 
 def best_continuous(scenario: Scenario) -> Plan | None:

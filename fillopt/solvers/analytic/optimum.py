@@ -5,7 +5,8 @@ from functools import partial
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing.limits import batch_mean_range, continuous_allowed, open_tiers
-from fillopt.models.pricing.tiers import Tier, tier_of, tiers
+from fillopt.models.pricing.supplies import tier_of
+from fillopt.models.pricing.tiers import Tier, tiers
 from fillopt.solvers.analytic.curve import (
     Point,
     best_continuous,

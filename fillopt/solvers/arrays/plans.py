@@ -6,13 +6,14 @@ from fillopt.models.fields import Floats, Side
 from fillopt.models.input.schema import BUILT_IN_LIMITS
 from fillopt.models.pricing.fill import spare_share
 from fillopt.solvers.analytic.arrays import plan_columns
-from fillopt.solvers.analytic.closed_form import continuous_costs
+from fillopt.solvers.analytic.closed_form import continuous_costs, counts_of
+from fillopt.solvers.analytic.golden import SHRINK
 from fillopt.solvers.arrays.rows import Places, Rows, Tiers
 from fillopt.solvers.arrays.search import ArraySearch, bounds, policy_points
 from fillopt.tolerances import GAP, ROUNDING, ROW_MET
 
 _MOST_OFFERS = 60_000  # rows times tiers that are searched together
-_GOLDEN_STEPS, _SHRINK = 40, (5**0.5 - 1) / 2
+_GOLDEN_STEPS = 40
 
 
 def solve_rows(rows: Rows, tiers: Tiers) -> dict[str, Floats]:
@@ -43,11 +44,8 @@ def _solve(rows: Rows, tiers: Tiers) -> dict[str, Floats]:
     mean[found], rank[found] = _polished(line.pick(found), rank[found], *near)
 
     scrap = np.where(in_batches, line.scrap_rate(mean), spare_share(line))
-    (_, q), n, m = (
-        policy_points(line, mean, scrap, rank),
-        np.fmax(1 - rank, 1),
-        np.fmax(1 + rank, 1),
-    )
+    _, q = policy_points(line, mean, scrap, rank)
+    n, m = counts_of(rank)
     order = np.where(in_batches, n * q * mean / m, nonstop_order)
     for edge in (line.least, line.most):  # undo the rounding in nqμ/m
         order = np.where(abs(order - edge) <= ROW_MET * order, edge, order)
@@ -106,10 +104,10 @@ def _golden(
     def cost(mean: Floats) -> Floats:
         return policy_points(rows, mean, rows.scrap_rate(mean), rank)[0]
 
-    kept = low + _SHRINK * (high - low)
+    kept = low + SHRINK * (high - low)
     near, far, at_kept = high, low, cost(kept)
     for _ in range(_GOLDEN_STEPS):
-        trial = kept + (1 - _SHRINK) * (far - kept)
+        trial = kept + (1 - SHRINK) * (far - kept)
         better = (at_trial := cost(trial)) < at_kept
         near, far = np.where(better, kept, trial), np.where(better, far, near)
         kept, at_kept = np.where(better, trial, kept), np.fmin(at_trial, at_kept)

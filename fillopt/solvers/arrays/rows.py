@@ -95,10 +95,8 @@ class Rows(NamedTuple):
 
     def in_tiers(self, tiers: Tiers) -> tuple["Rows", Tiers]:
         """A row for each tier that the limits on Q leave."""
-        least, most = (
-            np.fmax(self.least[tiers.row], tiers.start),
-            np.fmin(self.most[tiers.row], tiers.end),
-        )
+        least = np.fmax(self.least[tiers.row], tiers.start)
+        most = np.fmin(self.most[tiers.row], tiers.end)
         is_open = (least <= most) & (least < tiers.end)
         tiers = tiers.pick(is_open)
         own = {"material_price": tiers.price, "surcharge": tiers.surcharge}

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fillopt.models.fields import Floats
-from fillopt.models.functions.floats import normal_pdf
 from fillopt.models.pricing.fill import surplus
-from fillopt.solvers.analytic.closed_form import batch_costs, best_run_size
+from fillopt.solvers.algebra.curves import pdf
+from fillopt.solvers.analytic.closed_form import batch_costs, best_run_size, counts_of
 from fillopt.solvers.arrays.lots import least_in_case
 from fillopt.solvers.arrays.rows import Places, Rows
 from fillopt.solvers.bounds.relaxation import Frame, Frames, Interval, Lines, cases_at, lines_under
@@ -42,7 +42,7 @@ def policy_points(
     rows: Rows, mean: Floats, scrap: Floats, rank: Floats, time_price: float = 0.0
 ) -> tuple[Floats, Floats]:
     """The cost and the best run size of each policy, in its tier and within the limits."""
-    n, m = np.fmax(1 - rank, 1), np.fmax(1 + rank, 1)
+    n, m = counts_of(rank)
     (low, high), per_unit = rows.run_size_range(scrap), m / (n * mean)
     low, high = np.fmax(low, rows.least * per_unit), np.fmin(high, rows.most * per_unit)
     free = best_run_size(rows, mean, scrap, n, m, rows.material_price, rows.surcharge)
@@ -65,7 +65,7 @@ def bounds(
     """A bound on each interval; and the μ at the end that gives it, with its scrap and its rank."""
     middle = (low + high) / 2
     z = (middle - rows.lower_limit) / rows.spread
-    density = np.fmax(np.exp(-z * z / 2) * normal_pdf(0) / rows.spread, 0.0)
+    density = np.fmax(pdf(z) / rows.spread, 0.0)
     scraps = rows.scrap_rate(low), rows.scrap_rate(high)
     interval = Interval((low, high), scraps, middle, rows.scrap_rate(middle), density)
     lines = lines_under(rows, rows.material_price, interval, time_price, np.maximum)

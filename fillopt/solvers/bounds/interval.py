@@ -72,10 +72,8 @@ def _above_the_tail(best: Relaxed, scenario: Scenario, tier: Tier, low: float) -
 
 def unlimited_lots(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> Relaxed:
     """A policy's best cost and Q at one μ, with no limits or surcharge."""
-    lines, (n, m) = (
-        lines_under(scenario, tier.price, _interval(scenario, mean, mean), 0, max),
-        policy,
-    )
+    lines = lines_under(scenario, tier.price, _interval(scenario, mean, mean), 0, max)
+    n, m = policy
     per_lot = (scenario.setup_cost * n / m + scenario.order_cost) * lines.usage[0]
     busy = scenario.demand_rate / scenario.production_rate * lines.inverse_p[0]
     per_unit = (lines.stock_value[0] * m + tier.price * (n - 1 + busy)) / n

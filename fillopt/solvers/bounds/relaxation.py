@@ -175,11 +175,9 @@ def cases_at(
     """Case A, where Q = nX, and case B, where X = mQ, with each factor at its line's value."""
     demand, alpha = line.demand_rate, line.value_added_factor
     half_rate, busy = line.holding_rate / 2, demand / line.production_rate
-    usage, held, held_surcharge = (
-        demand * frame.usage[end],
-        half_rate * price,
-        half_rate * surcharge,
-    )
+    usage = demand * frame.usage[end]
+    held = half_rate * price
+    held_surcharge = half_rate * surcharge
 
     production = demand * lines.item_cost[end]  # C
     setups = line.setup_cost * usage  # a₁

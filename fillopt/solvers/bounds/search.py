@@ -109,10 +109,7 @@ class IntervalSearch:
     """The queue of "The search" in docs/proofs.md."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        follow: Callable[[Lead], Plan | None] | None,
-        best: Plan | None,
+        self, scenario: Scenario, follow: Callable[[Lead], Plan | None] | None, best: Plan | None
     ) -> None:
         self.best = best
         self.best_probe: tuple[float, Relaxed] | None = None

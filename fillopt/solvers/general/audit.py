@@ -107,12 +107,10 @@ class Audit:
         """
         self._mp.dps = 2 * _ORDERS[0] + _SPARE_DIGITS
         moderate, long = (self._values(claim, 10**k, whole=False) for k in (_MODERATE, _ORDERS[0]))
-        broken, early, late, found = (
-            self._broken(claim, moderate),
-            self._at(moderate),
-            self._at(long),
-            [],
-        )
+        broken = self._broken(claim, moderate)
+        early = self._at(moderate)
+        late = self._at(long)
+        found = []
         for name, lower, body, upper in (row for row in self._rows if row[0] in broken):
             size = _size(late, body)
             level = any(

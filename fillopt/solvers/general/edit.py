@@ -9,16 +9,15 @@ import pyomo.environ as pyo
 
 from fillopt.errors import InfeasibleError, ScenarioError
 from fillopt.models.formulation.core import build_model, own_bounds
-from fillopt.models.input.scenario import Scenario, flat_name
+from fillopt.models.input.flat import flat_name
+from fillopt.models.input.scenario import Scenario
 from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.route import solve_as_written
 from fillopt.solvers.general.search.explore import Hint
 from fillopt.solvers.ipopt.base import LOCK
 from fillopt.solvers.ipopt.choice import backend_for
 from fillopt.solvers.results.solution import Solution
-from fillopt.tolerances import ROUNDING
-
-PROOF_SECONDS = 60.0
+from fillopt.tolerances import PROOF_SECONDS, ROUNDING
 
 
 @dataclass(frozen=True)
@@ -59,13 +58,13 @@ class Edit:
 
     def model(self, scenario: Scenario) -> pyo.ConcreteModel:
         model = build_model(scenario, free=self.free)
+        if self.function is None:
+            return model
         try:
-            bound = self.function and inspect.signature(self.function).bind(model, **self.arguments)
+            inspect.signature(self.function).bind(model, **self.arguments)
         except TypeError as error:
             raise ScenarioError(f"edit cannot be called with a model alone: {error}.") from None
-        returned: Any = (
-            self.function(*bound.args, **bound.kwargs) if self.function and bound else None
-        )
+        returned = self.function(model, **self.arguments)
         if hasattr(returned, "_as_built"):
             return returned
         if _is_loose(returned):

@@ -18,10 +18,7 @@ _MOST_SUBSETS = 80
 
 
 def no_plan(
-    reading: Reading,
-    search: Exploration,
-    verdict: Verdict,
-    seconds: float,
+    reading: Reading, search: Exploration, verdict: Verdict, seconds: float
 ) -> FilloptError:
     groups = _groups(reading)
     if verdict.bound < math.inf:

@@ -13,7 +13,7 @@ from fillopt.models.formulation.core import AsBuilt, own_bounds
 from fillopt.models.input.scenario import Scenario
 from fillopt.solvers.algebra.from_pyomo import Translator
 from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
-from fillopt.solvers.algebra.intervals import range_of, ranges_of
+from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.problem import Problem, Row
 from fillopt.solvers.general import refusals
 
@@ -184,8 +184,7 @@ class Reading:
                 (0, price) for price in (built.material_price, self.parameters["material_price"])
             ):
                 raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
-            values["discount_breaks"] = [model.tier_start[j]() for j in model.tiers if j]
-            values["discount_prices"] = [model.tier_price[j]() for j in model.tiers if j]
+            values |= _price_list(model, "")
         elif built.discount is not None:  # its one break is at 0
             values["discount"] = None
         intact = {
@@ -205,7 +204,7 @@ class Reading:
         except ScenarioError as error:
             raise error.within("the model's parameters") from None
         for key, value in self.parameters.items():
-            refusals.refuse_changed_form(self.built, key, *range_of(value, ranges_of([value], {})))
+            refusals.refuse_changed_form(self.built, key, *range_over(value, {}))
         return scenario
 
     def _read_materials(self, intact: set[int]) -> dict[str, Any]:
@@ -219,12 +218,7 @@ class Reading:
                 if isinstance(was, float) and (now := block.component(key).value) != was:
                     changes[f"{name}.{key}"] = now
             if hasattr(block, "tiers"):
-                changes[f"{name}.discount_breaks"] = [
-                    block.tier_start[j]() for j in block.tiers if j
-                ]
-                changes[f"{name}.discount_prices"] = [
-                    block.tier_price[j]() for j in block.tiers if j
-                ]
+                changes |= _price_list(block, f"{name}.")
             for key in material.limits():
                 if key in block.limits and id(block.limits[key]) in intact:
                     self._of_materials[id(block.limits[key])] = f"{name}.{key}"
@@ -301,6 +295,11 @@ class Reading:
         parts = (self.conforming, *self.parameters.values())
         used = set(self.problem.variables).union(*map(variables_of, parts))
         return [variable for variable in self.own if variable in used]
+
+
+def _price_list(block: Any, prefix: str) -> dict[str, list[float]]:
+    lists = {"discount_breaks": block.tier_start, "discount_prices": block.tier_price}
+    return {prefix + key: [values[j]() for j in block.tiers if j] for key, values in lists.items()}
 
 
 def _summands(expression: Any, extra_cost: Any) -> Iterator[Any]:

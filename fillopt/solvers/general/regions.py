@@ -224,12 +224,10 @@ class _Placing:
         m: Expr,
         balanced: bool,
     ) -> None:
-        self._reading, self._choices, self._balanced, self._gather = (
-            reading,
-            choices,
-            balanced,
-            Gathered(),
-        )
+        self._reading = reading
+        self._choices = choices
+        self._balanced = balanced
+        self._gather = Gathered()
         self._keys = {key: Substitution(choices)(x) for key, x in reading.parameters.items()}
         self._load = self._keys["demand_rate"] / self._keys["production_rate"]
         limit, sigma = self._keys["lower_limit"], self._keys["sigma"]

@@ -1,11 +1,12 @@
 """Pyomo expressions as CasADi symbols."""
 
-import copy
+import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import casadi
+import pyomo.environ as pyo
 from pyomo.core import expr as nodes
 
 from fillopt.errors import ModelError
@@ -16,6 +17,12 @@ _SMOOTH = {
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
 }  # fmt: skip
 _OF_PARAMETERS_ONLY = {"abs": "fabs", "ceil": "ceil", "floor": "floor"}
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    nodes.ProductExpression: operator.mul,
+    nodes.DivisionExpression: operator.truediv,
+    nodes.PowExpression: operator.pow,
+    nodes.NegationExpression: operator.neg,
+}
 
 
 def _cdf(z: Any) -> Any:
@@ -40,59 +47,31 @@ class Translator:
         self.parameters: list[Any] = []
         self.symbols: list[Any] = []
         self._known = {id(var): self.x[index] for index, var in enumerate(variables)}
-        self._where = ""
-        self._walker = self._new_walker()
 
-    def translate(self, expression: Any, where: str) -> Any:
+    def translate(self, node: Any, where: str) -> Any:
         """``where`` names the constraint or objective, for the error if part of it is refused."""
-        self._where = where
-        return casadi.SX(self._walker.walk_expression(expression))
-
-    def _copy(self) -> "Translator":
-        """One with the same symbols and a walker of its own, for a walk within a walk."""
-        other = copy.copy(self)
-        other._walker = other._new_walker()
-        return other
-
-    def _new_walker(self) -> Any:
-        return nodes.StreamBasedExpressionVisitor(
-            initializeWalker=lambda node: self._enter(None, node, 0),
-            beforeChild=self._enter,
-            exitNode=self._combine,
-        )
-
-    def _enter(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Any]:
-        if type(node) in nodes.native_numeric_types:
-            return False, casadi.SX(float(node))
         if id(node) in self._known:
-            return False, self._known[id(node)]
-        if node.is_expression_type():
-            if tag := untagged(node):
-                name, args = tag
-                inner = [self._copy().translate(arg, self._where) for arg in args]
-                return False, _EXACT[name](*inner)
-            return True, None
-        if node.is_constant():
-            return False, casadi.SX(float(node()))
-        symbol = self._known[id(node)] = casadi.SX.sym(f"p{len(self.symbols)}")
-        self.parameters.append(node)
-        self.symbols.append(symbol)
-        return False, symbol
-
-    def _combine(self, node: Any, values: list[Any]) -> Any:
+            return self._known[id(node)]
+        if type(node) in nodes.native_numeric_types or node.is_constant():
+            return casadi.SX(float(pyo.value(node)))
         if node.is_named_expression_type():
-            self._known[id(node)] = values[0]
-            return values[0]
+            self._known[id(node)] = self.translate(node.expr, where)
+        elif node.is_expression_type():
+            name, args = untagged(node) or (None, node.args)
+            values = [self.translate(arg, where) for arg in args]
+            return _EXACT[name](*values) if name else self._combine(node, values, where)
+        else:
+            self._known[id(node)] = casadi.SX.sym(f"p{len(self.symbols)}")
+            self.parameters.append(node)
+            self.symbols.append(self._known[id(node)])
+        return self._known[id(node)]
+
+    def _combine(self, node: Any, values: list[Any], where: str) -> Any:
         if isinstance(node, nodes.SumExpression | nodes.NPV_SumExpression):
-            return sum(values[1:], values[0]) if values else casadi.SX(0)
-        if isinstance(node, nodes.ProductExpression):
-            return values[0] * values[1]
-        if isinstance(node, nodes.DivisionExpression):
-            return values[0] / values[1]
-        if isinstance(node, nodes.PowExpression):
-            return values[0] ** values[1]
-        if isinstance(node, nodes.NegationExpression):
-            return -values[0]
+            return sum(values, casadi.SX(0))
+        for kind, operation in _ARITHMETIC.items():
+            if isinstance(node, kind):
+                return operation(*values)
         name = "a comparison or Expr_if" if node.is_logical_type() else node.getname()
         if isinstance(node, nodes.UnaryFunctionExpression):
             if name in _SMOOTH:
@@ -101,6 +80,6 @@ class Translator:
                 return getattr(casadi, _OF_PARAMETERS_ONLY[name])(values[0])
         external = isinstance(node, nodes.ExternalFunctionExpression)
         raise ModelError(
-            f"{self._where} uses {'the ExternalFunction ' if external else ''}{name}, which Ipopt "
+            f"{where} uses {'the ExternalFunction ' if external else ''}{name}, which Ipopt "
             f"cannot take here. Write it with +, -, *, /, ** and {', '.join(sorted(_SMOOTH))}."
         )

@@ -4,7 +4,7 @@ from functools import partial
 
 from fillopt.models.fields import Range
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing.tiers import tier_of
+from fillopt.models.pricing.supplies import tier_of
 from fillopt.solvers.bounds.interval import interval_bound
 from fillopt.solvers.bounds.search import Lead, Proof, branch_and_bound, cheaper
 from fillopt.solvers.minlp.policy_solver import PolicySolver

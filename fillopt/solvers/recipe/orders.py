@@ -22,7 +22,7 @@ from fillopt.models.plan import Policy
 from fillopt.models.pricing.supplies import supplies
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
-from fillopt.solvers.analytic.closed_form import best_integer
+from fillopt.solvers.analytic.closed_form import best_integer, counts_of
 from fillopt.solvers.recipe.shared import Shared, between, scaled, step_of
 from fillopt.tolerances import ROUNDING
 
@@ -191,10 +191,8 @@ class Ordering:
         last = np.fmin(np.fmax(free_last, cap_last), floor_last)
         if self._policy:
             main, rank = self._offers.material == 0, self._policy.rank
-            first[main], last[main] = (
-                np.fmax(cap_first[main], rank),
-                np.fmin(floor_last[main], rank),
-            )
+            first[main] = np.fmax(cap_first[main], rank)
+            last[main] = np.fmin(floor_last[main], rank)
         return first, np.where(self.least <= self.most * _OUT, last, first - 1)
 
     def _free_rank(self, small: dict[str, Floats], large: dict[str, Floats], out: float) -> Floats:
@@ -223,7 +221,7 @@ class Ordering:
         return np.ceil(_rank(cap / out)), np.floor(_rank(self.least / small["run"] / out))
 
     def _weights(self, ranks: Floats) -> Floats:
-        n, m = np.fmax(1 - ranks, 1), np.fmax(1 + ranks, 1)
+        n, m = counts_of(ranks)
         offers = self._offers
         terms = offers.price, offers.surcharge, offers.markup, offers.order_cost, offers.lot
         price, extra, markup, fee, lot = (x[:, None] for x in terms)
@@ -290,7 +288,7 @@ class Ordering:
             yield from (scaled(row, known) for row in between(order, least, most))
         if (age := float(offers.age[first, 0])) < math.inf:
             shared, lot = self._shared, float(offers.lot[first, 0])
-            running = scaled(product(shared.busy, shared.cycle), 1 / np.fmax(1 + rank, 1))
+            running = scaled(product(shared.busy, shared.cycle), 1 / counts_of(rank)[1])
             terms = [(1 / age, scaled(shared.cycle, -rank)), (1 / age, running)]
             if lot:
                 terms += [
@@ -310,7 +308,7 @@ def _by_factor(like: Floats, **weights: Floats) -> Floats:
 
 def _ratio(rank: Floats) -> Floats:
     """n/m"""
-    return np.fmax(1 - rank, 1) / np.fmax(1 + rank, 1)
+    return np.asarray(np.divide(*counts_of(rank)))
 
 
 def _rank(ratio: Floats) -> Floats:

@@ -1,14 +1,14 @@
 """Branch on the fills and the cycle time, and on nothing else but the main material's multiple."""
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fillopt.files.interrupts import watched_for_interrupts
+from fillopt.files.interrupts import watched
 from fillopt.models.fields import SMALLEST, Floats, Mask, Range
 from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
@@ -16,7 +16,7 @@ from fillopt.models.plan import Policy
 from fillopt.models.pricing.limits import mean_floor
 from fillopt.models.pricing.stages import staged
 from fillopt.solvers.recipe.bound import Examined, RecipeBound
-from fillopt.solvers.recipe.shared import Boxes, step_of
+from fillopt.solvers.recipe.shared import RecipeBoxes, lots_in, step_of
 from fillopt.tolerances import AS_TYPED, CLOSE_GAP, ROUNDING, WIDE_GAP
 
 _FEWEST, _MOST = 96, 600  # boxes examined together
@@ -74,30 +74,19 @@ class RecipeSearch:
         self._sizes = np.array([[size or 0.05 * scenario.lower_limit] for size in sizes])
         self._open = self._on_the_dial(self._first_box(doses))
 
-    def _first_box(self, doses: list[Material]) -> Boxes:
-        scenario = self._scenario
-        fullest = min(
-            scenario.limits.max_mean or math.inf,
-            _FULLEST * max(scenario.lower_limit, mean_floor(scenario)),
-        )
-        typical = math.sqrt(
-            scenario.setup_cost
-            / (
-                scenario.holding_rate
-                * scenario.demand_rate
-                * scenario.material_price
-                * scenario.lower_limit
-            )
-        )
-        longest = (scenario.limits.max_run_size or math.inf) / scenario.demand_rate
-        typical = min(typical, longest)
-        ranges = [(max(scenario.lower_limit, mean_floor(scenario)), fullest)]
+    def _first_box(self, doses: list[Material]) -> RecipeBoxes:
+        line = self._scenario
+        least = max(line.lower_limit, mean_floor(line))
+        fullest = min(line.limits.max_mean or math.inf, _FULLEST * least)
+        longest = (line.limits.max_run_size or math.inf) / line.demand_rate
+        held = line.holding_rate * line.demand_rate * line.material_price * line.lower_limit
+        self._typical = math.log(min(math.sqrt(line.setup_cost / held), longest))
+        ranges = [(least, fullest)]
         ranges += [(one.dose_range[0], min(one.dose_range[1], fullest)) for one in doses]
-        lows, highs = np.array([*ranges, (math.log(_SHORTEST * typical), math.log(longest))]).T[
-            :, :, None
-        ]
-        self._typical = math.log(typical)
-        return Boxes(lows, highs, np.array([[1.0], [math.inf]]), np.zeros(1), np.ones_like(lows))
+        ranges += [(self._typical + math.log(_SHORTEST), math.log(longest))]
+        lows, highs = np.array(ranges).T[:, :, None]
+        any_lots = np.array([[1.0], [math.inf]])
+        return RecipeBoxes(lows, highs, np.zeros(1), np.ones_like(lows), any_lots)
 
     @property
     def lower_bound(self) -> float:
@@ -109,32 +98,28 @@ class RecipeSearch:
 
     def run(self, seconds: float = math.inf, any_plan: bool = False) -> bool:
         """Whether it finished in time. With ``any_plan``, the first plan ends it."""
-        deadline = time.monotonic() + seconds
-        with watched_for_interrupts() as check_interrupt, np.errstate(all="ignore"):
-            while self._open.bound.size and not (any_plan and self.cost < math.inf):
-                check_interrupt()
-                if time.monotonic() > deadline:
+        with watched(seconds) as in_time, np.errstate(all="ignore"):
+            while self._open and not (any_plan and self.cost < math.inf):
+                if not in_time():
                     return False
                 self._step()
         return True
 
     def _step(self) -> None:
-        order = np.argsort(self._open.bound, kind="stable")
-        boxes, waiting = (self._open.pick(part) for part in np.split(order, [self._batch // 2]))
+        boxes, self._open = self._open.parted(self._open.bound, self._batch // 2)
         boxes, target = self._halved(boxes), self._target
-        while 0 < boxes.bound.size < min(_FEWEST, self._batch / 2) and boxes.need.any():
+        while len(boxes) < min(_FEWEST, self._batch / 2) and boxes.need.any():
             boxes = self._halved(boxes)
-        self._open = waiting
-        if not boxes.bound.size:
+        if not boxes:
             return
-        self._examined += boxes.bound.size
+        self._examined += len(boxes)
         found = self._bound.examine(boxes, target)
         self._pursue(found)
 
         boxes = self._with_lots_split(self._balanced(found.boxes), found.lots)
         settled = ~boxes.need.any(axis=0)
         self._closed = float(boxes.bound[settled].min(initial=min(self._closed, self._target)))
-        boxes = waiting.beside(self._on_the_dial(boxes.pick(~settled)))
+        boxes = self._open.beside(self._on_the_dial(boxes.pick(~settled)))
         self._open = boxes.pick(boxes.bound < self._closed)
 
     def _pursue(self, found: Examined) -> None:
@@ -153,9 +138,8 @@ class RecipeSearch:
                 seen.add(key)
                 self._attempts[key] += 1
                 if (times := self._attempts[key]).bit_count() == 1:
-                    self.cost = self._follow(
-                        lead if times in (2, 8) else lead._replace(within=None)
-                    )
+                    within = lead.within if times in (2, 8) else None
+                    self.cost = self._follow(lead._replace(within=within))
                     return
 
     def _lead(self, found: Examined, box: int) -> Lead:
@@ -163,7 +147,7 @@ class RecipeSearch:
         mean, *doses, log_cycle = found.point[:, box].tolist()
         if step := step_of(scenario, "mean"):
             mean = step * round(mean / step)
-        orders, cycle, lots = found.orders[:, box].tolist(), math.exp(log_cycle), 0.0
+        orders, cycle = found.orders[:, box].tolist(), math.exp(log_cycle)
         scrap, uses = staged(scenario, mean, doses)
         run_size = scenario.demand_rate * cycle / (1 - scrap)
         policies: list[Policy | None] = [
@@ -173,12 +157,8 @@ class RecipeSearch:
             for rank, order, use in zip(found.ranks[:, box].tolist(), orders, uses, strict=True)
         ]
         endless = bool(boxes.endless[box]) and not self._policy
-        for quantity, size in (
-            ("order_quantity", orders[0]),
-            ("run_size", 0.0 if endless else run_size),
-        ):
-            if size and (step := step_of(scenario, quantity)):
-                lots = float(np.clip(round(size / step), *boxes.lots[:, box]))
+        if lots := lots_in(scenario, orders[0], 0.0 if endless else run_size):
+            lots = float(np.clip(round(lots), *boxes.lots[:, box]))
         return Lead(
             [mean, *doses],
             None if endless else cycle,
@@ -189,58 +169,50 @@ class RecipeSearch:
             list(zip(boxes.lows[:-1, box].tolist(), boxes.highs[:-1, box].tolist(), strict=True)),
         )
 
-    def _balanced(self, boxes: Boxes) -> Boxes:
+    def _stretched(self, boxes: RecipeBoxes) -> tuple[Floats, Floats]:
+        """The fills' ranges, on a scale that is even near their floors and logarithmic far out."""
+        low, high = ((x[:-1] - self._origins) / self._sizes for x in (boxes.lows, boxes.highs))
+        return np.arcsinh(low), np.arcsinh(high)
+
+    def _balanced(self, boxes: RecipeBoxes) -> RecipeBoxes:
         """A range that is already far thinner than the others is seldom what is wrong."""
-        low, high = (np.arcsinh((x[:-1] - self._origins) / self._sizes) for x in boxes[:2])
-        widths = np.vstack(
-            [high - low, np.where(boxes.endless, 0.0, boxes.highs[-1] - boxes.lows[-1])]
-        )
+        low, high = self._stretched(boxes)
+        of_cycle = np.where(boxes.endless, 0.0, boxes.highs[-1] - boxes.lows[-1])
+        widths = np.vstack([high - low, of_cycle])
         weight = np.fmin(10 * widths / np.fmin(widths.max(axis=0), 1.0), 1.0)
         weight[-1] = np.where(boxes.endless, 1.0, weight[-1])
-        return boxes._replace(
-            need=np.where(self._is_wide(boxes), boxes.need * weight + SMALLEST, 0.0)
-        )
+        need = np.where(self._is_wide(boxes), boxes.need * weight + SMALLEST, 0.0)
+        return replace(boxes, need=need)
 
-    def _is_wide(self, boxes: Boxes) -> Mask:
+    def _is_wide(self, boxes: RecipeBoxes) -> Mask:
         wide = boxes.highs - boxes.lows > 100 * AS_TYPED * np.fmax(abs(boxes.lows), SMALLEST)
         wide[-1] = (boxes.highs[-1] - boxes.lows[-1] > ROUNDING) & (
             boxes.lows[-1] < self._typical - 2 * math.log(_SHORTEST)
         )
         return np.asarray(wide)
 
-    def _halved(self, boxes: Boxes) -> Boxes:
-        """Each box cut in two across the variable that needs it most."""
-        splittable = boxes.need.max(axis=0) > 0
-        whole, (lows, highs, lots, bound, need) = boxes.pick(~splittable), boxes.pick(splittable)
-        cut = np.arange(len(lows))[:, None] == need.argmax(axis=0)
-        ends = (np.arcsinh((x[:-1] - self._origins) / self._sizes) for x in (lows, highs))
-        fills = self._origins + self._sizes * np.sinh(sum(ends) / 2)
-        further = np.fmax(lows[-1] + _FURTHER, self._typical)
-        cycle = np.where(np.isinf(highs[-1]), further, (lows[-1] + highs[-1]) / 2)
-        middle, need = (
-            np.clip(np.vstack([fills, cycle]), lows, highs),
-            np.where(cut, need / 3, need),
-        )
-        first = Boxes(lows, np.where(cut, middle, highs), lots, bound, need)
-        both = self._on_the_dial(
-            first.beside(Boxes(np.where(cut, middle, lows), highs, lots, bound, need))
-        )
-        return both._replace(need=np.where(self._is_wide(both), both.need, 0.0)).beside(whole)
+    def _halved(self, boxes: RecipeBoxes) -> RecipeBoxes:
+        fills = self._origins + self._sizes * np.sinh(sum(self._stretched(boxes)) / 2)
+        further = np.fmax(boxes.lows[-1] + _FURTHER, self._typical)
+        cycle = np.where(boxes.endless, further, (boxes.lows[-1] + boxes.highs[-1]) / 2)
+        middle = np.clip(np.vstack([fills, cycle]), boxes.lows, boxes.highs)
+        both = self._on_the_dial(boxes.halved(middle, middle))
+        return replace(both, need=np.where(self._is_wide(both), both.need, 0.0))
 
-    def _on_the_dial(self, boxes: Boxes) -> Boxes:
+    def _on_the_dial(self, boxes: RecipeBoxes) -> RecipeBoxes:
         """With μ's range cut down to whole steps, and without the boxes that are empty."""
         lows, highs = boxes.lows.copy(), boxes.highs.copy()
         if step := step_of(self._scenario, "mean"):
             lows[0] = step * np.ceil(lows[0] / step * (1 - ROUNDING))
             highs[0] = step * np.floor(highs[0] / step * (1 + ROUNDING))
-        return boxes._replace(lows=lows, highs=highs).pick((lows <= highs).all(axis=0))
+        return replace(boxes, lows=lows, highs=highs).pick((lows <= highs).all(axis=0))
 
-    def _with_lots_split(self, boxes: Boxes, lots: Floats) -> Boxes:
+    def _with_lots_split(self, boxes: RecipeBoxes, lots: Floats) -> RecipeBoxes:
         """Part the multiples below a box's own from those above it."""
         split = ~np.isnan(lots)
         parted, (fewest, most) = boxes.pick(split), boxes.lots[:, split]
         end = np.clip(np.floor(lots[split]), fewest, most - 1)
-        below, above = (parted._replace(lots=np.array(x)) for x in ((fewest, end), (end + 1, most)))
+        below, above = (replace(parted, lots=np.array(x)) for x in ((fewest, end), (end + 1, most)))
         return boxes.pick(~split).beside(below).beside(above)
 
 

@@ -6,7 +6,7 @@ at its shortest T, and whatever a longer cycle would lower is left out.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,32 +19,19 @@ from fillopt.models.input.schema import LIMITS
 from fillopt.models.pricing.supplies import waits_of
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
+from fillopt.solvers.algebra.boxes import Boxes
 from fillopt.solvers.algebra.curves import CURVES, cdf
 
 
-class Boxes(NamedTuple):
-    """The last axis counts the boxes.
+@dataclass(frozen=True)
+class RecipeBoxes(Boxes):
+    """``lots`` has the fewest and the most whole multiples in the main order, or in the run."""
 
-    Attributes:
-        lots: the fewest and the most whole multiples in the main order, or in the run.
-        need: how much each variable wants splitting.
-    """
-
-    lows: Floats
-    highs: Floats
     lots: Floats
-    bound: Floats
-    need: Floats
 
     @property
     def endless(self) -> Mask:
         return np.asarray(np.isinf(self.highs[-1]))
-
-    def pick(self, which: np.ndarray | np.bool_) -> "Boxes":
-        return Boxes(*(part[..., which] for part in self))
-
-    def beside(self, other: "Boxes") -> "Boxes":
-        return Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
 
 
 def step_of(scenario: Scenario, quantity: str) -> float:
@@ -57,6 +44,12 @@ def step_of(scenario: Scenario, quantity: str) -> float:
     return 0.0 if quantity == "run_size" and "order_quantity" in steps else steps.get(quantity, 0.0)
 
 
+def lots_in(scenario: Scenario, order: float, run_size: float) -> float:
+    """The main order or the run, counted in its multiple. It is 0 if neither has one."""
+    sizes = {"order_quantity": order, "run_size": run_size}
+    return sum(size / step for name, size in sizes.items() if (step := step_of(scenario, name)))
+
+
 class Shared:
     """T is ``cycle``, and β = D/λ is ``busy``.
 
@@ -65,7 +58,7 @@ class Shared:
         rates: how fast pieces, the main fill and each dose are used, before any share is taken.
     """
 
-    def __init__(self, scenario: Scenario, boxes: Boxes) -> None:
+    def __init__(self, scenario: Scenario, boxes: RecipeBoxes) -> None:
         self.scenario, self.boxes = scenario, boxes
         highs = np.where(np.isinf(boxes.highs), boxes.lows, boxes.highs)
         self._mean, *self._doses, log_cycle = (

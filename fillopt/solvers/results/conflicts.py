@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 
 from fillopt.errors import InfeasibleError
-from fillopt.models.input.scenario import Scenario, flattened
+from fillopt.models.input.flat import flattened
+from fillopt.models.input.scenario import Scenario
 from fillopt.models.pricing.fill import continuous_mean, spare_share
 
 _FAR_ABOVE = 5

@@ -187,7 +187,7 @@ def test_infeasibility_is_proven_and_a_smallest_conflict_named(example):
 
 def test_the_time_limit_gives_the_best_plan_and_the_bound_reached(monkeypatch):
     ticks = iter(range(10**6))
-    monkeypatch.setattr(general.time, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr("time.monotonic", lambda: next(ticks))
     model, cost = edited("pay_to_cut_sigma")
     solution = fillopt.solve_model(model, time_limit=4)
     assert (solution.status, solution.total_cost) == ("feasible", pytest.approx(cost, rel=1e-7))

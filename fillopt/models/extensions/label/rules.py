@@ -12,12 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 from pydantic import AfterValidator, BeforeValidator
 
 from fillopt.models.extensions.base import SAMPLE_SIZE
-from fillopt.models.fields import (
-    FROM_ZERO,
-    Allowed,
-    Key,
-    Section,
-)
+from fillopt.models.fields import FROM_ZERO, Allowed, Key, Section
 from fillopt.models.functions.floats import normal_cdf, normal_pdf, normal_quantile
 from fillopt.units.names import size_of, unit_named
 

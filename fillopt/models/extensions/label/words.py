@@ -45,10 +45,8 @@ def figure_sentences(found: dict[str, Any], plan: Plan, words: Words) -> list[st
     lines = []
     if found["giveaway"] >= 0:
         visible = round(found["giveaway"] / plan.mean, 7) * plan.mean
-        each, cost = (
-            words.fill(visible, 3),
-            words.money(found["giveaway_cost"] if visible else 0, 3),
-        )
+        each = words.fill(visible, 3)
+        cost = words.money(found["giveaway_cost"] if visible else 0, 3)
         lines.append(f"Giveaway against the label: {each} a pack, or {cost} {words.per_time}.")
     if found.get("pass_mean_test") is not None:
         mean, count, t2 = (words.share(found[f"pass_{n}_test"]) for n in ("mean", "count", "t2"))

@@ -1,11 +1,12 @@
 """Branch and bound over one box with finite ranges, a few hundred of its parts at a time."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from fillopt.models.fields import Floats
+from fillopt.models.fields import Floats, Mask
+from fillopt.solvers.algebra.boxes import Boxes
 from fillopt.solvers.algebra.intervals import Ranges, range_of, ranges_of
 from fillopt.solvers.algebra.problem import Point, Problem
 from fillopt.solvers.general.proof.box_bound import Bounded, bound_boxes
@@ -15,21 +16,6 @@ _NUMBERS_IN_A_STEP = 4_000_000  # keeps a large model's arrays small
 _NUMBERS_KEPT = 2_000_000  # beyond this, the boxes that are nearest to closing go first
 _THIN = 1e-12  # a range this thin beside its ends is not split
 _PLAUSIBLE = 0.02  # a point with less doubt than this is worth Ipopt's time
-
-
-class _Boxes(NamedTuple):
-    """The last axis counts the boxes. ``need`` is how much each variable wants splitting."""
-
-    lows: Floats
-    highs: Floats
-    bound: Floats
-    need: Floats
-
-    def pick(self, which: np.ndarray) -> "_Boxes":
-        return _Boxes(*(part[..., which] for part in self))
-
-    def beside(self, other: "_Boxes") -> "_Boxes":
-        return _Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
 
 
 class BoxSearch:
@@ -51,7 +37,7 @@ class BoxSearch:
         self._in_logs = np.array([[variable.logarithmic] for variable in variables])
         lows, highs = np.array([box[variable] for variable in variables]).T[:, :, None]
         floor = np.array([range_of(problem.objective, known)[0]])
-        self._open = _Boxes(lows, highs, floor, self._widths(lows, highs))
+        self._open = Boxes(lows, highs, floor, self._widths(lows, highs))
         self._closed = math.inf  # the lowest bound among the boxes that are done with
         per_box = len(variables) * (len(problem.nodes) + 2 * len(rows) + 3 * len(variables))
         self._batch = max(min(_MOST, _NUMBERS_IN_A_STEP // per_box), 2)
@@ -59,7 +45,7 @@ class BoxSearch:
 
     @property
     def finished(self) -> bool:
-        return not self._open.bound.size
+        return not self._open
 
     @property
     def bound(self) -> float:
@@ -74,22 +60,21 @@ class BoxSearch:
         target = min(target, self._closed)
         with np.errstate(all="ignore"):
             boxes = self._take()
-            while boxes.bound.size < min(_FEWEST, self._batch / 2) and boxes.need.any():
+            while len(boxes) < min(_FEWEST, self._batch / 2) and boxes.need.any():
                 boxes = self._halved(boxes)
             boxes = self._halved(boxes)
-            self.examined += boxes.bound.size
+            self.examined += len(boxes)
             found = bound_boxes(self._problem, self._known, boxes.lows, boxes.highs, target)
             found = found._replace(bound=np.maximum(found.bound, boxes.bound))
             if (found.bound < math.inf).any():  # what was cut away costs at least the target
                 self._closed = target
             return self._keep(found, target, resolution)
 
-    def _take(self) -> _Boxes:
+    def _take(self) -> Boxes:
         """The boxes with the lowest bounds, or the highest while too many are waiting."""
         crowded = self._open.lows.size > _NUMBERS_KEPT
-        order = np.argsort(-self._open.bound if crowded else self._open.bound, kind="stable")
-        taken, rest = np.split(order, [self._batch // 2])
-        boxes, self._open = self._open.pick(taken), self._open.pick(rest)
+        keys = -self._open.bound if crowded else self._open.bound
+        boxes, self._open = self._open.parted(keys, self._batch // 2)
         return boxes
 
     def _keep(self, found: Bounded, target: float, resolution: float) -> Point | None:
@@ -101,7 +86,7 @@ class BoxSearch:
         shortfall = np.fmin(target - found.bound, self._scale)
         unexplained = np.maximum(shortfall - found.error, 0.0)
         need = np.nan_to_num(found.blame) + unexplained * (doubt + 1e-3 * widths)
-        boxes = _Boxes(found.lows, found.highs, found.bound, np.where(widths > 0, need + 1e-300, 0))
+        boxes = Boxes(found.lows, found.highs, found.bound, np.where(widths > 0, need + 1e-300, 0))
 
         below = found.bound < target
         exact = (found.error <= resolution) & (doubt.sum(axis=0) < 1e-6)
@@ -123,21 +108,16 @@ class BoxSearch:
             widths = np.where(
                 self._in_logs, np.log(highs / lows), np.arcsinh(highs) - np.arcsinh(lows)
             )
-        return np.where(highs - lows > _THIN * np.maximum(abs(lows), 1e-100), widths, 0.0)
+        return np.where(_is_wide(lows, highs), widths, 0.0)
 
-    def _halved(self, boxes: _Boxes) -> _Boxes:
-        """Each box cut in two across the variable that needs it most."""
-        splittable = boxes.need.max(axis=0) > 0
-        whole, (lows, highs, bound, need) = boxes.pick(~splittable), boxes.pick(splittable)
-        cut = np.arange(len(lows))[:, None] == need.argmax(axis=0)
+    def _halved(self, boxes: Boxes) -> Boxes:
+        lows, highs = boxes.lows, boxes.highs
         spread = np.sinh((np.arcsinh(lows) + np.arcsinh(highs)) / 2)
-        middle = np.clip(
-            np.where(self._in_logs, np.sqrt(lows) * np.sqrt(highs), spread), lows, highs
-        )
+        middle = np.where(self._in_logs, np.sqrt(lows) * np.sqrt(highs), spread).clip(lows, highs)
         end = np.where(self._whole, np.minimum(np.floor(middle), highs - 1), middle)
-        start = np.where(self._whole, end + 1, middle)
-        need = np.where(cut, need / 3, need)
-        first = _Boxes(lows, np.where(cut, end, highs), bound, need)
-        both = first.beside(_Boxes(np.where(cut, start, lows), highs, bound, need))
-        thin = both.highs - both.lows <= _THIN * np.maximum(abs(both.lows), 1e-100)
-        return both._replace(need=np.where(thin, 0.0, both.need)).beside(whole)
+        both = boxes.halved(end, np.where(self._whole, end + 1, middle))
+        return replace(both, need=np.where(_is_wide(both.lows, both.highs), both.need, 0.0))
+
+
+def _is_wide(lows: Floats, highs: Floats) -> Mask:
+    return np.asarray(highs - lows > _THIN * np.maximum(abs(lows), 1e-100))

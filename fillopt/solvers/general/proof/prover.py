@@ -5,14 +5,12 @@ This is "The general prover" in docs/proofs.md. It uses none of the closed forms
 
 import heapq
 import math
-import sys
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple, Protocol
 
-from fillopt.files.interrupts import watched_for_interrupts
+from fillopt.files.interrupts import watched
 from fillopt.solvers.algebra.problem import Box, Point, Problem
 from fillopt.solvers.general.proof import cells
 from fillopt.solvers.general.proof.box_search import BoxSearch
@@ -25,7 +23,7 @@ _DEEPEST = 120
 _MOST_FLOORLESS = 300  # cells whose cost has no lower bound, before it is taken to have none
 _MOST_FAILED_LEADS = 8  # in one cell
 _STEPS_AFTER_FAILURE = 150  # with no proof to be had, the search may still meet a cheaper plan
-_QUIET_SECONDS = 3.0
+LATE = "the time limit of {:g} s was reached"
 
 
 class Finder(Protocol):
@@ -88,19 +86,12 @@ class Prover:
         return min([self._closed, *(task.bound for task in self._queue)])
 
     def run(self, seconds: float) -> Verdict:
-        start = shown = time.monotonic()
-        with watched_for_interrupts() as check_interrupt:
+        with watched(seconds, self._progress) as in_time:
             for number, problem in enumerate(self._problems):
                 self._add(cells.first_cells(number, problem, self._cutoff))
             while self._queue and self._steps_left and not self._has_any_plan_asked_for:
-                check_interrupt()
-                now = time.monotonic()
-                if now - start > seconds:
-                    late = f"the time limit of {seconds:g} s was reached"
-                    return Verdict(self.bound, self._obstacle or late)
-                if now - shown > _QUIET_SECONDS:
-                    shown = now
-                    print(f"Proving: {now - start:.0f} s, {self._progress()}", file=sys.stderr)
+                if not in_time():
+                    return Verdict(self.bound, self._obstacle or LATE.format(seconds))
                 self._steps_left -= 1
                 self._examine(heapq.heappop(self._queue))
         return Verdict(self.bound, self._obstacle)
@@ -224,8 +215,7 @@ class Prover:
     def _has_any_plan_asked_for(self) -> bool:
         return self._any_plan and self._finder.cost < math.inf
 
-    def _progress(self) -> str:
-        if self._finder.cost == math.inf:
-            return "no plan yet"
-        gap = (self._finder.cost - self.bound) / self._finder.scale
-        return f"best cost {self._finder.cost:.9g}, gap {gap:.1e}"
+    def _progress(self, seconds: float) -> str:
+        cost = self._finder.cost
+        found = f"best cost {cost:.9g}, gap {(cost - self.bound) / self._finder.scale:.1e}"
+        return f"Proving: {seconds:.0f} s, {found if cost < math.inf else 'no plan yet'}"

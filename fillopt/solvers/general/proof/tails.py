@@ -27,7 +27,7 @@ from fillopt.solvers.algebra.graph import (
     variables_of,
 )
 from fillopt.solvers.algebra.growth import Growth
-from fillopt.solvers.algebra.intervals import Ranges, raised, range_of, ranges_of
+from fillopt.solvers.algebra.intervals import Ranges, raised, range_over
 from fillopt.solvers.algebra.problem import Box, Problem, Row
 from fillopt.solvers.algebra.squares import least_over
 from fillopt.solvers.algebra.taming import Taming
@@ -93,7 +93,7 @@ def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float
 def _floors(problem: Problem, ranges: Ranges) -> list[Expr]:
     """For a cost that has no floor by ranges, its least over each variable that it is square in."""
     box = {variable: ranges.get(variable, variable.bounds) for variable in problem.variables}
-    if range_of(problem.objective, ranges_of([problem.objective], box))[0] > -math.inf:
+    if range_over(problem.objective, box)[0] > -math.inf:
         return []
     found = (least_over(problem.objective, v) for v in problem.variables if not v.logarithmic)
     return [floor for floor in found if floor is not None]
@@ -234,7 +234,7 @@ class _Enclosure:
         if math.isinf(end) or not isinstance(bound, Node):
             return True
         box = {v: self._ranges.get(v, v.bounds) for v in bound.variables}
-        return side * (ranges_of([bound], box)[bound][side > 0] - end) < 0
+        return side * (range_over(bound, box)[side > 0] - end) < 0
 
     def _of_product(self, node: Product, side: int) -> Expr | None:
         signs = [

@@ -7,13 +7,13 @@ from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import MaterialPlan, Plan, Policy
 from fillopt.models.pricing.stages import staged
 from fillopt.solvers.algebra.problem import Point
-from fillopt.solvers.general.proof.prover import Verdict
+from fillopt.solvers.general.proof.prover import LATE, Verdict
 from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.regions import Region, RegionMaker
 from fillopt.solvers.general.search.branching import PlanFinder
 from fillopt.solvers.general.sizes import typical_values
 from fillopt.solvers.recipe.search import Lead, RecipeSearch
-from fillopt.solvers.recipe.shared import step_of
+from fillopt.solvers.recipe.shared import lots_in
 
 
 def search_by_materials(
@@ -30,9 +30,7 @@ def search_by_materials(
 
     search = RecipeSearch(reading.scenario, follow, policy)
     finished = search.run(seconds, any_plan)
-    return Verdict(
-        search.lower_bound, None if finished else f"the time limit of {seconds:g} s was reached"
-    )
+    return Verdict(search.lower_bound, None if finished else LATE.format(seconds))
 
 
 def follow_lead(reading: Reading, typical: Point, finder: PlanFinder, lead: Lead) -> None:
@@ -85,13 +83,12 @@ def _whole_numbers(reading: Reading, lead: Lead) -> dict[int, float]:
 def lead_of(plan: Plan, scenario: Scenario) -> Lead:
     """From a plan of the model before it was edited."""
     parts: list[Plan | MaterialPlan] = [plan, *plan.materials]
-    sizes = (("order_quantity", plan.order_quantity), ("run_size", plan.run_size or 0.0))
     return Lead(
         [plan.mean, *plan.doses],
         plan.cycle_time,
         plan.tiers,
         [part.policy for part in parts],
         [part.order_quantity for part in parts],
-        sum(size / step for name, size in sizes if (step := step_of(scenario, name))),
+        lots_in(scenario, plan.order_quantity, plan.run_size or 0.0),
         None,
     )

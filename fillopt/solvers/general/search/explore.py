@@ -138,10 +138,8 @@ class Exploration:
         for place, values in (hint for hint in self._hints if hint.region < len(self.regions)):
             region = self.regions[place]
             if len(values) == len(region.problem.variables) and not region.continuous:
-                start, box = (
-                    dict(zip(region.problem.variables, values, strict=True)),
-                    region.problem.box(),
-                )
+                start = dict(zip(region.problem.variables, values, strict=True))
+                box = region.problem.box()
                 whole = {
                     v: (x, x) for v, x in start.items() if v.integer and box[v][0] <= x <= box[v][1]
                 }
