@@ -232,3 +232,14 @@ def test_a_decay_under_one_percent_in_a_column_of_percentages():
         rows = fillopt.solve_many(pd.DataFrame({"finished_decay_rate (%/day)": [0.5]}), base=LINE)
     least = brute_force(JAM | {"finished_decay_rate": 1.82625, "limits": {"min_mean": 500}})
     assert rows.total_cost[0] == pytest.approx(least, rel=1e-8)
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 3), (2, 1), (5, 1)])
+def test_the_models_order_lasts_through_its_runs_and_the_waits_between(n, m):
+    phi, mean, run_size, rate = 3.0, 500, 2e5, JAM["production_rate"]
+    model = fillopt.build_model(LINE.replace(material_decay_rate=phi))
+    model.mean, model.run_size, model.runs_per_order, model.orders_per_run = mean, run_size, n, m
+    cycle = run_size * ndtr((mean - LINE.lower_limit) / LINE.sigma) / LINE.demand_rate
+    in_use = [(k * cycle, k * cycle + run_size / rate / m) for k in range(n)]
+    needed = sum(quad(lambda t: rate * mean * math.exp(phi * t), *span)[0] for span in in_use)
+    assert pyo.value(model.order_quantity) == pytest.approx(needed, rel=1e-9)
