@@ -112,14 +112,14 @@ def _column(job: Job, key: str, rows: list[int]) -> list[Any]:
 
 
 def _read(job: Job, key: str, cell: Any) -> Any:
-    """A kind, or a list in the base's units. It is empty if only Scenario can say what is wrong."""
+    """A kind, or a list in the base's units. It is empty if Scenario has to say what is amiss."""
     if is_blank(cell):
         return job.base.values.get(key, ())
     with suppress(ValueError):
         found = text_cell(key, cell, job.notation, job.units.get(key, ""))
         if isinstance(found, str) or str not in map(type, found):
             return found
-        if all(job.base.basis[:3]):
+        if all(job.base.basis[:3]) and all(isinstance(x, str) for x in found if x):
             return [number_in(x, key, job.base.basis) if isinstance(x, str) else x for x in found]
     return ()
 

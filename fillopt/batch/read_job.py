@@ -24,7 +24,7 @@ from fillopt.scenarios.headers import unit_in
 from fillopt.scenarios.rows import row_scenario
 from fillopt.units.names import HOURS_IN_A_YEAR, size_of
 from fillopt.units.numbers import Shown, readings
-from fillopt.units.parts import known_parts, under_header
+from fillopt.units.parts import drops_a_multiple, known_parts, under_header
 from fillopt.units.quantities import (
     CurrencyError,
     NoBaseUnitError,
@@ -160,7 +160,7 @@ def _converted(job: Job, key: str, found: Inputs) -> Floats:
     rows = np.flatnonzero(~np.isnan(read)).tolist() if key in job.units else [*found.units[key]]
     numbers, declared = read.copy(), job.declaration(key)
     convert = cache(lambda unit: factor_for(declared, counted(unit, key), basis))
-    notes = cache(lambda unit: unit_notes(key, declared, unit, basis))
+    notes = cache(lambda unit: _assumed(job, key, unit))
     for row in rows:
         unit = found.unit_of(key, row)
         try:
@@ -175,6 +175,13 @@ def _converted(job: Job, key: str, found: Inputs) -> Floats:
             if assumed := notes(unit):
                 found.doubts.setdefault(row, []).extend(assumed)
     return numbers
+
+
+def _assumed(job: Job, key: str, unit: str) -> list[str]:
+    notes = unit_notes(key, job.declaration(key), unit, job.base.basis)
+    if drops_a_multiple(unit, header := job.units.get(key, "")):
+        notes.append(f'{key} is read in its cell\'s "{unit}", and not in its column\'s "{header}".')
+    return notes
 
 
 def _refused(key: str, row: int, error: ValueError, found: Inputs) -> float:

@@ -181,7 +181,8 @@ def _disagree(units: dict[str, str]) -> bool:
     return max(kinds.values(), default=0) > 1 or any(part.times != 1 for part in parts)
 
 
-def _likely_key(name: str, base: Base) -> str | None:
+def _likely_key(header: str, base: Base) -> str | None:
+    name = re.split(r"[(\[]", header)[0].strip() or header  # without its unit
     materials = {found[0] for key in base.values if (found := material_key(key))}
     own = [f"{material}.{key}" for material in materials for key in MATERIAL_KEYS]
     if guess := nearest(name, own, cutoff=0.85):

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from fillopt.units.names import Unit, currency_named, same_currency, unit_named, why_unknown
+from fillopt.units.names import Unit, currency_named, unit_named, why_unknown
 
 Packs = tuple[tuple[str, float], ...]  # each outer pack's name, and the items in one
 
@@ -126,6 +126,10 @@ def under_header(own: str, header: str) -> str:
     theirs = next(iter(known_parts(top)), Part("items"))
     if ours.kind == "":  # only a word such as "million"
         return header if theirs.times != 1 else f"{own} {header}"
-    if ours.kind == theirs.kind == "money" and ours.times == 1 and same_currency(own, theirs.text):
-        return header
     return "/".join([own, *below])
+
+
+def drops_a_multiple(unit: str, header: str) -> bool:
+    """Whether a cell's unit sets aside its column's thousands, as EUR does under kEUR."""
+    ours, theirs = (known_parts(sides_of(text)[0]) for text in (unit, header))
+    return bool(ours and theirs) and ours[0].times == 1 != theirs[0].times

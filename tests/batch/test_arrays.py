@@ -79,6 +79,7 @@ def test_the_bound_on_arrays_is_the_single_one_and_stays_under_the_plans():
     ("breaks", "prices", "problem"),
     [
         ("0|40000", "0.1|0.098", ""),
+        ("40 g|70 g", "98 $/g|94 $/g", ""),
         ("40 g|70000", "0.098|94 $/g", ""),
         ("0|40000", "0.099|0.098", "starts at 0"),
         ("70000|40000", "0.098|0.094", "must rise"),
@@ -102,7 +103,8 @@ def test_price_lists_in_cells(breaks, prices, problem, fell_back):
             discount={"kind": "incremental", "breaks": lists[0], "prices": lists[1]}
         )
         assert row.total_cost == pytest.approx(fillopt.solve(line).total_cost, rel=1e-9)
-        assert fell_back == []
+        mixed = breaks == "40 g|70000"  # the single solve warns of its bare entries
+        assert (len(fell_back), "has no unit" in row.warnings) == (mixed, mixed)
 
 
 def test_a_sweep_with_a_price_break_stays_on_arrays(fell_back):

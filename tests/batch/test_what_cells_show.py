@@ -275,3 +275,24 @@ def test_sigterm_keeps_the_finished_rows(folder, read_csv):
         assert (b"Stopped early" in job.communicate()[1], job.returncode) == (True, 130)
     assert {path.name for path in folder.iterdir()} == {"line.toml", "t.csv", "o.partial.csv"}
     assert {row["status"] for row in read_csv("o.partial.csv")} == {"optimal"}
+
+
+@pytest.mark.parametrize("header", ["kEUR", "k€", "EUR 000s"])
+def test_a_cells_own_currency_is_not_in_its_columns_thousands(batch, header):
+    done = batch(workbook([[f"setup_cost ({header})"], ["900 EUR"], [(900, '0 "EUR"')], [0.9]]))
+    assert done.costs == [cost(setup_cost=900)] * 3
+    assert [header in row["warnings"] for row in done.rows] == [True, True, False]
+
+
+def test_an_entry_with_no_unit_beside_one_that_has_one_draws_a_warning(batch):
+    rows = [f"all-units,{breaks},1780 EUR/t|1770 EUR/t" for breaks in ("150|300 t", "150 t|300 t")]
+    done = batch("\n".join(["discount_kind,discount_breaks,discount_prices", *rows]))
+    assert ["has no unit" in row["warnings"] for row in done.rows] == [True, False]
+    discount = {"kind": "all-units", "breaks": [0, "300 t"], "prices": [0.0018, "1770 EUR/t"]}
+    (note,) = (note for note in BASE.replace(discount=discount).assumptions if "no unit" in note)
+    assert note.startswith("In discount_prices, 0.0018 ")
+
+
+def test_a_misspelt_key_is_noticed_under_its_unit(batch):
+    done = batch("sigma,working_hours (h/day),setup cots [EUR]\n3,16,400")
+    assert '"calendar_working_hours"?' in done.err and '"setup_cost"?' in done.err

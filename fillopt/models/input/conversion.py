@@ -102,7 +102,7 @@ def convert(data: dict[str, Any]) -> tuple[Provenance, dict[str, str]]:
             problems[dotted] = f'{key} is "{text[:60]}": {error}.'
         else:
             given.assumptions += _assumptions(key, declared, text, basis)
-    given.assumptions = list(dict.fromkeys(given.assumptions))
+    given.assumptions = list(dict.fromkeys([*given.assumptions, *_bare_entries(places, given)]))
     return given, problems
 
 
@@ -148,6 +148,16 @@ def _entries(place: _Place) -> Iterator[_Place]:
     elif isinstance(value, list | tuple):
         entries = place.holder[place.spot] = list(value)
         yield from (place._replace(holder=entries, spot=spot) for spot in range(len(entries)))
+
+
+def _bare_entries(places: list[_Place], given: Provenance) -> Iterator[str]:
+    """In a list such as 150|3000 t, the unit is only that of the entry that it stands by."""
+    for at in (at for at in places if isinstance(at.holder, list) and at.key in given.typed):
+        if (entry := given.typed[at.key][at.spot]) and not unit_in_value(entry):
+            yield (
+                f"In {at.key}, {entry} has no unit, so it is taken to be in the scenario's own. "
+                "Give each entry its unit."
+            )
 
 
 def counted(text: str, key: str) -> str:
