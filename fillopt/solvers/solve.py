@@ -114,6 +114,7 @@ def solve_built(model: Any, ipopt: IpoptChoice, seconds: float) -> Solution:
         reading = Reading(model)
         if reading.is_unedited and not reading.scenario.beyond_closed_forms():
             solution = solve(reading.scenario, ipopt=ipopt)
+            solution.warnings.extend(reading.notes)
             write_back(reading, settings_of(model, solution))
             write_duals(reading, solution, limit_duals(solution))
             return solution

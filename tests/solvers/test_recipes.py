@@ -199,3 +199,85 @@ def dose(name, **keys):
 def test_bad_input_is_refused_by_name(changes, message):
     with pytest.raises(fillopt.ScenarioError, match=message):
         JAM.replace(**changes)
+
+
+UNWEIGHED = JAM.replace(label=None, lower_limit=None, checkweigher=False, min_mean=500)
+
+
+@pytest.mark.parametrize("others", [[], [SUGAR, FRUIT]])
+def test_a_lot_above_the_largest_order_is_a_conflict(others):
+    jar = JAR | {"order_multiple": 4e5, "max_order_quantity": 3e5}
+    with pytest.raises(fillopt.InfeasibleError) as caught:
+        fillopt.solve(JAM.replace(materials=[*others, jar]))
+    assert set(caught.value.conflict) == {"jar.order_multiple", "jar.max_order_quantity"}
+
+
+@pytest.mark.parametrize("breaks", [None, [1e6], [0, 1e6]])
+def test_a_conflict_on_a_line_with_no_checkweigher(breaks):
+    """Two million jars last twelve weeks."""
+    discount = breaks and {"kind": "all-units", "breaks": breaks}
+    discount = discount and discount | {"prices": [0.14, 0.13][-len(breaks) :]}
+    jar = JAR | {"min_order_quantity": 2e6, "max_age": "2 weeks", "discount": discount}
+    with pytest.raises(fillopt.InfeasibleError) as caught:
+        fillopt.solve(UNWEIGHED.replace(materials=[jar]))
+    assert set(caught.value.conflict) == {"jar.min_order_quantity", "jar.max_age"}
+
+
+@pytest.mark.parametrize(("low", "high"), [(1, 1), (6, None)])
+def test_a_bound_on_a_materials_count_is_proven_as_a_constraint_is(low, high):
+    def bounded(model):
+        model.materials["jar"].runs_per_order.bounds = low, high
+
+    def constrained(model):
+        model.within = pyo.Constraint(expr=(low, model.materials["jar"].runs_per_order, high))
+
+    line = UNWEIGHED.replace(materials=[JAR])
+    plan, other = (fillopt.solve(line, edit=edit) for edit in (bounded, constrained))
+    assert (plan.status, plan.materials[0].runs_per_order) == ("optimal", low)
+    assert plan.total_cost == pytest.approx(other.total_cost, rel=1e-9)
+
+
+def cheaper_from(at):
+    return {"discount": {"kind": "all-units", "breaks": [at], "prices": [0.13]}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "missed"),
+    [
+        ({"max_order_quantity": 7e5}, "1 or 2 lots, and only their average meets jar.max_order"),
+        ({"max_order_quantity": 8e5}, None),
+        ({"min_order_quantity": 1e6}, "2 or 3 lots, and only their average meets jar.min_order"),
+        ({"min_order_quantity": 1.2e6}, None),
+        (cheaper_from(1.4e6), "3 or 4 lots, and only their average meets the price break"),
+        (cheaper_from(1.6e6), None),
+        ({"max_age": "33 days"}, "jar.max_age counts the wait of what is carried over"),
+        ({"max_age": "1 year"}, None),
+    ],
+)
+def test_a_warning_says_what_holds_only_for_the_average_of_whole_lots(keys, missed):
+    plan = fillopt.solve(JAM.replace(materials=[JAR | {"order_multiple": 4e5} | keys]))
+    said = [warning for warning in plan.warnings if "jar" in warning]
+    assert [missed in warning for warning in said] == ([True] if missed else [])
+
+
+def test_an_age_that_carrying_over_cannot_meet_says_what_to_give_instead():
+    jar = JAR | {"max_age": "30 days"}
+    with pytest.raises(fillopt.InfeasibleError, match=r"give that as jar\.min_order_quantity"):
+        fillopt.solve(JAM.replace(materials=[jar | {"order_multiple": 4e5}]))
+    one_size = jar | {"min_order_quantity": 4e5, "max_order_quantity": 4e5}
+    assert fillopt.solve(JAM.replace(materials=[one_size])).status == "optimal"
+
+
+def test_a_dose_that_is_raised_to_use_up_a_lot_draws_a_warning():
+    line = fillopt.load(ROOT / "examples/yoghurt.toml")
+    plan = fillopt.solve(line.replace(**{"fruit.order_multiple": "12 t"}))
+    assert plan.materials[0].dose > 29 and any("fruit.max_dose" in w for w in plan.warnings)
+    assert not any("max_dose" in warning for warning in fillopt.solve(line).warnings)
+
+
+def test_setting_a_key_that_a_material_lacks_draws_a_warning():
+    def edit(model):
+        model.materials["jar"].max_order_quantity = 1e5
+
+    plan = fillopt.solve(UNWEIGHED.replace(materials=[JAR]), edit=edit)
+    assert "did not change jar.max_order_quantity" in plan.warnings[-1]

@@ -81,7 +81,8 @@ def _nothing_found(search: Exploration, verdict: Verdict, suspects: str) -> Fill
         common = max(statuses, key=statuses.count)
         if common == "Solve_Succeeded":
             common = "its answers never met every constraint with whole numbers where they are due"
-        return SolverError(f"Ipopt gave no usable plan ({common}). Look at: {suspects}.")
+        ended = f", and {verdict.obstacle}" if verdict.obstacle else ""
+        return SolverError(f"Ipopt gave no usable plan ({common}){ended}. Look at: {suspects}.")
     return InfeasibleError(
         "no feasible plan was found from any start, which suggests but does not prove that there "
         f"is none: {verdict.obstacle or 'the proof did not close'}. Look at: {suspects}."

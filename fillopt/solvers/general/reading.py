@@ -10,12 +10,15 @@ from pyomo.core.expr import NegationExpression, SumExpression, replace_expressio
 
 from fillopt.errors import InfeasibleError, ModelError, ScenarioError
 from fillopt.models.formulation.core import AsBuilt, own_bounds
+from fillopt.models.formulation.discounts import price_list
 from fillopt.models.input.scenario import Scenario
+from fillopt.models.input.schema import Discount
 from fillopt.solvers.algebra.from_pyomo import Translator
 from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
 from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.problem import Problem, Row
 from fillopt.solvers.general import refusals
+from fillopt.solvers.general.unused import unused_attributes
 
 _MET_BY_EVERY_REGION = ("one_policy", "one_tier", "never_negative", "meets_demand", "above_limit")
 _PLAN_FIELDS = (
@@ -87,6 +90,12 @@ class Reading:
             }
         if self.sense < 0:
             self.fields["costs.extra"] = self._read("extra_cost")
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user may not expect of how the model was read."""
+        replaced = '"{}" was replaced, and is used wherever the original was.'
+        return [*map(replaced.format, self.replaced), *unused_attributes(self.model)]
 
     def is_changed(self, *names: str) -> bool:
         """Whether one of these built components, or any if none is named, has been rewritten."""
@@ -184,8 +193,9 @@ class Reading:
                 (0, price) for price in (built.material_price, self.parameters["material_price"])
             ):
                 raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
-            values |= _price_list(model, "")
-        elif built.discount is not None:  # its one break is at 0
+            if "material_price" in values or _has_new_prices(model, built.discount):
+                values |= _price_list(model, "")
+        elif built.discount is not None and "material_price" in values:  # its one break is at 0
             values["discount"] = None
         intact = {
             id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
@@ -197,10 +207,9 @@ class Reading:
         if dropped & {"setup_time", "max_utilization"}:
             dropped |= {"setup_time", "max_utilization"}
         self._rows_dropped |= bool(dropped - was.keys())  # rules, which have no key to remove
-        try:
-            scenario = built.replace(
-                **values | dict.fromkeys(dropped & built.limits.given().keys())
-            )
+        values |= dict.fromkeys(dropped & built.limits.given().keys())
+        try:  # a search for a conflict builds scenarios that no user could give
+            scenario = built.replace(**values) if values else built
         except ScenarioError as error:
             raise error.within("the model's parameters") from None
         for key, value in self.parameters.items():
@@ -217,7 +226,9 @@ class Reading:
             for key, was in vars(material).items():
                 if isinstance(was, float) and (now := block.component(key).value) != was:
                     changes[f"{name}.{key}"] = now
-            if hasattr(block, "tiers"):
+            if hasattr(block, "tiers") and (
+                f"{name}.price" in changes or _has_new_prices(block, material.discount)
+            ):
                 changes |= _price_list(block, f"{name}.")
             for key in material.limits():
                 if key in block.limits and id(block.limits[key]) in intact:
@@ -295,6 +306,11 @@ class Reading:
         parts = (self.conforming, *self.parameters.values())
         used = set(self.problem.variables).union(*map(variables_of, parts))
         return [variable for variable in self.own if variable in used]
+
+
+def _has_new_prices(block: Any, discount: Discount | None) -> bool:
+    as_built = [values[1:] for values in price_list(0.0, discount)]
+    return [*_price_list(block, "").values()] != as_built
 
 
 def _price_list(block: Any, prefix: str) -> dict[str, list[float]]:

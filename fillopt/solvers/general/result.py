@@ -43,10 +43,7 @@ def solution_of(
         scenario,
         plan,
         plan.total_cost - (found.cost - verdict.bound) if math.isfinite(verdict.bound) else None,
-        [
-            f'"{name}" was replaced, and is used wherever the original was.'
-            for name in reading.replaced
-        ],
+        reading.notes,
         method="minlp",
         edited=not reading.is_unedited,
         objective=None if reading.sense > 0 else -found.cost,

@@ -347,3 +347,13 @@ def test_a_fixed_target_a_hair_inside_a_constraint(example):
     model.mean.fix(2.5 + 5e-12)
     best = fillopt.evaluate(example, 2.5).total_cost
     assert fillopt.solve_model(model).total_cost == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize("with_a_row", [False, True])
+def test_an_attribute_that_has_no_effect_is_named(example, with_a_row):
+    model = fillopt.build_model(example.replace(demand_rate=4000))
+    model.max_mean, model.S, model.mine, model.cap = 2.0, 5, 3, model.mean <= 2
+    if with_a_row:
+        model.row = pyo.Constraint(expr=model.cap)
+    named = [warning.split('"')[1] for warning in fillopt.solve_model(model).warnings]
+    assert named == ["max_mean", "S", "cap"][: 2 if with_a_row else 3]

@@ -1,9 +1,11 @@
 """Edits are solved as written and proven, and a proof that cannot be had is not claimed."""
 
+import itertools
 import pickle
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import edits
 import hard_edits
@@ -18,6 +20,10 @@ from scipy.special import ndtr
 import fillopt
 from fillopt.models.input.keys import full_name
 from fillopt.solvers.general.proof import prover as general
+from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.search import branching
+from fillopt.solvers.general.search.explore import Exploration
+from fillopt.solvers.ipopt.choice import backend_for
 
 BY_NAME = {edit.__name__: (edit, *rest) for edit, *rest in edits.CASES + hard_edits.CASES}
 
@@ -292,3 +298,15 @@ def test_where_the_fastest_terms_cancel_the_next_decide(example, edit, limits, e
     expected = fillopt.solve(example.replace(**limits), "analytic")
     assert solution.regime == expected.regime
     assert solution.total_cost == pytest.approx(expected.total_cost + extra, rel=1e-9)
+
+
+def test_the_search_for_plans_stops_at_the_time_limit_too(example, monkeypatch):
+    """On a clock that gains a second at each look. No whole numbers have this ratio."""
+    ticks = itertools.count()
+    monkeypatch.setattr(branching, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
+    model = fillopt.build_model(example.replace(demand_rate=4000))
+    model.k, model.j = (pyo.Var(domain=pyo.PositiveIntegers) for _ in range(2))
+    model.ratio = pyo.Constraint(expr=model.k == 2**0.5 * model.j)
+    search = Exploration(Reading(model), backend_for(None))
+    search.run(0.01)
+    assert 0 < len(search.finder.statuses) <= 12

@@ -1,6 +1,7 @@
 """Find plans: Ipopt from several starts, branching on the integer variables."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
@@ -45,6 +46,15 @@ class PlanFinder:
         self.statuses: list[str] = []
         self._backend, self._mismatch = backend, mismatch
         self._solvers: dict[Region, LocalSolver] = {}
+        self._deadline = math.inf
+
+    def allow(self, seconds: float) -> None:
+        """Searches stop when this much time from now has gone."""
+        self._deadline = time.monotonic() + seconds
+
+    @property
+    def _is_late(self) -> bool:
+        return time.monotonic() > self._deadline
 
     @property
     def cost(self) -> float:
@@ -55,6 +65,8 @@ class PlanFinder:
         for root in self._roots(region, box or region.problem.box(), thorough):
             seen: list[float] = []
             for start in _starts(region, root, thorough):
+                if self._is_late:
+                    return
                 attempt = self._relax(region, root, start)
                 if not any(math.isclose(attempt.cost, cost, rel_tol=1e-8) for cost in seen):
                     seen.append(attempt.cost)
@@ -121,7 +133,7 @@ class PlanFinder:
         for _ in range(_MOST_SOLVES if first.point else _MOST_SOLVES // 20):
             while stack and not self._can_win(region, stack[-1].floor):
                 stack.pop()
-            if not stack:
+            if not stack or self._is_late:
                 return
             branch = stack.pop()
             if box := self._narrowed(region, branch.box):

@@ -37,7 +37,11 @@ def follow_lead(reading: Reading, typical: Point, finder: PlanFinder, lead: Lead
     scenario, (mean, *doses) = reading.scenario, lead.fills
     scrap, uses = staged(scenario, mean, doses)
     whole = _whole_numbers(reading, lead)
-    cases = {v: (whole[id(var)],) * 2 for v, var in reading.own.items() if id(var) in whole}
+    cases = {
+        v: (min(max(whole[id(var)], v.bounds[0]), v.bounds[1]),) * 2  # an edit may have bounded it
+        for v, var in reading.own.items()
+        if id(var) in whole
+    }
     maker, policy = RegionMaker(reading, typical, lead.tiers[0], cases), lead.policies[0]
     if policy and lead.cycle:
         order = scenario.demand_rate * lead.cycle / (1 - scrap) * policy.n / policy.m  # in items

@@ -19,9 +19,10 @@ from fillopt.solvers.general.search.by_materials import follow_lead, lead_of, se
 from fillopt.solvers.general.search.found import Found, plan_of
 from fillopt.solvers.general.sizes import typical_values
 from fillopt.solvers.ipopt.base import Backend
-from fillopt.tolerances import CLOSE_GAP, WIDE_GAP
+from fillopt.tolerances import CLOSE_GAP, PROOF_SECONDS, WIDE_GAP
 
 _RECIPE_SECONDS = 20.0  # with no time for a proof, the bound must still lead to a recipe's plan
+_LEAST_SEARCH_SECONDS = 5.0  # however short the proof's time, the search gets this
 
 
 class Hint(NamedTuple):
@@ -119,6 +120,8 @@ class Exploration:
         return Verdict(bound if reading.only_adds_rows and seconds else -math.inf)
 
     def _in_regions(self, seconds: float | None, any_plan: bool) -> Verdict:
+        searching = max(seconds or PROOF_SECONDS, _LEAST_SEARCH_SECONDS)
+        self.finder.allow(searching)
         self._take_hints()
         if self.best is None or not seconds:
             self._search(thorough=False, any_plan=any_plan)
@@ -129,6 +132,7 @@ class Exploration:
             return Verdict(-math.inf)
         verdict = self._prove(seconds, any_plan)
         if not searched and self.cost - verdict.bound > 2 * CLOSE_GAP * self.scale:
+            self.finder.allow(searching)
             self._search(thorough=True, any_plan=any_plan)
         if verdict.bound > self.cost + CLOSE_GAP * self.scale:
             return Verdict(-math.inf, "the bound came out above a feasible plan and was thrown out")
@@ -182,4 +186,5 @@ class Exploration:
             return Verdict(math.inf)
         if not seconds:
             return Verdict(-math.inf, "time_limit is 0")
+        self.finder.allow(seconds)
         return Prover(problems, self, any_plan).run(seconds)
