@@ -11,7 +11,7 @@ from fillopt.models.functions.floats import normal_pdf
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.pricing.fill import mean_for_scrap, scrap_rate
 from fillopt.models.pricing.limits import batch_mean_range
-from fillopt.models.pricing.supplies import Supply, supplies, waits_of
+from fillopt.models.pricing.supplies import Supply, can_be_bought, supplies, waits_of
 from fillopt.solvers.analytic.closed_form import batch_costs
 from fillopt.solvers.solve import quick_solution
 from fillopt.tolerances import NO_SCRAP_Z
@@ -168,7 +168,7 @@ def line_of(entries: Sequence[Entry]) -> Line:
         )
     products = []
     for (_, name, scenario), means, own in zip(entries, ranges, least, strict=True):
-        if means is None or not all(one.open_tiers() for one in supplies(scenario)):
+        if means is None or not can_be_bought(scenario):
             raise no_plan(name, scenario)
         scrap = max(1 - busy_share(scenario, math.inf) / (own + spare), 0.0)
         low = min(max(means[0], mean_for_scrap(scenario, scrap)), means[1])

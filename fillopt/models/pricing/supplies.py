@@ -63,5 +63,10 @@ def supplies(scenario: Scenario) -> list[Supply]:
     return found
 
 
+def can_be_bought(scenario: Scenario) -> bool:
+    """Whether every material's limits leave it some order."""
+    return all(supply.open_tiers() for supply in supplies(scenario))
+
+
 def tier_of(scenario: Scenario, order_quantity: float) -> Tier:
     return main_supply(scenario).tier_of(order_quantity)

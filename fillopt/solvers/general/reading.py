@@ -75,21 +75,7 @@ class Reading:
         self.sense = 1.0 if self.objective.sense == pyo.minimize else -1.0
         objective = self.sense * self._translate(self.objective.expr)
         self.problem = Problem(objective, (*self._constraint_rows(), *self._bound_rows()))
-        self.fields = {name: self._read(name) for name in _PLAN_FIELDS}
-        self.fields |= {
-            f"costs.{term}": self._translate(cost) for term, cost in model.costs.items()
-        }
-        for name, block in self.blocks.items():
-            parts = {key: block.component(key) for key in _MATERIAL_FIELDS}
-            parts |= {f"costs.{term}": cost for term, cost in block.costs.items()}
-            parts |= {f"in_tier.{j}": var for j, var in getattr(block, "in_tier", {}).items()}
-            self.fields |= {
-                f"materials[{name}].{k}": self._translate(x)
-                for k, x in parts.items()
-                if x is not None
-            }
-        if self.sense < 0:
-            self.fields["costs.extra"] = self._read("extra_cost")
+        self.fields = self._read_fields()
 
     @property
     def notes(self) -> list[str]:
@@ -147,6 +133,22 @@ class Reading:
             )
         self.tiers = (forced or [j for j in ranges if ranges[j][1] != 0]) if ranges else [0]
 
+    def _read_fields(self) -> dict[str, Expr]:
+        fields = {name: self._read(name) for name in _PLAN_FIELDS}
+        fields |= {f"costs.{term}": self._translate(x) for term, x in self.model.costs.items()}
+        for name, block in self.blocks.items():
+            parts = {key: block.component(key) for key in _MATERIAL_FIELDS}
+            parts |= {f"costs.{term}": cost for term, cost in block.costs.items()}
+            parts |= {f"in_tier.{j}": var for j, var in getattr(block, "in_tier", {}).items()}
+            fields |= {
+                f"materials[{name}].{k}": self._translate(x)
+                for k, x in parts.items()
+                if x is not None
+            }
+        if self.sense < 0:
+            fields["costs.extra"] = self._read("extra_cost")
+        return fields
+
     def _component(self, item: Any) -> Expr:
         """The meaning of a variable, parameter or named expression."""
         where = self._translate.where
@@ -181,40 +183,48 @@ class Reading:
         return meaning
 
     def _read_scenario(self) -> Scenario:
-        built, model = self.built.scenario, self.model
-        was = built.numbers()
-        values: dict[str, Any] = {
-            key: value
-            for key, value in self.parameters.items()
-            if isinstance(value, float) and value != was[key]
-        }
-        if self.picks:
-            if (model.tier_start[0](), model.tier_price[0]()) not in (
-                (0, price) for price in (built.material_price, self.parameters["material_price"])
-            ):
-                raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
-            if "material_price" in values or _has_new_prices(model, built.discount):
-                values |= _price_list(model, "")
-        elif built.discount is not None and "material_price" in values:  # its one break is at 0
-            values["discount"] = None
+        """The scenario as built, with each key that the user has since changed or removed."""
         intact = {
             id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
         }
-        rows = dict(self.built.components["limits"].items())
-        self.limits = [key for key, row in rows.items() if id(row) in intact]
-        dropped = set(self.built.row_names) - set(self.limits)
-        values |= self._read_materials(intact)
-        if dropped & {"setup_time", "max_utilization"}:
-            dropped |= {"setup_time", "max_utilization"}
-        self._rows_dropped |= bool(dropped - was.keys())  # rules, which have no key to remove
-        values |= dict.fromkeys(dropped & built.limits.given().keys())
+        changes = self._changed_numbers() | self._read_limits(intact) | self._read_materials(intact)
         try:  # a search for a conflict builds scenarios that no user could give
-            scenario = built.replace(**values) if values else built
+            scenario = self.built.scenario.replace(**changes) if changes else self.built.scenario
         except ScenarioError as error:
             raise error.within("the model's parameters") from None
         for key, value in self.parameters.items():
             refusals.refuse_changed_form(self.built, key, *range_over(value, {}))
         return scenario
+
+    def _changed_numbers(self) -> dict[str, Any]:
+        """Of the line's parameters, its limits and the main material's price list."""
+        built, model = self.built.scenario, self.model
+        was = built.numbers()
+        changes: dict[str, Any] = {
+            key: value
+            for key, value in self.parameters.items()
+            if isinstance(value, float) and value != was[key]
+        }
+        repriced = "material_price" in changes
+        if self.picks:
+            if (model.tier_start[0](), model.tier_price[0]()) not in (
+                (0, price) for price in (built.material_price, self.parameters["material_price"])
+            ):
+                raise ModelError("tier 0 starts at 0 and follows material_price. Change that.")
+            changes |= _new_price_list(model, "", built.discount, repriced)
+        elif built.discount is not None and repriced:  # its one break is at 0
+            changes["discount"] = None
+        return changes
+
+    def _read_limits(self, intact: set[int]) -> dict[str, Any]:
+        """Note the rows of ``model.limits`` that stand, and return None for each key that fell."""
+        built, rows = self.built.scenario, dict(self.built.components["limits"].items())
+        self.limits = [key for key, row in rows.items() if id(row) in intact]
+        dropped = set(self.built.row_names) - set(self.limits)
+        if dropped & {"setup_time", "max_utilization"}:
+            dropped |= {"setup_time", "max_utilization"}
+        self._rows_dropped |= bool(dropped - built.numbers().keys())  # rules, which have no key
+        return dict.fromkeys(dropped & built.limits.given().keys())
 
     def _read_materials(self, intact: set[int]) -> dict[str, Any]:
         """Note the further materials' built rows, and return the keys that have been changed."""
@@ -226,10 +236,9 @@ class Reading:
             for key, was in vars(material).items():
                 if isinstance(was, float) and (now := block.component(key).value) != was:
                     changes[f"{name}.{key}"] = now
-            if hasattr(block, "tiers") and (
-                f"{name}.price" in changes or _has_new_prices(block, material.discount)
-            ):
-                changes |= _price_list(block, f"{name}.")
+            if hasattr(block, "tiers"):
+                repriced = f"{name}.price" in changes
+                changes |= _new_price_list(block, f"{name}.", material.discount, repriced)
             for key in material.limits():
                 if key in block.limits and id(block.limits[key]) in intact:
                     self._of_materials[id(block.limits[key])] = f"{name}.{key}"
@@ -308,14 +317,14 @@ class Reading:
         return [variable for variable in self.own if variable in used]
 
 
-def _has_new_prices(block: Any, discount: Discount | None) -> bool:
-    as_built = [values[1:] for values in price_list(0.0, discount)]
-    return [*_price_list(block, "").values()] != as_built
-
-
-def _price_list(block: Any, prefix: str) -> dict[str, list[float]]:
+def _new_price_list(
+    block: Any, prefix: str, built: Discount | None, repriced: bool
+) -> dict[str, list[float]]:
+    """The block's breaks and their prices, unless they and the list price are as built."""
     lists = {"discount_breaks": block.tier_start, "discount_prices": block.tier_price}
-    return {prefix + key: [values[j]() for j in block.tiers if j] for key, values in lists.items()}
+    now = {prefix + key: [values[j]() for j in block.tiers if j] for key, values in lists.items()}
+    as_built = [values[1:] for values in price_list(0.0, built)]
+    return now if repriced or [*now.values()] != as_built else {}
 
 
 def _summands(expression: Any, extra_cost: Any) -> Iterator[Any]:

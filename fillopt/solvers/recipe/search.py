@@ -15,7 +15,7 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy
 from fillopt.models.pricing.limits import mean_floor
 from fillopt.models.pricing.stages import staged
-from fillopt.models.pricing.supplies import supplies
+from fillopt.models.pricing.supplies import can_be_bought
 from fillopt.solvers.recipe.bound import Examined, RecipeBound
 from fillopt.solvers.recipe.shared import RecipeBoxes, lots_in, step_of
 from fillopt.tolerances import AS_TYPED, CLOSE_GAP, ROUNDING, WIDE_GAP
@@ -73,8 +73,8 @@ class RecipeSearch:
         self._origins = np.array([[scenario.lower_limit], *([one.dose_range[0]] for one in doses)])
         sizes = [scenario.spread, *(one.sigma if one.is_checked else 0.0 for one in doses)]
         self._sizes = np.array([[size or 0.05 * scenario.lower_limit] for size in sizes])
-        can_be_bought = all(supply.open_tiers() for supply in supplies(scenario))
-        self._open = self._on_the_dial(self._first_box(doses).pick(np.array([can_be_bought])))
+        first = self._first_box(doses).pick(np.array([can_be_bought(scenario)]))
+        self._open = self._on_the_dial(first)
 
     def _first_box(self, doses: list[Material]) -> RecipeBoxes:
         line = self._scenario

@@ -100,6 +100,8 @@ def _dose_warnings(scenario: Scenario, plan: Plan) -> Iterator[str]:
 
 def _lot_warnings(scenario: Scenario, plan: Plan) -> Iterator[str]:
     """The model holds only the average order to the limits and price breaks."""
+    aged = any(one.order_multiple and one.max_age for one in scenario.materials)
+    binding = binding_limits(scenario, plan) if aged else []
     for one, supply, bought in zip(
         scenario.materials, supplies(scenario)[1:], plan.materials, strict=True
     ):
@@ -119,7 +121,7 @@ def _lot_warnings(scenario: Scenario, plan: Plan) -> Iterator[str]:
                 f"Each order of {one.name} is {fewest} or {most} lots, and only their average "
                 f"meets {' and '.join(names)}. For every order to do so, round that to whole lots."
             )
-        if one.max_age and f"{one.name}.max_age" in binding_limits(scenario, plan):
+        if f"{one.name}.max_age" in binding:
             yield carried_over_sentence(one.name)
 
 
