@@ -13,11 +13,15 @@ from typer.testing import CliRunner
 import fillopt
 import fillopt.course
 from fillopt.cli.main import app
+from fillopt.web.app import create_app
 
 DATA = Path(__file__).parent / "data"
 LINE, TABLE, WEIGHINGS = (str(DATA / name) for name in ("line.toml", "table.csv", "weighings.csv"))
 PLANT, PERISHABLE, RANGE, RANGE_BASE = (
     str(DATA / name) for name in ("plant.toml", "perishable.toml", "range.csv", "range.toml")
+)
+RECIPE, PACKS, PACKS_BASE = (
+    str(DATA / name) for name in ("recipe.toml", "packs.csv", "packs.toml")
 )
 
 
@@ -73,6 +77,11 @@ def commands(folder):
         "evaluate, plant": ["evaluate", PLANT, "--mean", "503 g"],
         "batch, units": ["batch", RANGE, "--base", RANGE_BASE, "-o", out],
         "schedule": ["schedule", RANGE, "--base", RANGE_BASE],
+        "solve, recipe": ["solve", RECIPE],
+        "solve, a material's key": ["solve", PACKS_BASE, "--set", "jar.price=0.1 EUR"],
+        "evaluate, recipe": ["evaluate", PACKS_BASE, "--mean", "503 g"],
+        "sweep, recipe": ["sweep", PACKS_BASE, "--vary", "jar.price=0.1,0.2"],
+        "batch, recipes": ["batch", PACKS, "--base", PACKS_BASE, "-o", out],
     }
     ends = {name: CliRunner().invoke(app, [*words, "--json"]) for name, words in calls.items()}
     return {
@@ -81,9 +90,26 @@ def commands(folder):
     }
 
 
+def requests():
+    """The status and the JSON keys of each way that ``POST /api/solve`` can end."""
+    line, recipe = (json.loads((DATA / name).read_text()) for name in ("line.json", "recipe.json"))
+    bodies = {
+        "a line": line,
+        "a recipe": recipe,
+        "bad input": line | {"sigma": -1},
+        "infeasible": line | {"limits": {"max_utilization": 0.1}},
+    }
+    client = create_app().test_client()
+    ends = {name: client.post("/api/solve", data=json.dumps(x)) for name, x in bodies.items()}
+    return {
+        name: {"exit": end.status_code, "keys": sorted(key_paths(end.json))}
+        for name, end in ends.items()
+    }
+
+
 def components():
-    model, plant, perishable = (
-        fillopt.build_model(fillopt.load(path)) for path in (LINE, PLANT, PERISHABLE)
+    model, plant, perishable, recipe = (
+        fillopt.build_model(fillopt.load(path)) for path in (LINE, PLANT, PERISHABLE, RECIPE)
     )
     documented = (
         "mean run_size runs_per_order orders_per_run conforming_rate yield_rate order_quantity "
@@ -97,6 +123,13 @@ def components():
         found[f"plant {name}"] = plant.component(name)
     for name in ("limits", "costs", "finished_decay_rate", "material_decay_rate", "drift_rate"):
         found[f"perishable {name}"] = perishable.component(name)
+    found["recipe materials"] = recipe.materials
+    of_a_material = (
+        "dose use runs_per_order orders_per_run order_quantity order_interval unit_price costs "
+        "limits price order_cost sigma lower_limit"
+    )
+    for name in of_a_material.split():
+        found[f"fruit {name}"] = recipe.materials["fruit"].component(name)
     return {name: [part.ctype.__name__, sorted(map(str, part))] for name, part in found.items()}
 
 
@@ -107,6 +140,7 @@ def attributes():
         "Solution": {*vars(fillopt.solve(line)), "policy", "to_dict"},
         "Comparison": vars(fillopt.compare(line)),
         "Schedule": vars(fillopt.schedule([line])),
+        "MaterialPlan": vars(fillopt.solve(fillopt.load(PACKS_BASE)).materials[0]),
         "Fit": vars(fillopt.fit(WEIGHINGS, "net")),
     }
     return {name: sorted(names) for name, names in found.items()}
@@ -118,7 +152,7 @@ def columns():
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        parts = (signatures, flags, components, attributes, columns)
+        parts = (signatures, flags, components, attributes, columns, requests)
         pinned = {part.__name__: part() for part in parts} | {"commands": commands(Path(name))}
     lines = (f"{json.dumps(part)}: {json.dumps(value)}" for part, value in sorted(pinned.items()))
     Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -1,6 +1,10 @@
 """Programs and files made for a release keep working. Nothing in data/ may be edited."""
 
 import json
+import re
+import subprocess
+import sys
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -8,12 +12,14 @@ from release import surface
 
 import fillopt
 
-PINS = {path.stem: json.loads(path.read_text()) for path in sorted(surface.DATA.glob("0.*.json"))}
+PINS = {path.stem: json.loads(path.read_text()) for path in surface.DATA.glob("0.*.json")}
+PINS = dict(sorted(PINS.items()))
 CALLS = [(release, name) for release, pinned in PINS.items() for name in pinned["signatures"]]
 
 
-def test_both_releases_are_pinned():
-    assert list(PINS) == ["0.1.0", "0.2.0"]
+def test_every_release_is_pinned():
+    """Two releases call themselves 0.2.0, so the later one is named with its commit."""
+    assert list(PINS) == ["0.1.0", "0.2.0", "0.2.0+5ef7d64"]
 
 
 @pytest.mark.parametrize(("release", "name"), CALLS)
@@ -51,11 +57,25 @@ def test_model_components_and_result_columns():
         assert surface.columns() == pinned["columns"]
 
 
-def test_exit_statuses_and_json_keys(tmp_path):
-    now = surface.commands(tmp_path)
-    for name, then in (item for pinned in PINS.values() for item in pinned["commands"].items()):
+@pytest.mark.parametrize("part", ["commands", "requests"])
+def test_exit_statuses_and_json_keys(tmp_path, part):
+    now = surface.commands(tmp_path) if part == "commands" else surface.requests()
+    for name, then in (item for pinned in PINS.values() for item in pinned.get(part, {}).items()):
         assert (name, now[name]["exit"]) == (name, then["exit"])
         assert set(then["keys"]) <= set(now[name]["keys"])
+
+
+def test_serve_prints_its_address_and_solves_what_is_posted_there():
+    command = [sys.executable, "-m", "fillopt", "serve", "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            body = (surface.DATA / "line.json").read_bytes()
+            with direct.open(f"{address}api/solve", body) as reply:
+                assert (reply.status, json.load(reply)["status"]) == (200, "optimal")
+        finally:
+            server.terminate()
 
 
 def test_the_errors_keep_their_bases():
@@ -64,7 +84,7 @@ def test_the_errors_keep_their_bases():
     assert issubclass(fillopt.ScenarioError, ValueError)
 
 
-@pytest.mark.parametrize("stem", ["line", "plant", "perishable"])
+@pytest.mark.parametrize("stem", ["line", "plant", "perishable", "recipe"])
 @pytest.mark.parametrize("suffix", ["toml", "json"])
 def test_a_saved_scenario_opens_whole(stem, suffix):
     saved, name = json.loads((surface.DATA / f"{stem}.json").read_text("utf-8")), f"{stem}.{suffix}"
@@ -76,6 +96,7 @@ def test_a_saved_scenario_opens_whole(stem, suffix):
     [
         (surface.TABLE, surface.LINE, "plans.csv"),
         (surface.RANGE, surface.RANGE_BASE, "range_plans.csv"),
+        (surface.PACKS, surface.PACKS_BASE, "packs_plans.csv"),
     ],
     ids=PINS,
 )
