@@ -57,22 +57,6 @@ def with_common_factors(expr: Expr) -> Expr:
     return common * add((weight, term / common) for weight, term in expr.terms())
 
 
-class DividedThrough(Substitution):
-    """Writes (a + sp)/p as a/p + s, which matters where salvage is most of a good item's cost."""
-
-    def combine(self, node: Node, args: list[Expr]) -> Expr:
-        if not isinstance(node, Product):
-            return super().combine(node, args)
-        factors = list(zip(node.powers, args, strict=True))
-        divisors = [arg for power, arg in factors if power == -1]
-        for power, total in factors:
-            for weight, divisor in terms_of(total) if power == 1 else ():
-                if isinstance(divisor, Node) and divisor in divisors:
-                    quotient = (total - weight * divisor) / divisor + weight
-                    return multiply([*factors, (-1, total), (1, divisor), (1, quotient)])
-        return super().combine(node, args)
-
-
 class Gathered(Substitution):
     """Writes exp(a)·exp(b) as exp(a + b), log(ab) as log a + log b, and x/(a + x) with one x."""
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from fillopt.models.fields import Range
-from fillopt.solvers.algebra.functions import JUMPS, limit_at
+from fillopt.solvers.algebra.functions import JUMPS, REALS, limit_at
 from fillopt.solvers.algebra.graph import (
     Call,
     Expr,
@@ -25,7 +25,7 @@ from fillopt.solvers.algebra.graph import (
     terms_of,
     variables_of,
 )
-from fillopt.solvers.algebra.intervals import range_over
+from fillopt.solvers.algebra.intervals import domain_of, range_over
 from fillopt.tolerances import CANCELLATION
 
 GROWS, SETTLES, FADES = 1, 0, -1
@@ -90,6 +90,8 @@ class Growth:
     Args:
         box: ranges of the other variables, where they are narrower than their bounds.
         far: whether x is above 1, so that log x can be divided by.
+        endless: whether only the points that stay feasible as x grows matter. The limit of a
+            function's argument is then in its domain, as at other points it need not be.
 
     Attributes:
         undecided: the variables of each coefficient whose sign was needed and is not certain.
@@ -101,9 +103,10 @@ class Growth:
         direction: int = 1,
         box: Mapping[Variable, Range] | None = None,
         far: bool = True,
+        endless: bool = False,
     ) -> None:
         self.variable, self._direction, self._box, self._far = variable, direction, box or {}, far
-        self._log = call("log", variable)
+        self._endless, self._log = endless, call("log", variable)
         self._forms: dict[Node, Form] = {}
         self._depth = 0
         self.undecided: set[Variable] = set()
@@ -241,22 +244,34 @@ class Growth:
             scale = scale.times(factor.scale, power)
             rests.append((power, factor.rest))
             steady = self.variable not in arg.variables
-            if factor.limit is not None and (power > 0 or steady or self.sign(factor.limit)):
+            if factor.limit is None or not (steady or self._admits(node, arg, factor.limit)):
+                continue
+            if power > 0 or steady or self.sign(factor.limit):
                 limits.append((power, factor.limit))
         limit = multiply(limits) if len(limits) == len(rests) else None
         return self._settled(Form(scale, multiply(rests), limit))
+
+    def _admits(self, node: Node, arg: Node, limit: Expr) -> bool:
+        """Whether the node is certain to have a value with this limit in its argument's place."""
+        least, most = domain_of(node, node.args.index(arg))
+        if self._endless or (least, most) == REALS:
+            return True
+        low, high = range_over(limit, self._box)
+        return least <= low and high <= most
 
     def _of_call(self, node: Call) -> Form | None:
         name, arg = node.name, node.args[0]
         scale, rest, limit = self.form(arg)
         if name == "exp":
             return self._settled(Form(Scale(exponent=arg), 1.0, 1.0))
+        if name == "nonnegative" and not self._endless:  # the limit itself may be negative
+            return Form(scale, call(name, rest), limit)
         if name in ("abs", "nonnegative", "positive_part"):
             return Form(scale, call(name, rest), None if limit is None else call(name, limit))
         if name == "log":
             return self._of_log(node, scale, rest, limit)
         finite = [x for x in map(self._finite_limit, node.args) if x is not None]
-        if len(finite) == len(node.args):
+        if len(finite) == len(node.args) and self._admits(node, arg, finite[0]):
             at_limit = (
                 self._beside_a_jump(node, finite[0]) if name in JUMPS else call(name, *finite)
             )

@@ -170,15 +170,15 @@ class _Narrowing:
             self._meet(node, self._natural[node])
 
     def _meet(self, node: Node, allowed: Range) -> None:
-        """Cut a node's range down to what is allowed. An end that is NaN says nothing."""
+        """Cut a node's range down to what is allowed. An infinite or NaN end says nothing."""
         old = old_low, old_high = self.ranges.setdefault(node, REALS)
-        low = allowed[0] if allowed[0] > old_low else old_low
-        high = allowed[1] if allowed[1] < old_high else old_high
+        low = allowed[0] if old_low < allowed[0] < INF else old_low
+        high = allowed[1] if -INF < allowed[1] < old_high else old_high
         if (low, high) == old:
             return
         if isinstance(node, Variable) and node.integer:
             low, high = max(-_floor(-low), old_low), min(_floor(high), old_high)
-        if low == INF or high == -INF or (node.positive and high <= 0 == old_low):
+        if node.positive and high <= 0 == old_low:
             raise _EmptyError
         if low > high:
             low = high = self._where_they_touch(node, old, (low, high))

@@ -43,9 +43,10 @@ class Taming:
             self._done[expr] = self._tamed(expr)
         return self._done[expr]
 
-    def scaled(self, expr: Expr) -> Expr | None:
-        """An expression that grows, divided by its scale, which leaves its sign as it was."""
-        return self(self._growth.form(expr).rest) if self._trend(expr) == GROWS else None
+    def scaled(self, expr: Expr) -> tuple[Expr, Expr] | None:
+        """An expression that grows, divided by its scale, and that scale. Its sign is as it was."""
+        scale, rest, _ = self._growth.form(expr)
+        return (self(rest), self._growth.value(scale)) if self._trend(expr) == GROWS else None
 
     def _trend(self, expr: Expr) -> int | None:
         return self._growth.trend(self._growth.form(expr).scale)

@@ -53,7 +53,7 @@ def in_the_limit(
     box = _steady_box(problem, m)
     if box is None:
         return None
-    growth, rates = Growth(m, box=box), dict[Variable, Expr]()
+    growth, rates = Growth(m, box=box, endless=True), dict[Variable, Expr]()
     for _ in own:
         if not (growing := _growing(problem, growth, own)):
             break

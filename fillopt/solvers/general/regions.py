@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from fillopt.models.fields import Range
 from fillopt.models.formulation.core import typical_sizes
-from fillopt.solvers.algebra.cancelling import DividedThrough, Gathered, collected
+from fillopt.solvers.algebra.cancelling import Gathered, collected
 from fillopt.solvers.algebra.graph import Expr, Node, Substitution, Variable, call, normalised
 from fillopt.solvers.algebra.growth import Growth, NoLimitError
 from fillopt.solvers.algebra.jumps import Smoothing
@@ -189,7 +189,7 @@ class RegionMaker:
         problem = placed.problem.mapped(smooth)
         outputs = {key: smooth(value) for key, value in placed.outputs.items()}
         rows = (row._replace(body=collected(row.body)) for row in (*problem.rows, *smooth.rows))
-        cost = DividedThrough()(collected(problem.objective))
+        cost = collected(problem.objective)
         units = {scaled: self._choices[own] / scaled for scaled, own in self._own.items()}
         return Region(
             self._tier,

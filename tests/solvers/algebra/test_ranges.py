@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from fillopt.solvers.algebra.cancelling import DividedThrough, Gathered, collected
+from fillopt.solvers.algebra.cancelling import Gathered, collected
 from fillopt.solvers.algebra.graph import (
     Node,
     Substitution,
@@ -75,10 +75,7 @@ def test_a_relaxed_tail_is_no_dearer_and_no_tighter():
         ranges = narrow(problem, problem.box())
         relaxed = without(problem, [v for v in positive if v in problem.variables], ranges)
         if relaxed is not None:
-            box = relaxed.box() | {
-                v: (x, x) for v, x in point.items()
-            }  # stand-ins keep their range
-            lowest = ranges_of(relaxed.nodes, box)
+            lowest = ranges_of(relaxed.nodes, {v: (x, x) for v, x in point.items()})
             checked += isinstance(relaxed.objective, Node)
             assert range_of(relaxed.objective, lowest)[0] <= cost + 1e-6 * abs(cost)
             size = 1 + max(abs(getattr(row.body, "constant", 0)) for row in problem.rows)
@@ -118,16 +115,6 @@ def test_like_terms_are_collected():
     assert collected((new - 1800) * rate + 1800 * rate) is new * rate
 
 
-def test_dividing_through_keeps_the_value_and_makes_the_range_exact():
-    a, p = Variable("a", (1.0, 2.0)), Variable("p", (0.5, 1.0))
-    cost = DividedThrough()((a + 100 * p) / p)
-    assert ranges_of([cost], {})[cost] == pytest.approx((101, 104))
-    for problem, point, value, (x, k) in problems(3, 200):
-        cost = DividedThrough()((problem.objective + 3 * x) * (k / x + 1) * (k + x) / x)
-        expected = (value + 3 * point[x]) * (point[k] / point[x] + 1) ** 2
-        assert value_of(cost, evaluate(nodes_of([cost]), point)) == pytest.approx(expected)
-
-
 def test_a_floor_in_a_variables_place_never_raises_the_cost():
     rng, lowered = np.random.default_rng(4), 0
     q, k = Variable("q", (0.0, math.inf), logarithmic=True), Variable("k", (0.0, math.inf))
@@ -137,7 +124,8 @@ def test_a_floor_in_a_variables_place_never_raises_the_cost():
         cost, body = a * k / q + b * k * k / q + k * (q - 3), c * k + d * q
         slack = rng.choice([0, 1.0])
         row = Row("", body - (c * point[k] + d * point[q] + slack), equality=not slack)
-        floored = with_floors(Problem(cost, (row,)), [q, k]).objective
+        problem = Problem(cost, (row,))
+        floored = with_floors(problem, [q, k], problem.box()).objective
         values = evaluate(nodes_of([cost, floored]), point)
         assert values[floored] <= values[cost] + 1e-9
         lowered += values[floored] < values[cost] - 1e-9

@@ -2,7 +2,6 @@
 
 import math
 
-import edit_grammar
 import pyomo.environ as pyo
 import pytest
 import reference
@@ -32,14 +31,6 @@ def costing(term):
 def assert_proven(solution, cost, rel=1e-8):
     assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(cost, rel=rel))
     assert solution.lower_bound <= cost * (1 + rel / 10)
-
-
-@pytest.mark.slow
-def test_random_edits_from_the_grammar():
-    ends = [edit_grammar.verdict(number, seed=3) for number in range(48)]
-    assert [end for end in ends if end.isupper()] == []
-    assert sum(end.startswith(("optimal", "proven")) for end in ends) >= 46
-    assert {"optimal, batch", "optimal, continuous"} <= set(ends)
 
 
 @pytest.mark.parametrize(

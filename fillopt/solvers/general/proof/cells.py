@@ -128,7 +128,7 @@ def finite_form(cell: Cell, form: Narrowed, cutoff: float) -> Narrowed | None:
     """A relaxation in which every variable has a finite range, or None if that has no plan."""
     found: Narrowed | None = form
     if endless := cell.endless:
-        found = form.rewritten(with_floors(form.problem, endless), cutoff)
+        found = form.rewritten(with_floors(form.problem, endless, form.ranges), cutoff)
     if endless and found:
         unknown = [
             variable for variable in found.problem.variables if isinstance(variable, Unknown)

@@ -20,6 +20,7 @@ from fillopt.solvers.algebra.graph import (
     terms_of,
 )
 from fillopt.solvers.algebra.problem import Problem, Row
+from fillopt.solvers.algebra.spot_check import SpotCheck
 
 
 def with_stock_variable(problem: Problem, count: Variable) -> Problem | None:
@@ -40,7 +41,7 @@ def with_stock_variable(problem: Problem, count: Variable) -> Problem | None:
             return new
         return new * multiply([(powers[surplus], stock / (count * surplus))])
 
-    return _lifted(problem, change, stock - count * surplus)
+    return _lifted(problem, change, stock - count * surplus, {stock: count * surplus})
 
 
 def with_run_variable(problem: Problem, count: Variable) -> Problem | None:
@@ -59,7 +60,7 @@ def with_run_variable(problem: Problem, count: Variable) -> Problem | None:
             return new
         return new * multiply([(way * powers.get(count, 0), run / product)])
 
-    return _lifted(problem, change, run / product - 1)
+    return _lifted(problem, change, run / product - 1, {run: product})
 
 
 def _powers(node: Node) -> dict[Node, float]:
@@ -72,10 +73,17 @@ def _beside(problem: Problem, count: Variable) -> list[tuple[Node, float]]:
     return [(x, powers[count] / powers[x]) for powers in products for x in powers if x is not count]
 
 
-def _lifted(problem: Problem, change: Callable[[Node, Expr], Expr], tie: Expr) -> Problem:
+def _lifted(
+    problem: Problem, change: Callable[[Node, Expr], Expr], tie: Expr, defined: dict[Variable, Expr]
+) -> Problem | None:
+    """None if a rewritten expression fails its check."""
     made: dict[Expr, Expr] = {}
     for node in problem.nodes:
         made[node] = change(node, rebuilt(node, [made[arg] for arg in node.args]))
+    check = SpotCheck(problem.box(), defined=defined)
+    olds = [problem.objective, *(row.body for row in problem.rows), *(j.arg for j in problem.jumps)]
+    if not all(check.is_equal(made.get(old, old), old) for old in olds):
+        return None
     rows = [row._replace(body=made.get(row.body, row.body)) for row in problem.rows]
     jumps = [j._replace(arg=arg) for j in problem.jumps if isinstance(arg := made[j.arg], Node)]
     objective = made.get(problem.objective, problem.objective)

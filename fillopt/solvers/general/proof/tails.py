@@ -1,7 +1,8 @@
 """Remove variables whose range has no end, in a way that can only lower the optimum.
 
 Each part that holds such a variable is replaced by a bound on it that is a function of the other
-variables alone. This is "Ranges with no end" in docs/proofs.md.
+variables alone. Every rewrite is tried on numbers, and left out if it fails. This is "Ranges with
+no end" in docs/proofs.md.
 """
 
 import math
@@ -22,13 +23,14 @@ from fillopt.solvers.algebra.graph import (
     call,
     multiplied_out,
     multiply,
-    rebuilt,
     terms_of,
     variables_of,
 )
 from fillopt.solvers.algebra.growth import Growth
-from fillopt.solvers.algebra.intervals import Ranges, raised, range_over
+from fillopt.solvers.algebra.intervals import Ranges, range_of, range_over
+from fillopt.solvers.algebra.narrowing import box_of
 from fillopt.solvers.algebra.problem import Box, Problem, Row
+from fillopt.solvers.algebra.spot_check import SpotCheck
 from fillopt.solvers.algebra.squares import least_over
 from fillopt.solvers.algebra.taming import Taming
 from fillopt.tolerances import CANCELLATION
@@ -67,70 +69,73 @@ def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float
     """
     known = dict(ranges)
     tamings = [Taming(growth, known) for growth in growths]
+    box = {variable: ranges.get(variable, variable.bounds) for variable in problem.variables}
+    check = SpotCheck(box)
 
-    def calm(expr: Expr) -> Expr:
+    def calm(old: Expr, form: Expr, divisor: Expr = 1.0) -> Expr:
+        """``form`` is old/divisor. If what is made of it fails its check, ``old`` comes back."""
         for taming in tamings + tamings[:-1]:  # one variable's form may clear the way for another's
             with suppress(ArithmeticError, ValueError):
-                expr = taming(expr)
-        return expr
+                form = taming(form)
+        return form if check.is_equal(form, old, divisor) else old
 
     capped, floors = [], []
     if cutoff < math.inf:
         capped = [Row("", problem.objective - cutoff)]
-        floors = [Row("", floor - cutoff) for floor in _floors(problem, ranges)]
+        floors = [Row("", floor - cutoff) for floor in _floors(problem, box, check)]
     rows = dict.fromkeys((*problem.rows, *floors))
     for row in (*rows, *capped):
-        forms = [row.body]
+        forms = [calm(row.body, row.body)]
         for taming in tamings:
             with suppress(ArithmeticError, ValueError):
-                forms.append(taming.scaled(row.body) or row.body)
-        rows |= {
-            Row("", new, row.equality): None for x in forms if (new := calm(x)) is not row.body
-        }
-    return Problem(calm(problem.objective), tuple(rows), problem.jumps)
+                if scaled := taming.scaled(row.body):
+                    forms.append(calm(row.body, *scaled))
+        rows |= {Row("", new, row.equality): None for new in forms if new is not row.body}
+    return Problem(calm(problem.objective, problem.objective), tuple(rows), problem.jumps)
 
 
-def _floors(problem: Problem, ranges: Ranges) -> list[Expr]:
-    """For a cost that has no floor by ranges, its least over each variable that it is square in."""
-    box = {variable: ranges.get(variable, variable.bounds) for variable in problem.variables}
-    if range_over(problem.objective, box)[0] > -math.inf:
-        return []
-    found = (least_over(problem.objective, v) for v in problem.variables if not v.logarithmic)
-    return [floor for floor in found if floor is not None]
+def _floors(problem: Problem, box: Box, check: SpotCheck) -> list[Expr]:
+    """The cost's least over each variable that it is square in, where ranges cannot see that."""
+    floorless = range_over(problem.objective, box)[0] == -math.inf
+    loose = (v for v in (box if floorless else endless_variables(box)) if not v.logarithmic)
+    found = (least_over(problem.objective, variable) for variable in loose)
+    return [x for x in found if x is not None and check.is_bound(x, problem.objective)]
 
 
-def with_floors(problem: Problem, endless: list[Variable]) -> Problem:
+def with_floors(problem: Problem, endless: list[Variable], ranges: Ranges) -> Problem:
     """In the cost, put for a variable what a row keeps it above, where the two grow together.
 
     With shifts ≥ q/size, a cost of shifts/q is then no longer taken to fade as the run grows.
     """
-    cost = problem.objective
+    cost, check = problem.objective, SpotCheck(box_of(problem, ranges))
     for variable, row in product(endless, problem.rows):
         others = frozenset(endless) - {variable}
-        floor = _floor_of(variable, row)
-        if floor is not None and variables_of(floor) & others:
-            for weight, term in terms_of(cost):
-                rest = term / variable
-                rises = weight > 0 and isinstance(rest, Node) and rest.nonnegative
-                if rises and variable not in variables_of(rest) and variables_of(rest) & others:
-                    cost = add(
-                        [(1.0, cost), (-weight, term), (weight, multiplied_out(rest, floor))]
-                    )
+        slope = next((w for w, term in terms_of(row.body) if term is variable), 0.0)
+        if not (slope < 0 or (slope and row.equality)):
+            continue
+        room = row.body / slope  # never negative
+        if variable in variables_of(floor := variable - room) or not variables_of(floor) & others:
+            continue
+        for weight, term in terms_of(cost):
+            rest = term / variable
+            rises = weight > 0 and isinstance(rest, Node) and rest.nonnegative
+            if rises and variable not in variables_of(rest) and variables_of(rest) & others:
+                saved = term - multiplied_out(rest, floor)
+                cost -= weight * saved if check.is_equal(room, saved, rest) else 0.0
     return Problem(cost, problem.rows, problem.jumps)
-
-
-def _floor_of(variable: Variable, row: Row) -> Expr | None:
-    for weight, term in terms_of(row.body):
-        if term is variable and (weight < 0 or row.equality):
-            floor = (row.body - weight * variable) / -weight
-            return None if variable in variables_of(floor) else floor
-    return None
 
 
 def without(problem: Problem, endless: list[Variable], ranges: Ranges) -> Problem | None:
     """A relaxation in the other variables, or None if its cost would have no floor."""
     enclosure = _Enclosure(frozenset(endless), ranges)
-    objective = enclosure.side(problem.objective, _BELOW)
+    check = SpotCheck({v: ranges[v] for v in problem.variables if v not in endless}, ranges)
+
+    def checked(expr: Expr, side: int) -> Expr:
+        found = enclosure.side(expr, side)
+        end = range_of(expr, ranges)[side > 0]
+        return found if found != end and check.is_bound(found, expr, side) else end
+
+    objective = checked(problem.objective, _BELOW)
     if _is_infinite(objective):
         return None
     rows = []
@@ -138,8 +143,8 @@ def without(problem: Problem, endless: list[Variable], ranges: Ranges) -> Proble
         if variables_of(row.body).isdisjoint(endless):
             rows.append(row)
             continue
-        sides = [enclosure.side(row.body, _BELOW)]
-        sides += [-enclosure.side(row.body, _ABOVE)] if row.equality else []
+        sides = [checked(row.body, _BELOW)]
+        sides += [-checked(row.body, _ABOVE)] if row.equality else []
         rows += [Row("", _eased(side)) for side in sides if not _is_infinite(side)]
     return Problem(objective, tuple(rows))
 
@@ -153,15 +158,10 @@ def _is_infinite(expr: Expr) -> bool:
     return not isinstance(expr, Node) and math.isinf(expr)
 
 
-def _variable_over(ends: Range) -> Variable | None:
-    return Variable("stand-in", ends) if math.isfinite(ends[1] - ends[0]) else None
-
-
 class _Enclosure:
     def __init__(self, endless: frozenset[Variable], ranges: Ranges) -> None:
         self._endless, self._ranges = endless, ranges
         self._done: dict[tuple[Node, int], Expr] = {}
-        self._stand_ins: dict[Node, Expr | None] = {}
 
     def side(self, expr: Expr, side: int) -> Expr:
         """An expression free of the endless variables that stays below or above this one."""
@@ -176,38 +176,11 @@ class _Enclosure:
                     found = self._of_product(expr, side)
                 elif isinstance(expr, Call):
                     found = self._of_call(expr, side)
-                if found is None and not expr.variables <= self._endless:
-                    found = self._stand_in(expr)
             end = self._ranges[expr][side > 0]
             if not isinstance(found, Node):
                 found = end if found is None else (min if side > 0 else max)(found, end)
             self._done[expr, side] = found
         return self._done[expr, side]
-
-    def _stand_in(self, node: Node) -> Expr | None:
-        """The node with a new variable for each part that moves, where all of those have an end.
-
-        It needs no part to rise or fall steadily.
-        """
-        if node.variables.isdisjoint(self._endless):
-            return node
-        if node not in self._stand_ins:
-            found = None if node.variables <= self._endless else self._with_stand_ins(node)
-            self._stand_ins[node] = _variable_over(self._ranges[node]) if found is None else found
-        return self._stand_ins[node]
-
-    def _with_stand_ins(self, node: Node) -> Expr | None:
-        factors = node.factors() if isinstance(node, Product) else [(1.0, a) for a in node.args]
-        parts = []
-        for power, arg in factors:
-            if (part := self._stand_in(arg)) is None:  # but a falling power of it has an end
-                power, part = 1.0, _variable_over(raised(self._ranges[arg], power))
-            if part is None:
-                return None
-            parts.append((power, part))
-        return (
-            multiply(parts) if isinstance(node, Product) else rebuilt(node, [x for _, x in parts])
-        )
 
     def _of_sum(self, node: Sum, side: int) -> Expr | None:
         terms = [(w, self.side(term, side if w > 0 else -side)) for w, term in node.terms()]
@@ -233,8 +206,7 @@ class _Enclosure:
         end = FUNCTIONS[node.name].domain[side > 0]
         if math.isinf(end) or not isinstance(bound, Node):
             return True
-        box = {v: self._ranges.get(v, v.bounds) for v in bound.variables}
-        return side * (range_over(bound, box)[side > 0] - end) < 0
+        return side * (self._range(bound)[side > 0] - end) < 0
 
     def _of_product(self, node: Product, side: int) -> Expr | None:
         signs = [
@@ -252,10 +224,16 @@ class _Enclosure:
             size = own_sign * self.side(arg, wanted * own_sign)
             if wanted == _BELOW and not arg.variables.isdisjoint(self._endless):
                 size = call("positive_part", size)
+            if power < 0 and size is not arg and self._may_be_zero(size):
+                return None
             sizes.append((power, size))
-        if any(size == (math.inf if power > 0 else 0) for power, size in sizes):
-            return None
-        return sign * multiply(sizes)
+        return None if any(p > 0 and x == math.inf for p, x in sizes) else sign * multiply(sizes)
+
+    def _may_be_zero(self, size: Expr) -> bool:
+        return not (isinstance(size, Node) and size.positive) and self._range(size)[0] <= 0
+
+    def _range(self, bound: Expr) -> Range:
+        return range_over(bound, {v: self._ranges.get(v, v.bounds) for v in variables_of(bound)})
 
     def _with_unknown_sign(self, node: Product, signs: list[int], side: int) -> Expr | None:
         """One factor may have either sign, if the others are positive and have an end."""
