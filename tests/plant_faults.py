@@ -146,8 +146,8 @@ FOR_TESTS = {
     "dividing by a limit that can be 0": (
         ON_ALGEBRA,
         GROWTH,
-        "(power > 0 or steady or",
-        "(True or",
+        "if power > 0 or steady or",
+        "if True or",
     ),
     "a log replaced by too small a power": (
         ON_ALGEBRA,

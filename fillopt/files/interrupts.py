@@ -1,15 +1,34 @@
-"""Keep Ctrl-C away from work that must not stop halfway, and see that it is never lost."""
+"""Stop long work, at Ctrl-C or at a time limit, but never where it must not stop halfway."""
 
+import math
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 QUIET_SECONDS = 3.0  # between two lines of progress
+GRACE_SECONDS = 3.0  # past a time limit, in which plans are still looked for
 Report = Callable[[float], str]
+_deadline = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def time_limited(seconds: float | None) -> Iterator[None]:
+    """Every search within the block stops soon after this limit. 0 and None set no limit."""
+    end = time.monotonic() + seconds + GRACE_SECONDS if seconds else math.inf
+    token = _deadline.set(min(end, _deadline.get()))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def seconds_left() -> float:
+    return _deadline.get() - time.monotonic()
 
 
 @contextmanager
@@ -72,7 +91,7 @@ def watched(seconds: float, report: Report | None = None) -> Iterator[Callable[[
         if report and now - shown > QUIET_SECONDS:
             shown = now
             print(report(now - start), file=sys.stderr)
-        return now - start <= seconds
+        return now - start <= seconds and now <= _deadline.get()
 
     with watched_for_interrupts() as check_interrupt:
         yield in_time

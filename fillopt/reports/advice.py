@@ -194,6 +194,10 @@ def grounds(solution: Solution) -> list[str]:
     units, bound, check = Labels.of(solution.scenario), solution.lower_bound, solution.cross_check
     if solution.method == "paper":
         lines = ["Feasible, not proven optimal: the published search can stop at a local optimum."]
+    elif bound is None and (most := solution.objective_bound) is not None:
+        verdict = "Optimal" if solution.status is Status.OPTIMAL else "Not proven optimal"
+        ceiling = setting(most, 9, lambda x: x >= most)
+        lines = [f"{verdict}: no plan's objective is above {ceiling} (proven upper bound)."]
     elif bound is not None:
         floor = f"cost less than {setting(bound, 9, lambda x: x <= bound)} {units.cost_unit}"
         lines = [

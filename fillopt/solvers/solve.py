@@ -6,6 +6,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from fillopt.errors import InfeasibleError, ScenarioError, SolverError, some_of
+from fillopt.files.interrupts import seconds_left, time_limited
 from fillopt.models.input.keys import nearest
 from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.plan import Plan, policy_label
@@ -56,7 +57,7 @@ def solve(
         edit: a function that is given the Pyomo model, and changes it, as for :func:`solve_model`.
         free: keys to make variables, as for :func:`build_model`.
         trace: for "paper": record each step in the solution's ``trace``.
-        time_limit: seconds for the proof of an edit, or of keys beyond the closed forms.
+        time_limit: as for :func:`solve_model`, with an edit or keys beyond the closed forms.
 
     Raises:
         ScenarioError: bad input.
@@ -69,14 +70,16 @@ def solve(
     if trace and method != "paper":
         raise ScenarioError('a trace follows the published algorithm, so it needs method "paper".')
     if edited := edit_of(edit, free, method):
-        return solve_built(edited.model(scenario), ipopt, seconds)
+        with time_limited(seconds):
+            return solve_built(edited.model(scenario), ipopt, seconds)
     check_capacity(scenario)
     if beyond := scenario.beyond_closed_forms():
         if method != "minlp":
             raise ScenarioError(
                 f'method "{method}" does not cover {", ".join(beyond)}. Use method "minlp".'
             )
-        return _with_what_ifs(general_solution(scenario, ipopt, seconds))
+        with time_limited(seconds):
+            return _with_what_ifs(general_solution(scenario, ipopt, seconds))
     if method == "paper":
         plan, steps = solve_paper(scenario, trace)
         return solution_from(scenario, plan, None, method="paper", trace=steps)
@@ -105,17 +108,24 @@ def edit_of(edit: EditFunction, free: Freed, method: str | None = None) -> "Edit
 def solve_built(model: Any, ipopt: IpoptChoice, seconds: float) -> Solution:
     """Solve a model from ``build_model``, and leave it holding the solution."""
     from fillopt.solvers.general.reading import Reading
+    from fillopt.solvers.general.refusals import refusing_depth
     from fillopt.solvers.general.result import limit_duals
     from fillopt.solvers.general.route import solve_as_written
-    from fillopt.solvers.general.write_back import settings_of, write_back, write_duals
+    from fillopt.solvers.general.write_back import (
+        held_warning,
+        settings_of,
+        write_back,
+        write_duals,
+    )
 
     backend = backend_for(ipopt)
-    with LOCK:
+    with LOCK, refusing_depth(model):
         reading = Reading(model)
         if reading.is_unedited and not reading.scenario.beyond_closed_forms():
             solution = solve(reading.scenario, ipopt=ipopt)
             solution.warnings.extend(reading.notes)
             write_back(reading, settings_of(model, solution))
+            solution.warnings.extend(held_warning(reading, solution))
             write_duals(reading, solution, limit_duals(solution))
             return solution
         return solve_as_written(reading, backend, seconds)
@@ -175,15 +185,30 @@ def general_solution(
 
 
 def _with_what_ifs(solution: Solution) -> Solution:
+    """A search that the time limit cuts short could miss a saving, so it is not used."""
+
+    def in_time(other: Scenario, roughly: bool = False) -> Plan | None:
+        plan = best_plan(other, roughly) if seconds_left() > 0 else None
+        if seconds_left() <= 0:
+            raise TimeoutError
+        return plan
+
     scenario = solution.scenario
-    for extension in scenario.extensions:
-        for name, changes in extension.what_if(scenario, solution).items():
-            other = best_plan(scenario.unchecked(**changes), roughly=True)
-            solution.details[extension.name][name] = (
-                other and solution.total_cost - other.total_cost
-            )
-    if further := next_steps(solution, best_plan):
-        solution.details["next_steps"] = further
+    what_ifs = [
+        (solution.details[extension.name], name, changes)
+        for extension in scenario.extensions
+        for name, changes in extension.what_if(scenario, solution).items()
+    ]
+    for details, name, _ in what_ifs:
+        details[name] = None
+    try:
+        for details, name, changes in what_ifs:
+            other = in_time(scenario.unchecked(**changes), roughly=True)
+            details[name] = other and solution.total_cost - other.total_cost
+        if further := next_steps(solution, in_time):
+            solution.details["next_steps"] = further
+    except TimeoutError:
+        solution.warnings.append("The time limit left no time to work out what changes would save.")
     return solution
 
 

@@ -2,8 +2,10 @@
 
 import pyomo.environ as pyo
 
-from fillopt.errors import ScenarioError
+from fillopt.errors import ModelError, ScenarioError, some_of
+from fillopt.files.interrupts import time_limited
 from fillopt.models.formulation.core import AsBuilt
+from fillopt.solvers.general.refusals import ONE_LINE
 from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import checked_seconds, solve_built
@@ -19,12 +21,14 @@ def solve_model(
     otherwise a warning says why not. The objective may be minimised or maximised.
 
     The model is left holding the solution, and after Ctrl-C the best plan so far. Continuous
-    production has no finite run, so it is held as a run of ten million orders.
+    production has no finite run, so it is held as a run of ten million orders, with a warning if
+    that costs more.
 
     Args:
         model: the edited model, in the scenario's units.
         ipopt: as for :func:`solve`.
-        time_limit: seconds for the proof. 0 skips it, and None sets no limit.
+        time_limit: seconds for the whole solve, which ends within a few more. 0 skips the proof,
+            and None sets no limit.
 
     Raises:
         ScenarioError: the model holds something that cannot be solved; it is named.
@@ -38,5 +42,9 @@ def solve_model(
     ['short_cycle']
     """
     if not isinstance(getattr(model, "_as_built", None), AsBuilt):
+        blocks = model.block_data_objects() if isinstance(model, pyo.Block) else ()
+        if lines := [f'"{block.name}"' for block in blocks if hasattr(block, "_as_built")]:
+            raise ModelError(f"this model has {some_of(lines, 3)} as blocks. {ONE_LINE}")
         raise ScenarioError("solve_model needs a model made by fillopt.build_model.")
-    return solve_built(model, ipopt, checked_seconds(time_limit))
+    with time_limited(seconds := checked_seconds(time_limit)):
+        return solve_built(model, ipopt, seconds)

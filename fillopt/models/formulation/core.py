@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
@@ -41,15 +41,24 @@ class AsBuilt:
     components: dict[str, Any]
     definitions: list[tuple[Any, Any]]  # each expression and constraint, with its content
     row_names: list[str]  # of ``model.limits``
-    extra_variables: list[tuple[Any, Any]]  # of the materials and the extensions, with bounds
+    # Of the materials and the extensions, each with its bounds and whether it is an integer.
+    extra_variables: list[tuple[Any, Any, bool]]
+    # By the name of each variable: its value before a solve, and the value that the solve left.
+    solved: dict[str, tuple[float | None, float]] = field(default_factory=dict)
+
+    def given_value(self, var: Any) -> float | None:
+        """The user's own start for a variable. A solve does not change where the next starts."""
+        now: float | None = var.value
+        given, left = self.solved.get(var.name, (now, now))
+        return given if now == left else now
 
     @property
     def variables(self) -> set[int]:
-        return {id(var) for var, _ in self.extra_variables}
+        return {id(var) for var, _, _ in self.extra_variables}
 
     def has_bounded_variables(self) -> bool:
         """Whether one of those has been fixed, or given other bounds."""
-        return any(var.fixed or var.bounds != bounds for var, bounds in self.extra_variables)
+        return any(var.fixed or var.bounds != bounds for var, bounds, _ in self.extra_variables)
 
 
 def build_model(
@@ -105,7 +114,7 @@ def build_model(
         [(part, part.expr) for part in parts],
         list(model.limits),
         [
-            (var, var.bounds)
+            (var, var.bounds, var.is_integer())
             for var in model.component_data_objects(pyo.Var)
             if var.parent_block() is not model or var.parent_component().name not in _READ_BY_NAME
         ],

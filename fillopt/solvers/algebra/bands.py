@@ -226,7 +226,7 @@ def _along_tangent(
 def _planes(terms: Sequence[Term], least: Floats, most: Floats, low: Floats, high: Floats) -> Band:
     """Σ weight·term + [least, most], or just [low, high] wherever that is narrower."""
     first = terms[0][1]
-    slopes, inherited, influence = (np.zeros_like(first.slopes) for _ in range(3))
+    slopes, inherited, shares = np.zeros_like(first.slopes), np.zeros_like(first.slopes), []
     below, above = least - ROUNDING * abs(least), most + ROUNDING * abs(most)
     for weight, x in terms:
         ends, size = (weight * x.below, weight * x.above), np.abs(weight)
@@ -236,14 +236,16 @@ def _planes(terms: Sequence[Term], least: Floats, most: Floats, low: Floats, hig
         slopes += weight * x.slopes
         inherited += size * x.blame
         moves = abs(x.slopes) + x.blame
-        influence += moves / (moves.sum(axis=0) + _TINY)
+        shares.append(moves / (moves.sum(axis=0) + _TINY))
     reach = abs(slopes).sum(axis=0)
     sloped = (above - below <= high - low) & (reach < _HUGE)
     added = np.fmin(np.where(sloped, most - least, high - low), _MOST_BLAME)
-    blame = np.where(sloped, np.fmin(inherited, _MOST_BLAME), 0.0) + influence * (
-        added / len(terms)
-    )
+    blame = np.fmin(inherited, _MOST_BLAME) + sum(shares) * (added / len(terms))
     if not sloped.all():
+        # A plain range is owed to each term by its width. Splitting a thin one would never help.
+        widths = np.fmin([np.abs(weight) * (x.high - x.low) for weight, x in terms], _MOST_BLAME)
+        owed = (np.array(shares) * widths[:, None]).sum(axis=0) / (widths.sum(axis=0) + _TINY)
+        blame = np.where(sloped, blame, owed * added)
         slopes, reach = np.where(sloped, slopes, 0.0), np.where(sloped, reach, 0.0)
         below, above = np.where(sloped, below, low), np.where(sloped, above, high)
     return _tightened(slopes, reach, down(below, 0), up(above, 0), low, high, blame)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from textwrap import shorten
 from typing import Any
 
 from pyomo.core import expr as pyomo
@@ -30,12 +31,17 @@ class Translator:
 
     Args:
         component: gives the meaning of a variable, parameter or named expression.
+
+    Attributes:
+        bases: each base of a variable exponent that may not be above 0, with the error to raise
+            if it is not. Such a power is read as exp(exponent·log base).
     """
 
     def __init__(self, component: Callable[[Any], Expr]) -> None:
         self._component = component
         self._done: dict[int, tuple[Any, Expr]] = {}  # the original is held, to keep its id
         self.where = ""  # what is being translated, for errors
+        self.bases: dict[Node, ModelError] = {}
 
     def __call__(self, expression: Any) -> Expr:
         if type(expression) in pyomo.native_numeric_types:
@@ -45,6 +51,11 @@ class Translator:
                 self._done[id(expression)] = expression, self._translate(expression)
             except ModelError:
                 raise
+            except OverflowError:
+                raise ModelError(
+                    f"{self.where} holds a constant that is too large or too small to compute "
+                    f"with, in {str(expression)[:80]}. Write it with numbers nearer to 1."
+                ) from None
             except (ArithmeticError, ValueError):
                 raise ModelError(
                     f"{self.where} is undefined: {str(expression)[:80]} has no value with its "
@@ -78,9 +89,10 @@ class Translator:
             return -self(node.args[0])
         if isinstance(node, pyomo.PowExpression):
             base, power = map(self, node.args)
-            if isinstance(power, Node):
-                return call("exp", power * call("log", base))
-            return multiply([(power, base)])
+            if not isinstance(power, Node):
+                return multiply([(power, base)])
+            self._note_base(base, shorten(str(node.args[0]), 60, placeholder="…"))
+            return call("exp", power * call("log", base))
         if isinstance(node, pyomo.Expr_ifExpression):
             return self._choice(*node.args)
         name = node.getname()
@@ -96,6 +108,17 @@ class Translator:
             f"{self.where} uses {external}{name}, which no solver here can take. Write it with "
             "arithmetic, Pyomo's own functions, Expr_if, Piecewise or fillopt.normal_cdf."
         )
+
+    def _note_base(self, base: Expr, text: str) -> None:
+        error = ModelError(
+            f"{self.where} raises {text} to a variable power, and that base may be 0 or negative. "
+            "Keep it above 0 with a bound or a constraint, or write out each value of the exponent "
+            "with binary variables."
+        )
+        if isinstance(base, Node) and not base.positive:
+            self.bases.setdefault(base, error)
+        elif not isinstance(base, Node) and base <= 0:
+            raise error
 
     def _choice(self, test: Any, then: Any, otherwise: Any) -> Expr:
         holds = self._truth(test)

@@ -5,7 +5,9 @@ known sign and its separate terms do not.
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
 from itertools import count
 from typing import TypeAlias
 from weakref import WeakValueDictionary
@@ -14,6 +16,8 @@ from fillopt.models.fields import Range
 from fillopt.solvers.algebra.functions import FUNCTIONS, REALS
 
 _CANCELLED = 1e-15  # a sum this small beside its terms is zero
+# A factor's constant is pulled out of its power only within these. Else the two could overflow.
+_LARGEST_POWER, _MOST_DECADES = 16, 100
 _serials = count()
 
 
@@ -133,6 +137,14 @@ def plus(first: float, second: float) -> float:
     return 0.0 if abs(total) <= _CANCELLED * abs(first) < math.inf else total
 
 
+def _product(first: float, second: float) -> float:
+    """Of two constants. It raises OverflowError sooner than lose one of them."""
+    product = first * second
+    if math.isinf(product) or abs(product) < sys.float_info.min <= min(abs(first), abs(second)):
+        raise OverflowError("a constant is too large or too small for a float")
+    return product
+
+
 def terms_of(expr: Expr) -> list[tuple[float, Expr]]:
     return expr.terms() if isinstance(expr, Sum) else [(1.0, expr)]
 
@@ -149,7 +161,7 @@ def add(terms: Weighted) -> Expr:
     for outer, expr in terms:
         for inner, term in terms_of(expr):
             if isinstance(term, Node):
-                found[term] = plus(found.get(term, 0.0), outer * inner)
+                found[term] = plus(found.get(term, 0.0), _product(outer, inner))
             elif term:
                 constant = plus(constant, outer * inner * term)
     nodes, weights = _in_order(found)
@@ -176,24 +188,37 @@ def normalised(node: Node, keep_sign: bool = False) -> tuple[float, Node]:
 
 def multiply(factors: Weighted) -> Expr:
     """Π factor^power. An undefined constant raises ArithmeticError or ValueError."""
-    scale, found = 1.0, dict[Node, float]()
+    constants, found = list[tuple[float, float]](), dict[Node, float]()
     for power, expr in factors:
         if not isinstance(expr, Node):
-            scale *= math.pow(expr, power) if power != -1 else 1 / expr
+            constants.append((power, expr))
             continue
-        whole = power % 1 == 0
-        size, base = normalised(expr, keep_sign=not whole)
-        scale *= size**power
-        splits = isinstance(base, Product) and (whole or all(a.nonnegative for a in base.args))
-        for inner, arg in base.factors() if isinstance(base, Product) and splits else [(1.0, base)]:
+        size, parts = _taken_apart(expr, power)
+        constants.append((power, size))
+        for inner, arg in parts:
             found[arg] = plus(found.get(arg, 0.0), power * inner)
     nodes, powers = _in_order(found)
-    if not nodes or not scale:
-        return scale
+    values = [math.pow(x, power) if power != -1 else 1 / x for power, x in constants]
+    if not nodes or not all(x or not power for power, x in constants):
+        return math.prod(values, start=1.0)
+    if not all(values):
+        raise OverflowError("a constant is too small for a float")
+    scale = reduce(_product, values)
     if powers == [1.0]:
         return add([(scale, nodes[0])])
     key = ("product", *(node.serial for node in nodes), *powers)
     return add([(scale, _shared(key, lambda: Product(nodes, powers)))])
+
+
+def _taken_apart(node: Node, power: float) -> tuple[float, list[tuple[float, Node]]]:
+    """A constant and factors whose product is the node, and that may be raised one by one."""
+    whole = power % 1 == 0
+    size, base = normalised(node, keep_sign=not whole)
+    decades = abs(power * math.log10(abs(size)))
+    if abs(power) > _LARGEST_POWER or (abs(power) > 1 and decades > _MOST_DECADES):
+        return 1.0, [(1.0, node)]
+    splits = whole or all(arg.nonnegative for arg in base.args)
+    return size, base.factors() if isinstance(base, Product) and splits else [(1.0, base)]
 
 
 def multiplied_out(factor: Expr, total: Expr) -> Expr:

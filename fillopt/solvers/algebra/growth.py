@@ -108,7 +108,7 @@ class Growth:
         self.variable, self._direction, self._box, self._far = variable, direction, box or {}, far
         self._endless, self._log = endless, call("log", variable)
         self._forms: dict[Node, Form] = {}
-        self._depth = 0
+        self._depth, self._deviating = 0, set[Expr]()
         self.undecided: set[Variable] = set()
 
     def limit(self, expr: Expr) -> Expr:
@@ -117,8 +117,11 @@ class Growth:
             raise NoLimitError
         return coefficient if trend == SETTLES else 0.0
 
-    def series(self, expr: Expr) -> Iterator[tuple[int, Expr]]:
-        """The trend and coefficient of each term that grows, and of the first that does not."""
+    def series(self, expr: Expr, whole: bool = False) -> Iterator[tuple[int, Expr]]:
+        """The trend and coefficient of each term that grows, and of the first that does not.
+
+        With ``whole``, the terms go on for as long as they are known.
+        """
         for _ in range(_DEEPEST):
             scale, rest, limit = self.form(expr)
             trend = self.trend(scale)
@@ -129,7 +132,7 @@ class Growth:
                 if trend == SETTLES or (trend == GROWS and not limit):
                     break
             yield trend, limit
-            if trend != GROWS:
+            if trend != GROWS and not whole:
                 return
             if (left := self.deviation(rest)) is None:
                 break
@@ -319,7 +322,15 @@ class Growth:
         scale, rest, limit = self.form(expr)
         if limit is None or self.trend(scale) not in (SETTLES, FADES):
             return None
-        return expr if scale != Scale() else self._less_its_limit(rest)
+        if scale != Scale():
+            return expr
+        if expr in self._deviating:  # rounding can make a rest a multiple of its own expression
+            return None
+        self._deviating.add(expr)
+        try:
+            return self._less_its_limit(rest)
+        finally:
+            self._deviating.remove(expr)
 
     def _less_its_limit(self, rest: Expr) -> Expr | None:
         if not isinstance(rest, Node) or self.variable not in rest.variables:

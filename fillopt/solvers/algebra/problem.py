@@ -29,7 +29,7 @@ class Row(NamedTuple):
     name: str
     body: Expr
     equality: bool = False
-    side: int = 1  # −1 for a lower side, and 0 where easing it has no meaning
+    side: int | None = 1  # −1 for a lower side; 0 if easing it does nothing, None if it leaps
     edge: Edge | None = None
 
 

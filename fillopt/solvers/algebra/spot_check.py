@@ -62,8 +62,8 @@ class SpotCheck:
             if not (blurred.admits(new) and blurred.admits(divisor) and blurred[divisor][1] >= 0):
                 return False
             first, second = blurred[old], _times(blurred[new], blurred[divisor])
-            if blurred.library is math and not math.isfinite(sum(first) + sum(second)):
-                return False
+            if blurred.library is math and not 0 < sum(map(abs, first + second)) < math.inf:
+                return False  # floats have overflowed, or perhaps underflowed
             return _is_at_most(first[0], second[1]) and _is_at_most(second[0], first[1])
 
         return self._holds_throughout(holds)

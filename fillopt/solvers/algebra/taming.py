@@ -44,9 +44,9 @@ class Taming:
         return self._done[expr]
 
     def scaled(self, expr: Expr) -> tuple[Expr, Expr] | None:
-        """An expression that grows, divided by its scale, and that scale. Its sign is as it was."""
+        """What grows or fades, divided by its scale, and that scale. Its sign is as it was."""
         scale, rest, _ = self._growth.form(expr)
-        return (self(rest), self._growth.value(scale)) if self._trend(expr) == GROWS else None
+        return (self(rest), self._growth.value(scale)) if self._trend(expr) else None
 
     def _trend(self, expr: Expr) -> int | None:
         return self._growth.trend(self._growth.form(expr).scale)

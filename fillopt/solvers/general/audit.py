@@ -5,7 +5,7 @@ Continuous production is checked on longer and longer finite runs.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from pyomo.core import expr as nodes
 
 from fillopt.models.formulation.core import own_bounds
 from fillopt.solvers.general.precise import Number, Precise
+from fillopt.solvers.general.way_in import STEP, TightRow, has_a_way_in
 
 _SAME = 1e-8  # the two prices of a plan must agree to this share
 _NUDGE = 1e-11  # a row is met if moving each variable by this share could meet it
@@ -42,7 +43,8 @@ class Claim(NamedTuple):
 
     Attributes:
         scale: what a difference in the objective is a share of.
-        balanced: whether yield is to equal demand exactly.
+        balanced: whether yield is to equal demand, but for that stock.
+        stock: m·(p − D/r) in an endless run.
     """
 
     settings: list[Setting]
@@ -50,13 +52,22 @@ class Claim(NamedTuple):
     scale: float
     endless: bool = False
     balanced: bool = False
+    stock: float = 0.0
 
 
 class Audit:
-    """``replaced`` has the built components that others have taken the place of, by name."""
+    """Judges claims about one model.
 
-    def __init__(self, model: Any, replaced: Mapping[str, Any]) -> None:
+    Args:
+        replaced: the built components that others have taken the place of, by name.
+        strict: the constraints that long runs must meet, and not only tend to.
+    """
+
+    def __init__(
+        self, model: Any, replaced: Mapping[str, Any], strict: Collection[str] = ()
+    ) -> None:
         self._model, self._mp = model, mpmath.MPContext()
+        self._strict = {f'"{name}"' for name in strict}
         self._successors = {id(old): model.component(name) for name, old in replaced.items()}
         (self._objective,) = model.component_data_objects(pyo.Objective, active=True)
         implied = [model._as_built.components[name] for name in _IMPLIED]
@@ -86,19 +97,44 @@ class Audit:
         return f"it breaks {next(iter(broken))}" if broken else self._mispriced(claim, values)
 
     def _in_long_runs(self, claim: Claim) -> str | None:
-        """Two runs in a row must have the claimed cost, and meet each row or fade towards it."""
+        """Two runs in a row must have the claimed cost. Only a row that is not strict may fade."""
         problem, earlier, priced_right = None, dict[str, Number](), False
         hidden = self._hidden_by_growth(claim)
         for digits in _ORDERS:
             self._mp.dps = 2 * digits + _SPARE_DIGITS
             values = self._values(claim, 10**digits)
             broken, mispriced = self._broken(claim, values), self._mispriced(claim, values)
-            lasting = [name for name in broken if broken[name] > _FADED * earlier.get(name, 0)]
+            fading = {name for name in broken if broken[name] <= _FADED * earlier.get(name, 0)}
+            lasting = [name for name in broken if name in self._strict or name not in fading]
             problem = f"it breaks {[*lasting, *hidden][0]}" if lasting or hidden else mispriced
             if priced_right and not problem:
-                return None
+                unmet = self._only_neared(claim, digits) if self._strict else None
+                return unmet and f"ever longer runs come near to meeting {unmet}, but never meet it"
             earlier, priced_right = broken, not mispriced
         return f"in ever longer runs {problem or 'it does not settle'}"
+
+    def _only_neared(self, claim: Claim, digits: int) -> str | None:
+        """A strict row that long runs near from its wrong side, unless a small move mends that.
+
+        Rows whose terms grow are left to ``_hidden_by_growth``.
+        """
+        long, longer = (self._values(claim, 10**k, whole=False) for k in (digits // 2, digits))
+        early, late, tight = self._at(long), self._at(longer), list[TightRow]()
+        noise = self._mp.eps * 10**digits / _NUDGE
+        for name, lower, body, upper in self._sides(claim):
+            for sign, side in _finite(lower, upper).items():
+                excess = partial(_excess, sign, body, side)
+                was, size = (_size(value, body) + abs(value(side)) for value in (early, late))
+                if excess(late) >= -_NUDGE * size:
+                    drift = excess(early) / (was or 1) - excess(late) / (size or 1)
+                    neared = name in self._strict and drift > noise and size <= 2 * was
+                    tight.append(TightRow(name, excess, size, drift, neared))
+        neared_rows = [row.name for row in tight if row.neared]
+        if not neared_rows:
+            return None
+        movable = (var for var, _, rate in claim.settings if rate or not var.is_integer())
+        moved = [x for var in movable for x in self._moved(claim, longer, var, STEP)]
+        return None if has_a_way_in(tight, late, moved) else neared_rows[0]
 
     def _hidden_by_growth(self, claim: Claim) -> list[str]:
         """Rows whose growing terms cancel, and that a moderate run breaks.
@@ -134,13 +170,16 @@ class Audit:
     def _balanced(self, claim: Claim, values: Values) -> Values:
         """So long a run would turn the last digit of λ − D into stock, so that is solved for."""
         model, hair = self._model, 64 * self._mp.eps
+        held = claim.stock * (1 + _NUDGE / 2) / values[id(model.orders_per_run)]  # never too little
 
         def surplus(key: int, x: Number) -> Number:
             value = self._at(values | {key: x})
-            return value(model.yield_rate) / value(model.demand_rate) - 1 - hair
+            made = value(model.yield_rate) - held * value(model.production_rate)
+            return made / value(model.demand_rate) - 1 - hair
 
         for key in (id(var) for var, _, rate in claim.settings if not (rate or var.is_integer())):
-            root = _root_near(partial(surplus, key), values[key], hair)
+            with self._mp.extradps(_SPARE_DIGITS):  # a small σ magnifies the last digit of μ
+                root = _root_near(partial(surplus, key), values[key], hair)
             if root is not None:
                 return values | {key: root}
         raise ArithmeticError
@@ -162,7 +201,7 @@ class Audit:
         value, found = self._at(values), {}
         for name, lower, body, upper in self._sides(claim):
             for sign, side in _finite(lower, upper).items():
-                excess, wanted = sign * (value(body) - value(side)), value(side)
+                excess, wanted = _excess(sign, body, side, value), value(side)
                 visible = excess > 0 and excess > _NUDGE * _size(value, body)
                 if visible and not self._within_a_nudge(claim, values, body, wanted):
                     found[name] = excess
@@ -172,19 +211,28 @@ class Audit:
         """Whether rounding in the real variables can explain the distance from a value."""
         here, room = self._at(values)(expr), 0
         for var in (var for var, _, _ in claim.settings if not var.is_integer()):
-            size = abs(values[id(var)])
-            if var is not self._model.mean and var is not self._model.run_size:  # it may be 0
-                size = max(size, _NEAR_ZERO * max(1, *(abs(end or 0) for end in var.bounds)))
             moves = []
-            for step in (-_NUDGE * size, _NUDGE * size):
-                moved = values | {id(var): values[id(var)] + step}
+            for value in self._moved(claim, values, var, _NUDGE):
                 with suppress(ArithmeticError):
-                    moved = self._balanced(claim, moved) if claim.balanced else moved
-                    moves.append(abs(self._at(moved)(expr) - here))
+                    moves.append(abs(value(expr) - here))
             room += min(moves, default=0)  # the smaller, since a jump is no rounding
             if abs(here - wanted) <= room:
                 return True
         return False
+
+    def _moved(self, claim: Claim, values: Values, var: Any, share: float) -> Iterator[Precise]:
+        """The plan with one variable lower by a share, and with it higher."""
+        size = abs(values[id(var)])
+        if var is not self._model.mean and var is not self._model.run_size:  # it may be 0
+            size = max(size, _NEAR_ZERO * max(1, *(abs(end or 0) for end in var.bounds)))
+        for step in (-share * size, share * size):
+            moved = values | {id(var): values[id(var)] + step}
+            with suppress(ArithmeticError):
+                yield self._at(self._balanced(claim, moved) if claim.balanced else moved)
+
+
+def _excess(sign: int, body: Any, side: Any, value: Precise) -> Number:
+    return sign * (value(body) - value(side))
 
 
 def _finite(lower: Any, upper: Any) -> dict[int, Any]:

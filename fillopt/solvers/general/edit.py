@@ -8,10 +8,12 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fillopt.errors import InfeasibleError, ScenarioError
+from fillopt.files.interrupts import time_limited
 from fillopt.models.formulation.core import build_model, own_bounds
 from fillopt.models.input.flat import flat_name
 from fillopt.models.input.scenario import Scenario
 from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.refusals import refusing_depth
 from fillopt.solvers.general.route import solve_as_written
 from fillopt.solvers.general.search.explore import Hint
 from fillopt.solvers.ipopt.base import LOCK
@@ -106,5 +108,5 @@ def _is_loose(returned: Any) -> bool:
 def solve_unpriced(
     model: pyo.ConcreteModel, seconds: float | None, trail: list[Hint] | None = None
 ) -> Solution:
-    with LOCK:
+    with LOCK, time_limited(seconds), refusing_depth(model):
         return solve_as_written(Reading(model), backend_for(None), seconds, False, trail)

@@ -1,7 +1,7 @@
 """Continuous production in any model: its rows and its cost as the run grows without end.
 
 What grows must be offset by something that grows as fast. Where the fastest terms cancel, the next
-decide. What fades, as setups do, counts as 0. A limit that is not certain is not taken.
+decide. A cost that fades, as setups do, counts as 0. A limit that is not certain is not taken.
 """
 
 import math
@@ -21,6 +21,7 @@ from fillopt.solvers.algebra.graph import (
     variables_of,
 )
 from fillopt.solvers.algebra.growth import FADES, GROWS, SETTLES, Growth, NoLimitError
+from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Box, Problem, Row
 
@@ -47,9 +48,17 @@ class UncertainLimitError(Exception):
 
 
 def in_the_limit(
-    problem: Problem, outputs: Outputs, m: Variable, own: list[Variable], balanced: bool
+    problem: Problem,
+    outputs: Outputs,
+    m: Variable,
+    own: list[Variable],
+    balanced: bool,
+    strict: set[str],
 ) -> Limit | None:
-    """None if ever longer runs are certain to break a row or to cost without end."""
+    """None if ever longer runs are certain to break a row or to cost without end.
+
+    Long runs must meet the rows that ``strict`` names, and need only tend to meet the others.
+    """
     box = _steady_box(problem, m)
     if box is None:
         return None
@@ -65,7 +74,7 @@ def in_the_limit(
     rows, unsure = list[Row](), list[Row | None]()
     for row in problem.rows:
         try:
-            rows += _row_limits(row, growth)
+            rows += _row_limits(row, growth, row.name in strict and m in variables_of(row.body))
         except NoLimitError:
             unsure.append(row)
     if any(not isinstance(row.body, Node) and row.body >= 1 for row in rows):
@@ -143,20 +152,32 @@ def _cost_limit(cost: Expr, growth: Growth, balanced: bool) -> Problem | None:
     return None
 
 
-def _row_limits(row: Row, growth: Growth) -> Iterator[Row]:
+def _row_limits(row: Row, growth: Growth, strict: bool) -> Iterator[Row]:
+    """A row for each term of the series that can decide whether long runs meet this one."""
     applies: Expr = 1.0  # 0 once a faster term has left the row slack
-    for trend, coefficient in growth.series(row.body):
-        if trend == FADES and not _weighs_fading_terms(row.body, growth):
-            return
-        sign = growth.sign(coefficient) if trend != SETTLES else 0
-        if sign < 0 and not row.equality:
-            return
-        body = 1.0 if sign else coefficient
-        yield row._replace(body=applies * body, side=row.side if trend == SETTLES else 0)
-        if sign:
-            return
-        if not row.equality:
-            applies = applies * call("step", _with_a_margin(coefficient))
+    trend, sides = GROWS, {GROWS: 0, SETTLES: row.side, FADES: None}
+    try:
+        for trend, coefficient in growth.series(row.body, whole=strict):
+            if trend == FADES and not (strict or _weighs_fading_terms(row.body, growth)):
+                return
+            sign = growth.sign(coefficient)
+            if sign < 0 and not row.equality and trend != SETTLES:
+                return
+            body = 1.0 if sign and trend != SETTLES else coefficient
+            yield row._replace(body=applies * body, side=sides[trend])
+            if sign or (trend != GROWS and _can_give_way(coefficient)):
+                return
+            if not row.equality:
+                applies = applies * call("step", _with_a_margin(coefficient))
+    except NoLimitError:
+        if trend == GROWS:  # past the limit itself, what is not certain is left to the audit
+            raise
+
+
+def _can_give_way(coefficient: Expr) -> bool:
+    """Whether a real variable can take it from 0 to a hair below, to make room for what fades."""
+    is_real = any(not variable.integer for variable in variables_of(coefficient))
+    return is_real and range_over(coefficient, {})[0] < 0
 
 
 def _with_a_margin(coefficient: Expr) -> Expr:

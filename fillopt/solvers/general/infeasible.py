@@ -7,6 +7,7 @@ from collections import defaultdict
 import pyomo.environ as pyo
 
 from fillopt.errors import FilloptError, InfeasibleError, SolverError
+from fillopt.files.interrupts import seconds_left
 from fillopt.models.input.scenario import Scenario
 from fillopt.solvers.general.proof.prover import Verdict
 from fillopt.solvers.general.reading import Reading
@@ -15,6 +16,16 @@ from fillopt.solvers.results.conflicts import Names, conflict_error, smallest_co
 
 _MOST_NAMED_APART = 12  # beyond this many, the rows of one component stand or fall together
 _MOST_SUBSETS = 80
+
+
+def beyond_finite_runs(reading: Reading, search: Exploration, seconds: float) -> set[str]:
+    """The user's constraints that are each proven to leave no finite run."""
+    trials = (
+        (name, search.with_rows({name}, finite=True))
+        for name in reading.strict
+        if seconds_left() > 0
+    )
+    return {name for name, trial in trials if trial.run(seconds / 10, True).bound == math.inf}
 
 
 def no_plan(
@@ -75,6 +86,8 @@ def _nothing_found(search: Exploration, verdict: Verdict, suspects: str) -> Fill
         return SolverError(
             f"every plan found failed its check on the model itself: {refuted[0][1]}."
         )
+    if seconds_left() <= 0:
+        return SolverError("the time limit was reached before any plan was found. Allow more time.")
     statuses = search.finder.statuses
     hopeless = [status for status in statuses if "infeasib" in status.lower() or "range" in status]
     if 2 * len(hopeless) < len(statuses):

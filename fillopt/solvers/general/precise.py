@@ -37,17 +37,14 @@ class Precise:
         self, mp: Any, values: Mapping[int, Number], successors: Mapping[int, Any], as_typed: bool
     ) -> None:
         self._mp, self._known, self._as_typed = mp, dict(values), as_typed
-        self._successors = dict(successors)
+        self._successors = successors
         self._held: list[Any] = []  # so that no id is used again
 
     def __call__(self, node: Any) -> Number:
         if type(node) in nodes.native_numeric_types:
             return self._mp.mpf(node if type(node) is int else float(node))
-        if id(node) in self._successors:  # which may itself be built on the original
-            successor = self._successors.pop(id(node))
-            value = self(successor)
-            self._successors[id(node)] = successor
-            return value
+        if id(node) in self._successors:
+            return self(self._successors[id(node)])
         if id(node) not in self._known:
             value = self._value(node)
             if type(value) is not self._mp.mpf or not self._mp.isfinite(value):

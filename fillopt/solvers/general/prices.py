@@ -31,7 +31,8 @@ def binding_rows(found: Found, backend: Backend | None, unpriced: set[str]) -> l
     for place, row in enumerate(problem.rows):
         if row.name and tight[place] and variables_of(row.body):
             worth = None
-            if backend and len(binding) < _MOST_PRICED and row.name not in unpriced:
+            priced = row.side is not None and row.name not in unpriced
+            if backend and priced and len(binding) < _MOST_PRICED:
                 worth = _worth(found, backend, place, EASING * float(sizes[place]))
             binding.append(Binding(row, worth))
     return binding

@@ -18,6 +18,7 @@ from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
 from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.problem import Problem, Row
 from fillopt.solvers.general import refusals
+from fillopt.solvers.general.replacements import replaced_in
 from fillopt.solvers.general.unused import unused_attributes
 
 _MET_BY_EVERY_REGION = ("one_policy", "one_tier", "never_negative", "meets_demand", "above_limit")
@@ -43,6 +44,7 @@ class Reading:
         limits: the names of the built rows of ``model.limits`` that stand as built.
         constraints: by the name of their rows.
         replaced: the built components that others have taken the place of, by name.
+        waived: the user's constraints that only the limit of ever longer runs can meet.
     """
 
     def __init__(self, model: Any) -> None:
@@ -51,12 +53,8 @@ class Reading:
         refusals.refuse_unsolvable(model, self.built)
         self.own: dict[Variable, Any] = {}
         self.constraints: dict[str, Any] = {}
-        self.replaced = {
-            name: original
-            for name, original in self.built.components.items()
-            if original.ctype in (pyo.Param, pyo.Var, pyo.Expression)
-            and model.component(name) is not original
-        }
+        self.replaced = replaced_in(model)
+        self.waived: set[str] = set()
         self.blocks: dict[str, Any] = (
             dict(getattr(model, "materials", {}).items()) if self.built.scenario.materials else {}
         )
@@ -81,7 +79,21 @@ class Reading:
     def notes(self) -> list[str]:
         """What the user may not expect of how the model was read."""
         replaced = '"{}" was replaced, and is used wherever the original was.'
-        return [*map(replaced.format, self.replaced), *unused_attributes(self.model)]
+        waived = 'No finite run meets "{}". It is met only in the limit of ever longer runs.'
+        return [
+            *map(replaced.format, self.replaced),
+            *map(waived.format, sorted(self.waived)),
+            *unused_attributes(self.model),
+        ]
+
+    @property
+    def strict(self) -> set[str]:
+        """The user's constraints that long runs must meet, for continuous production to count."""
+        return self.constraints.keys() - {"", *self.limits, *self.waived}
+
+    @property
+    def bases(self) -> dict[Node, ModelError]:
+        return self._translate.bases
 
     def is_changed(self, *names: str) -> bool:
         """Whether one of these built components, or any if none is named, has been rewritten."""
@@ -159,8 +171,7 @@ class Reading:
                     f'"{item.name}", in {where}, is not part of this model. Add it to the model, '
                     "or use the model's own component."
                 )
-            if name not in self._following:  # else the replacement is built on the original
-                return self._read_replacement(name)
+            return self._read_replacement(name)
         if item.is_named_expression_type():
             if item.expr is None:
                 raise ModelError(f'"{item.name}", in {where}, has no expression. Give it one.')
@@ -177,6 +188,11 @@ class Reading:
         return float(value)
 
     def _read_replacement(self, name: str) -> Expr:
+        if name in self._following:
+            raise ModelError(
+                f'"{name}" is replaced by an expression that depends on "{name}" itself, through '
+                "a variable or another named expression. Write the new one without it."
+            )
         self._following.add(name)
         meaning = self._translate(self.model.component(name))
         self._following.remove(name)

@@ -1,6 +1,8 @@
 """Edits that ``solve_model`` cannot honour. Each is refused by name, and never ignored."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
@@ -19,11 +21,19 @@ _KNOWN_TYPES = (
     "ExternalFunction", "Objective", "Param", "Piecewise", "RangeSet", "Set", "SetOf", "Suffix",
     "Var",
 )  # fmt: skip
+_DEEPEST_COUNTED = 100_000  # an expression that holds itself has no bottom
+ONE_LINE = (
+    "solve_model takes one line, as fillopt.build_model made it. Products that share a line go to "
+    "fillopt.schedule. Lines that share something else can be solved one by one, with a price on "
+    "it in each extra_cost."
+)
 _INSTEAD = {"SOSConstraint": 'For Piecewise, pass a binary form such as pw_repn="INC" or "CC".'}
 
 
 def refuse_unsolvable(model: Any, built: AsBuilt) -> None:
+    _refuse_parent(model)
     _refuse_lost_components(model, built)
+    _refuse_inactive_blocks(built)
     for part, content in built.definitions:
         family = part.parent_component().local_name
         fixed = family in _STRUCTURE or (part.ctype is pyo.Constraint and family not in _OPTIONAL)
@@ -36,7 +46,47 @@ def refuse_unsolvable(model: Any, built: AsBuilt) -> None:
             raise ModelError(
                 f'"{component.name}" is a {kind}, which solve_model cannot take. {advice}'
             )
-    _refuse_other_domains(model)
+    _refuse_other_domains(model, built)
+
+
+def _refuse_parent(model: Any) -> None:
+    if model.parent_block() is not None:
+        raise ModelError(f'"{model.name}" is a block of another model. {ONE_LINE}')
+
+
+def _refuse_inactive_blocks(built: AsBuilt) -> None:
+    for part, _ in built.definitions:
+        block = part.parent_block()
+        if block is not None and not (block.active and block.parent_component().active):
+            raise ModelError(
+                f'"{block.name}" is part of the model and cannot be deactivated. To do without a '
+                "material, build a model from a scenario that leaves it out."
+            )
+
+
+@contextmanager
+def refusing_depth(model: Any) -> Iterator[None]:
+    """Python follows an expression only a few hundred levels down."""
+    try:
+        yield
+    except RecursionError:
+        parts = model.component_data_objects((pyo.Expression, pyo.Constraint, pyo.Objective))
+        depth, name = max((_depth(part.expr), part.name) for part in parts)
+        raise ModelError(
+            f'"{name}" is nested too deeply to be solved, at {depth:,} levels. Write it as one '
+            "sum, or give some of its steps variables of their own."
+        ) from None
+
+
+def _depth(expression: Any) -> int:
+    level, depth = [expression], 0
+    while level and depth < _DEEPEST_COUNTED:
+        nodes = (x for x in level if hasattr(x, "is_expression_type") and x.is_expression_type())
+        level, depth = (
+            list({id(arg): arg for node in nodes for arg in node.args}.values()),
+            depth + 1,
+        )
+    return depth
 
 
 def is_changed(part: Any, content: Any) -> bool:
@@ -48,7 +98,7 @@ def is_changed(part: Any, content: Any) -> bool:
 
 def _refuse_lost_components(model: Any, built: AsBuilt) -> None:
     keys = built.scenario.numbers()
-    for part, _ in (*built.definitions, *built.extra_variables):
+    for part, *_ in (*built.definitions, *built.extra_variables):
         owner = part.parent_component()
         if (
             built.scenario.materials
@@ -130,10 +180,19 @@ def checked_range(var: Any) -> tuple[float, float]:
     return low, high
 
 
-def _refuse_other_domains(model: Any) -> None:
+def _refuse_other_domains(model: Any, built: AsBuilt) -> None:
     counts = [model.runs_per_order, model.orders_per_run, *getattr(model, "in_tier", {}).values()]
+    reals = [model.mean, model.run_size]
+    for var, (least, most), whole in built.extra_variables:
+        (counts if whole else reals).append(var)
+        low, high = (
+            (-math.inf if var.lb is None else var.lb),
+            (math.inf if var.ub is None else var.ub),
+        )
+        if whole and (low < least or high > (most or math.inf)):
+            raise ModelError(f'the domain of "{var.name}" cannot be widened.')
     for kind, fits, variables in (
-        ("an interval of real numbers", "is_continuous", [model.mean, model.run_size]),
+        ("an interval of real numbers", "is_continuous", reals),
         ("a range of whole numbers", "is_integer", counts),
     ):
         for var in variables:

@@ -7,14 +7,29 @@ longer runs. Its variables are z = (μ − L)/σ, the order nqμ/m, n or m, and 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 from typing import NamedTuple
 
+from fillopt.errors import ModelError
+from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Range
 from fillopt.models.formulation.core import typical_sizes
 from fillopt.solvers.algebra.cancelling import Gathered, collected
-from fillopt.solvers.algebra.graph import Expr, Node, Substitution, Variable, call, normalised
+from fillopt.solvers.algebra.graph import (
+    Call,
+    Expr,
+    Node,
+    Substitution,
+    Variable,
+    call,
+    nodes_of,
+    normalised,
+    variables_of,
+)
 from fillopt.solvers.algebra.growth import Growth, NoLimitError
+from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.jumps import Smoothing
+from fillopt.solvers.algebra.narrowing import narrow
 from fillopt.solvers.algebra.problem import Point, Problem, Row
 from fillopt.solvers.general.endless import (
     Limit,
@@ -42,6 +57,7 @@ class Region:
         exact_fill: σ = 0. If material is all but free, Ipopt may then wander along μ.
         balanced: whether yield is held at demand, on a line that never stops.
         rates: how much each of the user's variables grows with each order of an endless run.
+        stock: m·(p − D/r), if a balanced line is to keep a stock that outlasts a setup, say.
     """
 
     tier: int
@@ -55,29 +71,46 @@ class Region:
     exact_fill: bool
     balanced: bool = False
     rates: dict[Variable, Expr] = field(default_factory=dict)
+    stock: Expr = 0.0
 
 
 class Regions(NamedTuple):
-    """``doubts`` names each term whose limit is not certain, which leaves a region out."""
+    """A model's regions.
+
+    Attributes:
+        doubts: each term whose limit is not certain, which leaves a region out.
+        left_out: how many price tiers there was no time for.
+    """
 
     found: list[Region]
     doubts: list[str]
+    left_out: int = 0
 
 
-def regions_of(reading: Reading) -> Regions:
-    """Continuous production comes first, so that it wins a tie."""
+def regions_of(reading: Reading, to_spare: float = 0.0) -> Regions:
+    """Continuous production comes first, so that it wins a tie.
+
+    It stops between two tiers if only ``to_spare`` seconds of the time limit are left.
+    """
     typical = typical_values(reading)
-    endless, batch, doubts = list[Region](), list[Region](), list[str]()
-    for tier in reading.tiers:
-        maker = RegionMaker(reading, typical, tier, {})
+    regions, doubts, waiting = list[Region](), list[str](), _spread_out(reading.tiers)
+    while waiting and not (regions and seconds_left() < to_spare):
+        maker = RegionMaker(reading, typical, waiting.pop(), {})
         # With λ = D, and with λ above D where stock levels off of itself, as decay makes it.
-        for found in (*maker.endless(balanced=True), *maker.endless(balanced=False)):
+        endless = [*maker.endless(balanced=True), *maker.stocked(), *maker.endless(balanced=False)]
+        for found in endless:
             if isinstance(found, Region):
-                endless.append(found)
+                regions.append(found)
             else:
                 doubts.append(found)
-        batch += [maker.batch(case_a=False), maker.batch(case_a=True)]
-    return Regions(endless + batch, list(dict.fromkeys(doubts)))
+        regions += [maker.batch(case_a=False), maker.batch(case_a=True)]
+    regions.sort(key=lambda region: (not region.continuous, 0 if waiting else region.tier))
+    return Regions(regions, list(dict.fromkeys(doubts)), len(waiting))
+
+
+def _spread_out(tiers: list[int]) -> list[int]:
+    """In an order whose last few, however few, lie all over the price list."""
+    return sorted(tiers, key=lambda tier: f"{tiers[-1] - tier:032b}"[::-1], reverse=True)
 
 
 class RegionMaker:
@@ -109,36 +142,59 @@ class RegionMaker:
             return
         scaled = Variable(variable.name, (low, high), variable.integer)
         self._own[scaled], self._choices[variable] = variable, unit * scaled
-        given = self._reading.own[variable].value
+        given = self._reading.built.given_value(self._reading.own[variable])
         self._start[scaled] = (self._typical[variable] if given is None else given) / unit
 
     def batch(self, case_a: bool) -> Region:
         count = Variable("count", (2.0 if case_a else 1.0, math.inf), True, logarithmic=True)
         n, m = (count, 1.0) if case_a else (1.0, count)
-        placing = self._placing(n, m, False, {})
-        return self._region(Limit(placing.problem(), placing.outputs(), {}), count)
+        bases = {f"base {k}": base for k, base in enumerate(self._reading.bases)}
+        try:
+            placing = self._placing(n, m, None, {})
+            outputs = placing.outputs() | {key: placing(base) for key, base in bases.items()}
+            region = self._region(Limit(placing.problem(), outputs, {}), count)
+        except OverflowError:
+            raise ModelError(
+                "the model's constants span too many orders of magnitude to compute with. Write "
+                "its powers and products with numbers nearer to 1."
+            ) from None
+        for key, base in bases.items():
+            if _can_reach_zero(region.outputs[key], region.problem):
+                raise self._reading.bases[base]
+        return region
 
-    def endless(self, balanced: bool) -> Iterator[Region | str]:
+    def stocked(self) -> Iterator[Region]:
+        """Continuous production with a stock that stays, if one of the user's rows asks for it."""
+        stock, reading = Variable("stock", _POSITIVE), self._reading
+        rows = (row for row in reading.problem.rows if row.name in reading.strict)
+        if any(reading.p in variables_of(row.body) for row in rows):
+            for found in self.endless(True, stock):
+                if isinstance(found, Region) and _asks_for(stock, found.problem):
+                    yield found
+
+    def endless(self, balanced: bool, stock: Expr = 0.0) -> Iterator[Region | str]:
         """The regions of continuous production, and the name of any term that leaves one out."""
         count = Variable("count", (1.0, math.inf), True, logarithmic=True)
-        placing = self._placing(1.0, count, balanced, self._endless_orders(count))
+        surplus = stock / count if balanced else None
+        placing = self._placing(1.0, count, surplus, self._endless_orders(count))
         try:
             outputs = {
                 k: x
                 for k, x in placing.outputs().items()
                 if str(k).rpartition("].")[2] not in _ENDLESS_FIELDS or isinstance(k, Variable)
             }
-            limit = in_the_limit(placing.problem(), outputs, count, [*self._own], balanced)
+            own, strict = [*self._own], self._reading.strict
+            limit = in_the_limit(placing.problem(), outputs, count, own, balanced, strict)
             if limit:
                 region = self._region(limit, count, continuous=True, balanced=balanced)
-                yield replace(region, rates=region.rates | self._paces)
+                yield replace(region, rates=region.rates | self._paces, stock=stock)
         except (ArithmeticError, ValueError):  # a term has no value there, as 1/peak_stock has not
             return
         except UncertainLimitError as error:
             deciding = [v for v in self._own if v in error.growth.undecided]
             deciding = [v for v in deciding if self._own[v] not in self._cases]
             if deciding and len(self._cases) < _MOST_SPLITS:
-                yield from self._split(deciding[0], balanced)
+                yield from self._split(deciding[0], balanced, stock)
             elif balanced:
                 yield f'"{error.row.name}"' if error.row else self._term(placing, error.growth)
 
@@ -163,12 +219,11 @@ class RegionMaker:
         paces = {pace: id(own[variable]) for variable, pace in self._paces.items()}
         return found | {pace: values[key] for pace, key in paces.items() if key in values}
 
-    def _split(self, scaled: Variable, balanced: bool) -> Iterator[Region | str]:
+    def _split(self, scaled: Variable, balanced: bool, stock: Expr) -> Iterator[Region | str]:
         for case in cases_of(scaled):
             cases = self._cases | {self._own[scaled]: case}
-            yield from RegionMaker(self._reading, self._typical, self._tier, cases).endless(
-                balanced
-            )
+            maker = RegionMaker(self._reading, self._typical, self._tier, cases)
+            yield from maker.endless(balanced, stock)
 
     def _term(self, placing: "_Placing", growth: Growth) -> str:
         """The first of the objective's terms that has no certain limit of its own."""
@@ -179,8 +234,10 @@ class RegionMaker:
                 return text
         return "the objective"
 
-    def _placing(self, n: Expr, m: Expr, balanced: bool, more: dict[Node, Expr]) -> "_Placing":
-        return _Placing(self._reading, self._choices | more, self._z, self._order, n, m, balanced)
+    def _placing(
+        self, n: Expr, m: Expr, surplus: Expr | None, more: dict[Node, Expr]
+    ) -> "_Placing":
+        return _Placing(self._reading, self._choices | more, self._z, self._order, n, m, surplus)
 
     def _region(
         self, placed: Limit, count: Variable, continuous: bool = False, balanced: bool = False
@@ -206,12 +263,32 @@ class RegionMaker:
         )
 
 
+def _asks_for(stock: Variable, problem: Problem) -> bool:
+    """Whether a row holds the stock, and is not certain to be met with none."""
+    none = Substitution({stock: 0.0})
+    try:
+        rows = [row for row in problem.rows if stock in variables_of(row.body)]
+        return any(row.equality or range_over(none(row.body), {})[1] > 0 for row in rows)
+    except (ArithmeticError, ValueError):
+        return True
+
+
+def _can_reach_zero(base: Expr, problem: Problem) -> bool:
+    """Rows that hold a log are left out, since they take its argument to be positive."""
+
+    def has_log(row: Row) -> bool:
+        return any(isinstance(node, Call) and node.name == "log" for node in nodes_of([row.body]))
+
+    trial = Problem(0.0, (*filterfalse(has_log, problem.rows), Row("", base)))
+    return narrow(trial, trial.box()) is not None
+
+
 class _Placing:
     """Puts a region's variables in place of the model's. Call it on expressions.
 
     Args:
         choices: what stands for the tier's binaries and for the user's variables.
-        balanced: hold the yield at the demand.
+        surplus: what p − D/r is held at, or None to leave it free.
     """
 
     def __init__(
@@ -222,11 +299,11 @@ class _Placing:
         order: Variable,
         n: Expr,
         m: Expr,
-        balanced: bool,
+        surplus: Expr | None,
     ) -> None:
         self._reading = reading
         self._choices = choices
-        self._balanced = balanced
+        self._balanced, self._held = surplus is not None, surplus or 0.0
         self._gather = Gathered()
         self._keys = {key: Substitution(choices)(x) for key, x in reading.parameters.items()}
         self._load = self._keys["demand_rate"] / self._keys["production_rate"]
@@ -251,15 +328,16 @@ class _Placing:
         if not self._balanced:
             return {self._reading.p: call("nonnegative", self._rate)}
         written_out = [self._rate] if isinstance(self._rate, Node) else []  # by the user, again
-        return dict.fromkeys([self._reading.p, *written_out], self._load)
+        return dict.fromkeys([self._reading.p, *written_out], self._load + self._held)
 
     def _surplus(self, place: Substitution) -> dict[Node, Expr]:
-        """Wherever λ − D is a factor, it is then known not to be negative, or to be exactly 0."""
+        """Wherever λ − D is a factor, it is then known not to be negative, or to be as held."""
         keys = self._reading.parameters
         spare = keys["production_rate"] * self._reading.p - keys["demand_rate"]
         assert isinstance(spare, Node)
         scale, factor = normalised(spare)
-        return {factor: 0.0 if self._balanced else call("nonnegative", place(spare)) / scale}
+        held = self._keys["production_rate"] * self._held
+        return {factor: (held if self._balanced else call("nonnegative", place(spare))) / scale}
 
     def problem(self) -> Problem:
         rate = self._gather(self._rate) if self._balanced else self(self._reading.p)

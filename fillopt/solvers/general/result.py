@@ -1,11 +1,13 @@
 """The best point of a model's search as a ``Solution``."""
 
 import math
+from dataclasses import replace
 
 from fillopt.errors import SolverError
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Status
 from fillopt.models.pricing.exact import priced_again
+from fillopt.solvers.algebra.graph import Node, add, terms_of
 from fillopt.solvers.analytic.optimum import solve_analytic
 from fillopt.solvers.general.prices import Binding, binding_rows
 from fillopt.solvers.general.proof.prover import Verdict
@@ -15,7 +17,7 @@ from fillopt.solvers.general.search.found import plan_of
 from fillopt.solvers.ipopt.base import Backend
 from fillopt.solvers.results.prices import row_slope
 from fillopt.solvers.results.solution import CrossCheck, Solution, solution_from
-from fillopt.tolerances import AGREEMENT
+from fillopt.tolerances import AGREEMENT, ROUNDING
 
 _ON_COUNTS = ("runs_per_order_", "orders_per_run_")  # their bounds are choices, not limits
 
@@ -39,10 +41,11 @@ def solution_of(
     binding = binding_rows(found, backend, unpriced)
     binding = [item for item in binding if not item.row.name.startswith(_ON_COUNTS)]
     check = _cross_check(reading, plan)
+    least, gap = plan.total_cost if reading.sense > 0 else found.cost, found.cost - verdict.bound
     solution = solution_from(
         scenario,
         plan,
-        plan.total_cost - (found.cost - verdict.bound) if math.isfinite(verdict.bound) else None,
+        least - gap if math.isfinite(gap) else None,
         reading.notes,
         method="minlp",
         edited=not reading.is_unedited,
@@ -57,8 +60,10 @@ def solution_of(
             if not (reading.blocks and reading.is_built(v))
         },
     )
+    if solution.objective_bound is not None and (slope := _slope_in_the_cost(reading)):
+        solution = replace(solution, lower_bound=plan.total_cost - max(gap, 0.0) / slope)
     if solution.status is not Status.OPTIMAL:
-        reason = verdict.obstacle or "the bound stayed below the cost"
+        reason = verdict.obstacle or "the bound did not meet it"
         solution.warnings.append(
             f"This is the best plan found, and is not proven optimal: {reason}."
         )
@@ -68,10 +73,21 @@ def solution_of(
             for term in search.doubts
         )
         diverged = any("diverg" in status.lower() for status in search.finder.statuses)
-        if solution.lower_bound is None and ("without end" in reason or diverged):
+        if not math.isfinite(gap) and ("without end" in reason or diverged):
             solution.warnings.append("The search ran off without end. Is the cost bounded?")
-    duals = {row.name: -row.side * worth for row, worth in binding if worth is not None}
+    duals = {row.name: -(row.side or 0) * worth for row, worth in binding if worth is not None}
     return solution, duals
+
+
+def _slope_in_the_cost(reading: Reading) -> float | None:
+    """b, if the objective is a − b·cost with b > 0. Only then is the cost bounded with it."""
+    cost = add((1.0, x) for key, x in reading.fields.items() if key.startswith("costs."))
+    costs, losses = (
+        {term: weight for weight, term in terms_of(expr) if isinstance(term, Node)}
+        for expr in (cost, reading.problem.objective)
+    )
+    slopes = [losses[term] / costs[term] for term in costs] if costs.keys() == losses.keys() else []
+    return min(slopes) if slopes and 0 < max(slopes) < min(slopes) * (1 + ROUNDING) else None
 
 
 def limit_duals(solution: Solution) -> dict[str, float]:

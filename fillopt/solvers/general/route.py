@@ -7,11 +7,11 @@ from fillopt.models.formulation.core import build_model
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import MORE_PARAMETERS
 from fillopt.models.plan import Policy
-from fillopt.solvers.general.infeasible import no_plan
+from fillopt.solvers.general.infeasible import beyond_finite_runs, no_plan
 from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.result import solution_of
 from fillopt.solvers.general.search.explore import Exploration, Hint
-from fillopt.solvers.general.write_back import write_back, write_duals
+from fillopt.solvers.general.write_back import held_warning, write_back, write_duals
 from fillopt.solvers.ipopt.base import LOCK, Backend
 from fillopt.solvers.ipopt.choice import backend_for
 from fillopt.solvers.results.conflicts import Names, as_given, check_capacity, smallest_conflict
@@ -35,14 +35,22 @@ def solve_as_written(
     search = Exploration(reading, backend, hints=trail or ())
     try:
         verdict = search.run(seconds)
+        if search.best is None and (waived := beyond_finite_runs(reading, search, seconds or 0.0)):
+            reading.waived = waived
+            search = Exploration(reading, backend)
+            verdict = search.run(seconds)
     except KeyboardInterrupt:
         if search.best:
-            write_back(reading, search.best.claim(reading).settings)
+            claim = search.best.claim(reading)
+            write_back(reading, claim.settings, claim.stock)
         raise
     if search.best is None:
         raise no_plan(reading, search, verdict, seconds or 0.0)
     solution, duals = solution_of(reading, search, verdict, backend if priced else None)
-    write_back(reading, search.best.claim(reading).settings)
+    claim = search.best.claim(reading)
+    write_back(reading, claim.settings, claim.stock)
+    if solution.edited:
+        solution.warnings.extend(held_warning(reading, solution))
     write_duals(reading, solution, duals)
     if trail is not None:
         trail[:] = filter(None, [search.hint])
@@ -77,7 +85,7 @@ def _with_its_causes(
         trial = in_conflict.unchecked(**{key: None for key in rates if key not in kept})
         search = Exploration(Reading(build_model(trial)), backend)
         search.run(None, any_plan=True)
-        return search.best is None
+        return search.best is None and not search.finder.is_late
 
     causes = {key: rates[key] for key in smallest_conflict(rates, clash, most_sets=0)}
     named = " and ".join(as_given(scenario, key, value) for key, value in causes.items())

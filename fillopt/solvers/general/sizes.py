@@ -17,18 +17,20 @@ from fillopt.solvers.algebra.problem import Point
 from fillopt.solvers.general.reading import Reading
 
 _MODEST_RANGE = 1e4  # bounds further apart than this stand for "no limit" at one end
+_NOTICEABLE = 0.01  # of the objective's terms, whatever their unit
 
 
 def typical_values(reading: Reading) -> Point:
     """A value other than 0 for each variable: from its bounds, its rows or the objective."""
-    mean, run_size, cost = typical_sizes(reading.scenario)
+    mean, run_size, _ = typical_sizes(reading.scenario)
     known: Point = {reading.mean: mean, reading.run_size: run_size, reading.n: 1.0, reading.m: 1.0}
     known |= {reading.p: 0.99} | {pick: 1 / len(reading.picks) for pick in reading.picks}
     unknown = []
     for variable in reading.free_variables():
         low, high = sorted(map(abs, variable.bounds))
         if reading.blocks and reading.is_built(variable):
-            known[variable] = 1.0 if variable.integer else reading.own[variable].value or mean
+            given = reading.built.given_value(reading.own[variable])
+            known[variable] = 1.0 if variable.integer else given or mean
         elif 0 < high < _MODEST_RANGE * (low or 1.0):
             known[variable] = _within(variable, math.sqrt(low * high) or high / 2)
         else:
@@ -37,7 +39,7 @@ def typical_values(reading: Reading) -> Point:
     while unknown:
         sizes = {v: _balancing_sizes(v, bodies, known) for v in unknown}
         if not any(sizes.values()):
-            sizes[unknown[0]] = [_from_the_objective(reading, unknown[0], known, cost)]
+            sizes[unknown[0]] = [_from_the_objective(reading, unknown[0], known)]
         known |= {v: _within(v, statistics.geometric_mean(s)) for v, s in sizes.items() if s}
         unknown = [variable for variable in unknown if variable not in known]
     return known
@@ -66,24 +68,20 @@ def _balancing_sizes(variable: Variable, bodies: list[Expr], known: Point) -> li
     return [size for size in found if 0 < size < math.inf]
 
 
-def _from_the_objective(reading: Reading, variable: Variable, known: Point, cost: float) -> float:
+def _from_the_objective(reading: Reading, variable: Variable, known: Point) -> float:
     """The power of ten that is cheapest, or at which the variable begins to cost something."""
     objective = reading.problem.objective
     nodes = nodes_of([objective])
     others = {other: _within(other, 1.0) for other in reading.free_variables()} | known
     sizes = sorted({abs(_within(variable, 10.0**power)) for power in range(-15, 16)})
-    costs = {
-        size: value
-        for size in sizes
-        if math.isfinite(
-            value := value_of(
-                objective, evaluate(nodes, others | {variable: _within(variable, size)})
-            )
-        )
-    }
+    values = {size: evaluate(nodes, others | {variable: _within(variable, size)}) for size in sizes}
+    costs = {size: value_of(objective, values[size]) for size in sizes}
+    costs = {size: cost for size, cost in costs.items() if math.isfinite(cost)}
     if not costs:
         return 1.0
     best = min(costs, key=costs.__getitem__)
     if best == min(costs):
-        return max(size for size in costs if costs[size] <= costs[best] + 0.01 * cost)
+        terms = (weight * value_of(term, values[best]) for weight, term in terms_of(objective))
+        noticeable = costs[best] + _NOTICEABLE * sum(map(abs, terms))
+        return max(size for size in costs if costs[size] <= noticeable)
     return best if best < max(costs) or math.isfinite(max(map(abs, variable.bounds))) else 1.0

@@ -1,14 +1,16 @@
 """Leave a solution in the user's model."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_components
 
 from fillopt.solvers.general.audit import Setting
 from fillopt.solvers.general.endless import ORDERS_IN_AN_ENDLESS_RUN
 from fillopt.solvers.general.reading import Reading
+from fillopt.solvers.general.replacements import hand_down
 from fillopt.solvers.results.solution import Solution
+from fillopt.tolerances import PROVEN
 
 
 def settings_of(model: Any, solution: Solution) -> list[Setting]:
@@ -24,16 +26,35 @@ def settings_of(model: Any, solution: Solution) -> list[Setting]:
     return [*found, run, Setting(model.orders_per_run, 0, 1)]
 
 
-def write_back(reading: Reading, settings: list[Setting]) -> None:
-    """Set every variable's value. Nothing is fixed or freed."""
+def write_back(reading: Reading, settings: list[Setting], stock: float = 0.0) -> None:
+    """Set every variable's value. Nothing is fixed or freed. ``stock`` is as for a ``Claim``."""
     model = reading.model
     for var, start, rate in settings:
         value = start + rate * ORDERS_IN_AN_ENDLESS_RUN
         if not var.fixed:
-            var.set_value(round(value) if var.is_integer() else value, skip_validation=True)
-    _update_replaced(reading)
+            value = round(value) if var.is_integer() else value
+            reading.built.solved[var.name] = reading.built.given_value(var), value
+            var.set_value(value, skip_validation=True)
+    hand_down(model, reading.replaced)
     if any(setting.rate for setting in settings) and not model.mean.fixed:
-        _lift_to_demand(model, pyo.value(model.sigma))
+        _lift_to_demand(model, pyo.value(model.sigma), stock / ORDERS_IN_AN_ENDLESS_RUN)
+
+
+def held_warning(reading: Reading, solution: Solution) -> list[str]:
+    """A sentence if the run that the model holds for continuous production has another cost."""
+    if solution.policy:
+        return []
+    try:
+        held = float(reading.objective())
+    except (ArithmeticError, TypeError, ValueError):
+        held = math.nan
+    if math.isclose(held, solution.aim, rel_tol=PROVEN):
+        return []
+    value = f"is {held:.9g}" if math.isfinite(held) else "cannot be worked out in floats"
+    return [
+        f"The model is left holding a run of ten million orders, whose objective {value}. "
+        f"{solution.aim:.9g} is the limit of ever longer runs, which no model can hold."
+    ]
 
 
 def write_duals(reading: Reading, solution: Solution, duals: dict[str, float]) -> None:
@@ -45,20 +66,20 @@ def write_duals(reading: Reading, solution: Solution, duals: dict[str, float]) -
                 suffix[constraint] = duals.get(name, 0.0)
 
 
-def _lift_to_demand(model: Any, sigma: float) -> None:
-    """So long a run would turn the last digit of Φ into a stock below zero."""
-    mean = model.mean.value
-    for power in range(-15, -10):
-        if pyo.value(model.yield_rate - model.demand_rate) >= 0:
-            return
-        model.mean.set_value(mean + sigma * 10.0**power, skip_validation=True)
+def _lift_to_demand(model: Any, sigma: float, surplus: float) -> None:
+    """Raise μ as little as will do. So long a run turns any shortfall into a stock far below 0."""
 
+    def is_enough(mean: float) -> bool:
+        model.mean.set_value(mean, skip_validation=True)
+        try:
+            spare = pyo.value(model.yield_rate - model.demand_rate)
+            return bool(spare >= surplus * pyo.value(model.production_rate))
+        except (ArithmeticError, ValueError):
+            return False
 
-def _update_replaced(reading: Reading) -> None:
-    """The built expressions still hold the originals, so those take their successors' values."""
-    for name, original in reading.replaced.items():
-        successor = reading.model.component(name)
-        if original.ctype is not pyo.Expression:
-            original.set_value(pyo.value(successor))
-        elif not any(part is original for part in identify_components(successor, {type(original)})):
-            original.expr = successor
+    low = model.mean.value
+    trials = (low + lift * sigma for lift in (0.0, *(10.0**power for power in range(-15, -2))))
+    high = next(filter(is_enough, trials), low)
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    model.mean.set_value(high, skip_validation=True)

@@ -84,12 +84,14 @@ class Solution(Plan):
     """The best plan found, with the grounds for it. ``scenario`` is the one that was solved."""
 
     status: Status = field(metadata=means(
-        "optimal if lower_bound is within 1e-6 of the cost, and otherwise feasible"))
+        "optimal if the objective is within 1e-6 of its proven bound, and otherwise feasible"))
     method: str = field(metadata=means("minlp, analytic or paper"))
     lower_bound: float | None = field(default=None, metadata=means(
         "a proven bound on every feasible plan's cost, or none", "{currency} per {time}"))
     objective: float | None = field(default=None, metadata=means(
         "for solve_model: the value of an objective that is maximised"))
+    objective_bound: float | None = field(default=None, metadata=means(
+        "with that: a proven value that no feasible plan's objective exceeds, or none"))
     best_batch: Plan | None = field(default=None, metadata=means(
         "when continuous production wins, the cheapest local minimum with λ > D"))
     cross_check: CrossCheck | None = field(default=None, metadata=means(
@@ -149,16 +151,21 @@ def solution_from(
     proven: bool = True,
     **fields: Any,
 ) -> Solution:
-    """A plan with its status, binding limits and warnings."""
-    plan = with_details(scenario, plan)
-    bound, overshoot = checked_bound(lower_bound, plan.total_cost)
-    closed = bound is not None and plan.total_cost - bound <= PROVEN * abs(plan.total_cost)
+    """A plan with its status, binding limits and warnings.
+
+    ``lower_bound`` is on what was minimised: the cost, or else the negative of ``objective``.
+    """
+    plan, objective = with_details(scenario, plan), fields.get("objective")
+    least = plan.total_cost if objective is None else -objective
+    bound, overshoot = checked_bound(lower_bound, least)
+    closed = bound is not None and least - bound <= PROVEN * abs(least)
+    if bound is not None:
+        fields |= {"lower_bound": bound} if objective is None else {"objective_bound": -bound}
     fields.setdefault("binding", binding_limits(scenario, plan))
     return Solution(
         **vars(plan),
         **fields,
         status=Status.OPTIMAL if closed and proven else Status.FEASIBLE,
-        lower_bound=bound,
         warnings=[*plan_warnings(scenario, plan), *overshoot, *notes],
         scenario=scenario,
     )

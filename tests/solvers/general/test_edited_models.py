@@ -54,11 +54,15 @@ def test_random_limits_written_by_hand_cost_the_same():
         model = fillopt.build_model(scenario.replace(limits=None))
         add_by_hand(model, scenario.limits.given())
         try:
-            expected = fillopt.solve(scenario, "analytic").total_cost
+            plan = fillopt.solve(scenario, "analytic")
         except fillopt.InfeasibleError:
             with pytest.raises(fillopt.InfeasibleError):
                 fillopt.solve_model(model)
         else:
+            # Written by hand, a setup's time binds every finite run, and needs τD in stock.
+            setup_time = 0.0 if plan.policy else scenario.limits.setup_time or 0.0
+            holding = scenario.holding_rate * plan.costs["production"] * setup_time / 2
+            expected = plan.total_cost + holding
             assert fillopt.solve_model(model).total_cost == pytest.approx(expected, rel=1e-6)
 
 

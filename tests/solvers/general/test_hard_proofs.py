@@ -62,6 +62,23 @@ def test_shifts_that_are_paid_for_whole(example, by_ceil):
     assert_proven(model, min(costs))
 
 
+def test_a_new_rate_written_as_a_change_to_the_old():
+    """Unless (h′ − h)·stock and h·stock are collected, their ranges give ∞ − ∞."""
+    line, fee, old = edits.SMALL, 50, 0.08
+    model = fillopt.build_model(line)
+    model.new = pyo.Var(bounds=(0.01, old))
+    stock = model.good_item_cost * model.peak_stock / 2
+    model.extra_cost.expr += (model.new - old) * stock + fee * pyo.log(old / model.new)
+
+    def saving(mean, q, n, m):
+        p = ndtr((mean - 1.6) / 0.7)
+        stock = (0.05 + 0.2 * mean) / p * q * (p - 4000 / 7500) / 2
+        new = np.clip(fee / stock, 0.01, old)
+        return (new - old) * stock + fee * np.log(old / new)
+
+    assert_proven(model, reference.brute_force(line.to_dict(), (1.7, 3), POLICIES, saving)[0])
+
+
 def test_a_free_speed_where_salvage_repays_most_of_a_reject():
     model = fillopt.build_model(edits.BUSY, free={"production_rate": (6e7, 1.5e8)})
 

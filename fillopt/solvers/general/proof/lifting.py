@@ -6,11 +6,13 @@ A row ties the two, so the problem is the same. But now a cell can be cut along 
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 from fillopt.solvers.algebra.graph import (
     Call,
     Expr,
     Node,
+    Substitution,
     Variable,
     add,
     call,
@@ -18,7 +20,9 @@ from fillopt.solvers.algebra.graph import (
     multiply,
     rebuilt,
     terms_of,
+    variables_of,
 )
+from fillopt.solvers.algebra.growth import Growth
 from fillopt.solvers.algebra.problem import Problem, Row
 from fillopt.solvers.algebra.spot_check import SpotCheck
 
@@ -29,11 +33,15 @@ def with_stock_variable(problem: Problem, count: Variable) -> Problem | None:
         factor
         for factor, ratio in _beside(problem, count)
         if ratio > 0 and isinstance(factor, Call) and factor.name == "nonnegative"
+        if count not in factor.variables
     )
-    surplus = next((x for x, times in uses.items() if times > 1 and count not in x.variables), None)
-    if surplus is None:
-        return None
     stock = Variable("stock", (0.0, math.inf))
+    for surplus, times in uses.items():
+        rows = _rows_on_the_stock(problem, count, surplus.args[0], stock)
+        if times + len(rows) > 1:
+            break
+    else:
+        return None
 
     def change(node: Node, new: Expr) -> Expr:
         powers = _powers(node)
@@ -41,7 +49,27 @@ def with_stock_variable(problem: Problem, count: Variable) -> Problem | None:
             return new
         return new * multiply([(powers[surplus], stock / (count * surplus))])
 
-    return _lifted(problem, change, stock - count * surplus, {stock: count * surplus})
+    lifted = _lifted(problem, change, stock - count * surplus, {stock: count * surplus})
+    return lifted and replace(lifted, rows=(*lifted.rows, *rows))
+
+
+def _rows_on_the_stock(
+    problem: Problem, count: Variable, surplus: Node, stock: Variable
+) -> list[Row]:
+    """Rows that hold it unseen, as D/λ + τ/T ≤ 1 does: p = D/r + stock/m cancels their lead."""
+    rates = [(w, term) for w, term in terms_of(surplus) if w > 0 and isinstance(term, Node)]
+    swap = Substitution({rate: rate + (stock / count - surplus) / w for w, rate in rates[:1]})
+    check, growth = (
+        SpotCheck(problem.box(), defined={stock: count * surplus}),
+        Growth(count, far=False),
+    )
+    found = []
+    for row in (row for row in problem.rows if row.name and count in variables_of(row.body)):
+        scale, rest, _ = growth.form(swap(row.body))
+        cancels = scale != growth.form(row.body).scale
+        if cancels and check.is_equal(rest, row.body, growth.value(scale)):
+            found.append(Row("", rest, row.equality))
+    return found
 
 
 def with_run_variable(problem: Problem, count: Variable) -> Problem | None:

@@ -85,9 +85,12 @@ class Prover:
     def bound(self) -> float:
         return min([self._closed, *(task.bound for task in self._queue)])
 
-    def run(self, seconds: float) -> Verdict:
-        with watched(seconds, self._progress) as in_time:
+    def run(self, seconds: float, spent: float = 0.0) -> Verdict:
+        """``spent`` of the seconds have already gone."""
+        with watched(seconds - spent, self._progress) as in_time:
             for number, problem in enumerate(self._problems):
+                if not in_time():
+                    return Verdict(-math.inf, LATE.format(seconds))
                 self._add(cells.first_cells(number, problem, self._cutoff))
             while self._queue and self._steps_left and not self._has_any_plan_asked_for:
                 if not in_time():

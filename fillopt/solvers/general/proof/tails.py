@@ -36,6 +36,7 @@ from fillopt.solvers.algebra.taming import Taming
 from fillopt.tolerances import CANCELLATION
 
 _BELOW, _ABOVE = -1, 1
+_NO_FORM = (ArithmeticError, ValueError, RecursionError)  # the plain form then stays
 
 
 def endless_variables(box: Box) -> list[Variable]:
@@ -65,7 +66,7 @@ def growths_of(box: Box) -> list[Growth]:
 def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float) -> Problem:
     """The same problem, with forms that stay finite where its own give ∞ − ∞ or 0·∞.
 
-    Each row, and the cap on the cost, is added again divided by what grows fastest in it.
+    Each row, and the cap on the cost, is added again divided by its leading term's scale.
     """
     known = dict(ranges)
     tamings = [Taming(growth, known) for growth in growths]
@@ -75,7 +76,7 @@ def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float
     def calm(old: Expr, form: Expr, divisor: Expr = 1.0) -> Expr:
         """``form`` is old/divisor. If what is made of it fails its check, ``old`` comes back."""
         for taming in tamings + tamings[:-1]:  # one variable's form may clear the way for another's
-            with suppress(ArithmeticError, ValueError):
+            with suppress(*_NO_FORM):
                 form = taming(form)
         return form if check.is_equal(form, old, divisor) else old
 
@@ -87,7 +88,7 @@ def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float
     for row in (*rows, *capped):
         forms = [calm(row.body, row.body)]
         for taming in tamings:
-            with suppress(ArithmeticError, ValueError):
+            with suppress(*_NO_FORM):
                 if scaled := taming.scaled(row.body):
                     forms.append(calm(row.body, *scaled))
         rows |= {Row("", new, row.equality): None for new in forms if new is not row.body}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
+from fillopt.files.interrupts import seconds_left
 from fillopt.models.plan import Policy, Regime
 from fillopt.solvers.algebra.graph import Variable
 from fillopt.solvers.algebra.narrowing import box_of, narrow
@@ -49,11 +50,11 @@ class PlanFinder:
         self._deadline = math.inf
 
     def allow(self, seconds: float) -> None:
-        """Searches stop when this much time from now has gone."""
-        self._deadline = time.monotonic() + seconds
+        """Searches stop when this much time from now has gone, or at the solve's time limit."""
+        self._deadline = time.monotonic() + min(seconds, seconds_left())
 
     @property
-    def _is_late(self) -> bool:
+    def is_late(self) -> bool:
         return time.monotonic() > self._deadline
 
     @property
@@ -62,10 +63,12 @@ class PlanFinder:
 
     def search(self, region: Region, box: Box | None = None, thorough: bool = False) -> None:
         """Branch from each different minimum of the relaxation that the starts lead to."""
+        if self.is_late:
+            return
         for root in self._roots(region, box or region.problem.box(), thorough):
             seen: list[float] = []
             for start in _starts(region, root, thorough):
-                if self._is_late:
+                if self.is_late:
                     return
                 attempt = self._relax(region, root, start)
                 if not any(math.isclose(attempt.cost, cost, rel_tol=1e-8) for cost in seen):
@@ -133,7 +136,7 @@ class PlanFinder:
         for _ in range(_MOST_SOLVES if first.point else _MOST_SOLVES // 20):
             while stack and not self._can_win(region, stack[-1].floor):
                 stack.pop()
-            if not stack or self._is_late:
+            if not stack or self.is_late:
                 return
             branch = stack.pop()
             if box := self._narrowed(region, branch.box):

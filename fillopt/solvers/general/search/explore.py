@@ -1,11 +1,14 @@
 """Let Ipopt find a model's best plan, and the general prover bound it."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+from fillopt.errors import plural
+from fillopt.files.interrupts import GRACE_SECONDS, seconds_left
 from fillopt.models.formulation.core import build_model, typical_sizes
 from fillopt.models.input.scenario import Scenario
 from fillopt.solvers.algebra.narrowing import narrow
@@ -21,8 +24,8 @@ from fillopt.solvers.general.sizes import typical_values
 from fillopt.solvers.ipopt.base import Backend
 from fillopt.tolerances import CLOSE_GAP, PROOF_SECONDS, WIDE_GAP
 
+_SEARCH_SHARE = 0.4  # of the time left, which making the regions of many tiers may not use up
 _RECIPE_SECONDS = 20.0  # with no time for a proof, the bound must still lead to a recipe's plan
-_LEAST_SEARCH_SECONDS = 5.0  # however short the proof's time, the search gets this
 
 
 class Hint(NamedTuple):
@@ -48,15 +51,16 @@ class Exploration:
         hints: Sequence[Hint] = (),
     ) -> None:
         self._reading, self._backend = reading, backend
-        self._part, self._hints = part, hints
-        audit = Audit(reading.model, reading.replaced)
+        self._part, self._hints, self._start = part, hints, time.monotonic()
+        self._to_spare = 0.0
+        audit = Audit(reading.model, reading.replaced, reading.strict)
         self.finder = PlanFinder(
             backend, lambda found: None if part else audit.mismatch(found.claim(reading))
         )
 
     @cached_property
     def _all_regions(self) -> Regions:
-        return self._part or regions_of(self._reading)
+        return self._part or regions_of(self._reading, self._to_spare)
 
     @property
     def regions(self) -> list[Region]:
@@ -76,8 +80,8 @@ class Exploration:
 
     @property
     def scale(self) -> float:
-        cost = abs(self.best.total_cost(self._reading)) if self.best else 0.0
-        return cost or typical_sizes(self._reading.scenario)[2]
+        """The size of the user's own objective, whether it is minimised or maximised."""
+        return (abs(self.cost) if self.best else 0.0) or typical_sizes(self._reading.scenario)[2]
 
     @property
     def hint(self) -> Hint | None:
@@ -120,7 +124,8 @@ class Exploration:
         return Verdict(bound if reading.only_adds_rows and seconds else -math.inf)
 
     def _in_regions(self, seconds: float | None, any_plan: bool) -> Verdict:
-        searching = max(seconds or PROOF_SECONDS, _LEAST_SEARCH_SECONDS)
+        self._to_spare = _SEARCH_SHARE * seconds_left() if seconds else 0.0
+        searching = (seconds or PROOF_SECONDS) + GRACE_SECONDS
         self.finder.allow(searching)
         self._take_hints()
         if self.best is None or not seconds:
@@ -163,14 +168,15 @@ class Exploration:
     def of_another(self, scenario: Scenario) -> "Exploration":
         return Exploration(Reading(build_model(scenario)), self._backend)
 
-    def with_rows(self, names: set[str]) -> "Exploration":
-        """A new search, with only these of the named rows."""
+    def with_rows(self, names: set[str], finite: bool = False) -> "Exploration":
+        """A new search, with only these of the named rows, and perhaps only of finite runs."""
 
         def kept(problem: Problem) -> Problem:
             return replace(problem, rows=tuple(r for r in problem.rows if r.name in {"", *names}))
 
-        regions = [replace(region, problem=kept(region.problem)) for region in self.regions]
-        return Exploration(self._reading, self._backend, Regions(regions, self.doubts))
+        searched = (region for region in self.regions if not (finite and region.continuous))
+        regions = [replace(region, problem=kept(region.problem)) for region in searched]
+        return Exploration(self._reading, self._backend, self._all_regions._replace(found=regions))
 
     def _search(self, thorough: bool, any_plan: bool) -> None:
         for region in self.regions:
@@ -181,10 +187,13 @@ class Exploration:
                 self.finder.search(region, thorough=True)
 
     def _prove(self, seconds: float, any_plan: bool) -> Verdict:
+        if left_out := self._all_regions.left_out:
+            tiers = f"{left_out:,} price {plural('tier', left_out)} unsearched"
+            return Verdict(-math.inf, f"the time limit left {tiers}")
         problems = [region.problem for region in self.regions]
         if not self.best and all(narrow(p, p.box()) is None for p in problems):
             return Verdict(math.inf)
         if not seconds:
             return Verdict(-math.inf, "time_limit is 0")
         self.finder.allow(seconds)
-        return Prover(problems, self, any_plan).run(seconds)
+        return Prover(problems, self, any_plan).run(seconds, time.monotonic() - self._start)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from fillopt.models.plan import MaterialPlan, Plan, Regime
-from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, value_of
+from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, terms_of, value_of
 from fillopt.solvers.algebra.problem import Point
 from fillopt.solvers.general.audit import Claim, Setting
 from fillopt.solvers.general.endless import ORDERS_IN_AN_ENDLESS_RUN, Outputs
@@ -54,8 +54,12 @@ class Found:
             rate = rates.get(variable, 0.0)
             start = outputs[variable] - rate * ORDERS_IN_AN_ENDLESS_RUN
             settings.append(Setting(reading.own[variable], start, rate))
-        scale = max(abs(self.cost), abs(outputs["costs.production"]))
-        return Claim(settings, reading.sense * self.cost, scale, region.continuous, region.balanced)
+        terms = [weight * term for weight, term in terms_of(region.problem.objective)]
+        stock, *sizes = self._values(
+            {str(k): x for k, x in enumerate([region.stock, *terms])}
+        ).values()
+        objective, scale = reading.sense * self.cost, math.fsum(map(abs, sizes))
+        return Claim(settings, objective, scale, region.continuous, region.balanced, stock)
 
     def _values(self, exprs: Outputs) -> dict[str | Variable, float]:
         """A variable that neither the cost nor a row holds stays at its start."""

@@ -1,0 +1,54 @@
+"""Built components that others have taken the place of. The built expressions still hold them."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters, replace_expressions
+
+from fillopt.errors import ModelError
+
+_KINDS = (pyo.Param, pyo.Var, pyo.Expression)
+
+
+def replaced_in(model: Any) -> dict[str, Any]:
+    """The originals by name. A successor that is built on one gets a copy of what it stood for."""
+    replaced = {
+        name: original
+        for name, original in model._as_built.components.items()
+        if original.ctype in _KINDS and model.component(name) is not original
+    }
+    for name, original in replaced.items():
+        successor = model.component(name)
+        if getattr(successor, "expr", None) is not None and original.ctype is not pyo.Var:
+            meaning = original.expr if original.ctype is pyo.Expression else original.value
+            successor.expr = replace_expressions(
+                successor.expr, {id(original): meaning}, descend_into_named_expressions=False
+            )
+        if original.ctype is pyo.Param:
+            _follow_in_bounds(model, name, original)
+    return replaced
+
+
+def _follow_in_bounds(model: Any, name: str, original: Any) -> None:
+    """Pyomo works out a variable's bounds itself, from the original."""
+    successor = model.component(name)
+    for var in model.component_data_objects(pyo.Var):
+        ends = [end for end in (var.lower, var.upper) if hasattr(end, "is_fixed")]
+        held = (parameter for end in ends for parameter in identify_mutable_parameters(end))
+        is_built = var is model.mean and name == "lower_limit"
+        if not is_built and any(parameter is original for parameter in held):
+            if not successor.is_fixed() or successor(exception=False) is None:
+                raise ModelError(
+                    f'the bounds of "{var.name}" hold "{name}", which has been replaced by '
+                    "something that varies. Write them as constraints."
+                )
+            original.set_value(successor())
+
+
+def hand_down(model: Any, replaced: dict[str, Any]) -> None:
+    """Give the originals their successors' values, so that Pyomo's own values are right."""
+    for name, original in replaced.items():
+        if original.ctype is pyo.Expression:
+            original.expr = model.component(name)
+        else:
+            original.set_value(pyo.value(model.component(name)))
