@@ -124,4 +124,4 @@ def decay_and_drift():
 
     found = cases("decay", "drift")
     lines = [fillopt.Scenario(**c["scenario"]) for c in found if c["expected"]["regime"] == "batch"]
-    against_maingo("Decay or drift with its proof", [pair(line) for line in lines], 3)
+    against_maingo("Decay or drift with its proof", [pair(line) for line in lines], 4)

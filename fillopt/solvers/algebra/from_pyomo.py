@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from textwrap import shorten
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.core import expr as pyomo
 
@@ -26,6 +25,14 @@ _IN_OTHER_TERMS: dict[str, Callable[[Expr], Expr]] = {
 }
 
 
+class Power(NamedTuple):
+    """A base with a variable exponent: where it stands, as it was written, and in the graph."""
+
+    where: str
+    written: Any
+    base: Node
+
+
 class Translator:
     """Translates the expressions of one model.
 
@@ -33,15 +40,14 @@ class Translator:
         component: gives the meaning of a variable, parameter or named expression.
 
     Attributes:
-        bases: each base of a variable exponent that may not be above 0, with the error to raise
-            if it is not. Such a power is read as exp(exponent·log base).
+        powers: those read so far whose base is not plainly above 0.
     """
 
     def __init__(self, component: Callable[[Any], Expr]) -> None:
         self._component = component
         self._done: dict[int, tuple[Any, Expr]] = {}  # the original is held, to keep its id
         self.where = ""  # what is being translated, for errors
-        self.bases: dict[Node, ModelError] = {}
+        self.powers: list[Power] = []
 
     def __call__(self, expression: Any) -> Expr:
         if type(expression) in pyomo.native_numeric_types:
@@ -91,7 +97,12 @@ class Translator:
             base, power = map(self, node.args)
             if not isinstance(power, Node):
                 return multiply([(power, base)])
-            self._note_base(base, shorten(str(node.args[0]), 60, placeholder="…"))
+            if isinstance(base, Node) and not base.positive:
+                self.powers.append(Power(self.where, node.args[0], base))
+            elif not isinstance(base, Node) and base <= 0:
+                raise ModelError(
+                    f"{self.where} raises {base:g} to a variable power. Use a base above 0."
+                )
             return call("exp", power * call("log", base))
         if isinstance(node, pyomo.Expr_ifExpression):
             return self._choice(*node.args)
@@ -108,17 +119,6 @@ class Translator:
             f"{self.where} uses {external}{name}, which no solver here can take. Write it with "
             "arithmetic, Pyomo's own functions, Expr_if, Piecewise or fillopt.normal_cdf."
         )
-
-    def _note_base(self, base: Expr, text: str) -> None:
-        error = ModelError(
-            f"{self.where} raises {text} to a variable power, and that base may be 0 or negative. "
-            "Keep it above 0 with a bound or a constraint, or write out each value of the exponent "
-            "with binary variables."
-        )
-        if isinstance(base, Node) and not base.positive:
-            self.bases.setdefault(base, error)
-        elif not isinstance(base, Node) and base <= 0:
-            raise error
 
     def _choice(self, test: Any, then: Any, otherwise: Any) -> Expr:
         holds = self._truth(test)

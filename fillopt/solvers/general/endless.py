@@ -5,7 +5,7 @@ decide. A cost that fades, as setups do, counts as 0. A limit that is not certai
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -49,7 +49,7 @@ class UncertainLimitError(Exception):
 
 def in_the_limit(
     problem: Problem,
-    outputs: Outputs,
+    outputs: Callable[[], Outputs],
     m: Variable,
     own: list[Variable],
     balanced: bool,
@@ -63,12 +63,13 @@ def in_the_limit(
     if box is None:
         return None
     growth, rates = Growth(m, box=box, endless=True), dict[Variable, Expr]()
+    swaps: list[Substitution] = []
     for _ in own:
         if not (growing := _growing(problem, growth, own)):
             break
         values = {v: m * rate + offset for v, (rate, offset) in growing.items()}
-        problem, grow = _with_growing(problem, values), Substitution(values)
-        outputs = {key: grow(value) for key, value in outputs.items()}
+        problem = _with_growing(problem, values)
+        swaps.append(Substitution(values))
         rates |= {variable: rate for variable, (rate, _) in growing.items()}
 
     rows, unsure = list[Row](), list[Row | None]()
@@ -83,7 +84,10 @@ def in_the_limit(
         cost = _cost_limit(problem.objective, growth, balanced)
         if cost is None:
             return None
-        limits = {key: _output(x, growth, isinstance(key, Variable)) for key, x in outputs.items()}
+        grown = outputs()
+        for grow in swaps:
+            grown = {key: grow(value) for key, value in grown.items()}
+        limits = {key: _output(x, growth, isinstance(key, Variable)) for key, x in grown.items()}
     except NoLimitError:
         raise UncertainLimitError(None, growth) from None
     if unsure:

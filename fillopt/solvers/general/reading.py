@@ -13,7 +13,7 @@ from fillopt.models.formulation.core import AsBuilt, own_bounds
 from fillopt.models.formulation.discounts import price_list
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import Discount
-from fillopt.solvers.algebra.from_pyomo import Translator
+from fillopt.solvers.algebra.from_pyomo import Power, Translator
 from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
 from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.problem import Problem, Row
@@ -92,8 +92,8 @@ class Reading:
         return self.constraints.keys() - {"", *self.limits, *self.waived}
 
     @property
-    def bases(self) -> dict[Node, ModelError]:
-        return self._translate.bases
+    def powers(self) -> list[Power]:
+        return self._translate.powers
 
     def is_changed(self, *names: str) -> bool:
         """Whether one of these built components, or any if none is named, has been rewritten."""
@@ -314,7 +314,7 @@ class Reading:
     def objective_terms(self) -> Iterator[tuple[str, Expr]]:
         """Each term of the objective, with its text as the user would write it."""
         for term in _summands(self.objective.expr, self.model.extra_cost):
-            yield _as_written(term, self.model), self._translate(term)
+            yield as_written(term, self.model), self._translate(term)
 
     def _rows(self, name: str, lower: Any, body: Expr, upper: Any) -> Iterator[Row]:
         low, high = (
@@ -353,7 +353,7 @@ def _summands(expression: Any, extra_cost: Any) -> Iterator[Any]:
         yield expression
 
 
-def _as_written(term: Any, model: Any) -> str:
+def as_written(term: Any, model: Any) -> str:
     """Pyomo would print each named expression in full, and Φ as its polynomial."""
     names = pyo.ConcreteModel()
     swaps = {}

@@ -7,7 +7,6 @@ longer runs. Its variables are z = (μ − L)/σ, the order nqμ/m, n or m, and 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import filterfalse
 from typing import NamedTuple
 
 from fillopt.errors import ModelError
@@ -16,20 +15,17 @@ from fillopt.models.fields import Range
 from fillopt.models.formulation.core import typical_sizes
 from fillopt.solvers.algebra.cancelling import Gathered, collected
 from fillopt.solvers.algebra.graph import (
-    Call,
     Expr,
     Node,
     Substitution,
     Variable,
     call,
-    nodes_of,
     normalised,
     variables_of,
 )
 from fillopt.solvers.algebra.growth import Growth, NoLimitError
 from fillopt.solvers.algebra.intervals import range_over
 from fillopt.solvers.algebra.jumps import Smoothing
-from fillopt.solvers.algebra.narrowing import narrow
 from fillopt.solvers.algebra.problem import Point, Problem, Row
 from fillopt.solvers.general.endless import (
     Limit,
@@ -38,6 +34,7 @@ from fillopt.solvers.general.endless import (
     cases_of,
     in_the_limit,
 )
+from fillopt.solvers.general.powers import refuse_unless_positive
 from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.sizes import typical_values
 
@@ -148,7 +145,7 @@ class RegionMaker:
     def batch(self, case_a: bool) -> Region:
         count = Variable("count", (2.0 if case_a else 1.0, math.inf), True, logarithmic=True)
         n, m = (count, 1.0) if case_a else (1.0, count)
-        bases = {f"base {k}": base for k, base in enumerate(self._reading.bases)}
+        bases = {f"base {k}": power.base for k, power in enumerate(self._reading.powers)}
         try:
             placing = self._placing(n, m, None, {})
             outputs = placing.outputs() | {key: placing(base) for key, base in bases.items()}
@@ -158,9 +155,8 @@ class RegionMaker:
                 "the model's constants span too many orders of magnitude to compute with. Write "
                 "its powers and products with numbers nearer to 1."
             ) from None
-        for key, base in bases.items():
-            if _can_reach_zero(region.outputs[key], region.problem):
-                raise self._reading.bases[base]
+        for key, power in zip(bases, self._reading.powers, strict=True):
+            refuse_unless_positive(self._reading, power, region.outputs[key], region.problem)
         return region
 
     def stocked(self) -> Iterator[Region]:
@@ -177,12 +173,15 @@ class RegionMaker:
         count = Variable("count", (1.0, math.inf), True, logarithmic=True)
         surplus = stock / count if balanced else None
         placing = self._placing(1.0, count, surplus, self._endless_orders(count))
-        try:
-            outputs = {
+
+        def outputs() -> Outputs:
+            return {
                 k: x
                 for k, x in placing.outputs().items()
                 if str(k).rpartition("].")[2] not in _ENDLESS_FIELDS or isinstance(k, Variable)
             }
+
+        try:
             own, strict = [*self._own], self._reading.strict
             limit = in_the_limit(placing.problem(), outputs, count, own, balanced, strict)
             if limit:
@@ -271,16 +270,6 @@ def _asks_for(stock: Variable, problem: Problem) -> bool:
         return any(row.equality or range_over(none(row.body), {})[1] > 0 for row in rows)
     except (ArithmeticError, ValueError):
         return True
-
-
-def _can_reach_zero(base: Expr, problem: Problem) -> bool:
-    """Rows that hold a log are left out, since they take its argument to be positive."""
-
-    def has_log(row: Row) -> bool:
-        return any(isinstance(node, Call) and node.name == "log" for node in nodes_of([row.body]))
-
-    trial = Problem(0.0, (*filterfalse(has_log, problem.rows), Row("", base)))
-    return narrow(trial, trial.box()) is not None
 
 
 class _Placing:
