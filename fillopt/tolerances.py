@@ -14,7 +14,7 @@ GAP = 1e-9  # the hand-derived bound stops here, well inside AGREEMENT
 CLOSE_GAP = 5e-9  # a search of boxes stops here, since it must resolve several variables
 WIDE_GAP = PROVEN / 2  # or here, in a cell that is slow to close
 TIE = 1e-10  # a plan must be cheaper by this to be preferred, so that results repeat
-PROOF_SECONDS = 60.0  # a proof gives up after this; nearly all take under a second
+PROOF_SECONDS = 60.0  # a solve gives up after this; nearly all take under a second
 
 # Shadow prices
 EASING = 1e-6  # a limit is eased by this: small beside any curvature, large beside ROUNDING

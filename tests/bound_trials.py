@@ -2,12 +2,15 @@
 
 import itertools
 import math
+from contextlib import contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 
 from fillopt.solvers.algebra.graph import evaluate, nodes_of, terms_of, value_of, variables_of
+from fillopt.solvers.algebra.spot_check import SpotCheck
 from fillopt.solvers.general.proof import cells
 from fillopt.solvers.general.proof.box_bound import bound_boxes
 from fillopt.solvers.general.proof.prover import Prover
@@ -19,6 +22,19 @@ SLACK = 1e-8  # of a known plan's loss, or of a variable, for rounding it to flo
 
 class LostError(AssertionError):
     """A step has cut off a feasible plan that is cheap enough to keep."""
+
+
+@contextmanager
+def spot_checks():
+    """Whether each rewrite in the block held. The check would otherwise hide a false rule."""
+    verdicts, judge = [], SpotCheck._holds_throughout
+
+    def recorded(*args):
+        verdicts.append(judge(*args))
+        return verdicts[-1]
+
+    with mock.patch.object(SpotCheck, "_holds_throughout", recorded):
+        yield verdicts
 
 
 def batch_regions(model):

@@ -179,7 +179,10 @@ def verdicts(number, seed=0, seconds=5):
 
 def timed(number, seed):
     start = time.perf_counter()
-    return verdicts(number, seed), time.perf_counter() - start
+    with bound_trials.spot_checks() as held:
+        ends = verdicts(number, seed)
+    ends += ["rewrite: held" if one else "rewrite: dropped" for one in held]
+    return Counter(ends), time.perf_counter() - start
 
 
 if __name__ == "__main__":

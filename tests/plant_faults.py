@@ -118,6 +118,24 @@ ON_RATES, ON_LABELS, ON_WHOLES = (
 
 # The tests that are named first must catch these.
 FOR_TESTS = {
+    "a rewrite tried at one point": (
+        "solvers/general/test_checked_bound.py",
+        ALGEBRA + "spot_check.py",
+        "_POINTS = 16",
+        "_POINTS = 1",
+    ),
+    "a gap that is a share of the cost": (
+        "solvers/general/test_as_written.py",
+        GENERAL + "search/explore.py",
+        "(abs(self.cost) if self.best",
+        "(abs(self.best.total_cost(self._reading)) if self.best",
+    ),
+    "a constraint that is only neared": (
+        "solvers/general/test_infimum.py",
+        GENERAL + "audit.py",
+        "return None if has_a_way_in(",
+        "return None if True or has_a_way_in(",
+    ),
     "a log taken not to grow": (
         ON_ALGEBRA,
         GROWTH,

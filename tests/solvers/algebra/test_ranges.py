@@ -2,6 +2,7 @@
 
 import math
 
+import bound_trials
 import numpy as np
 import pytest
 
@@ -57,6 +58,15 @@ def problems(seed, count):
             yield Problem(parts[0], tuple(rows)), point, value_of(parts[0], values), [x, k]
 
 
+@pytest.fixture
+def every_rewrite_holds():
+    with bound_trials.spot_checks() as held:
+        yield
+    assert len(held) > 100
+    assert all(held)
+
+
+@pytest.mark.usefixtures("every_rewrite_holds")
 def test_a_feasible_point_stays_in_the_box():
     for problem, point, cost, (x, k) in problems(1, 600):
         cutoff, box = cost + 1e-6 * abs(cost), problem.box()
@@ -69,6 +79,7 @@ def test_a_feasible_point_stays_in_the_box():
             assert low - 1e-6 <= point[variable] <= high + 1e-6
 
 
+@pytest.mark.usefixtures("every_rewrite_holds")
 def test_a_relaxed_tail_is_no_dearer_and_no_tighter():
     checked = 0
     for problem, point, cost, positive in problems(2, 400):
