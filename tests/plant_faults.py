@@ -127,14 +127,14 @@ FOR_TESTS = {
     "a gap that is a share of the cost": (
         "solvers/general/test_as_written.py",
         GENERAL + "search/explore.py",
-        "(abs(self.cost) if self.best",
-        "(abs(self.best.total_cost(self._reading)) if self.best",
+        "max(abs(self.cost), ROUNDING",
+        "max(abs(self.best.total_cost(self._reading)), ROUNDING",
     ),
     "a constraint that is only neared": (
         "solvers/general/test_infimum.py",
         GENERAL + "audit.py",
-        "return None if has_a_way_in(",
-        "return None if True or has_a_way_in(",
+        "return None if mended else",
+        "return None if True else",
     ),
     "a log taken not to grow": (
         ON_ALGEBRA,
@@ -268,8 +268,8 @@ FOR_TESTS = {
     "a bound told by its value": (
         ON_CLAIMS,
         "models/formulation/core.py",
-        "x is wide for",
-        "pyo.value(x) == pyo.value(wide) for",
+        "x is one for",
+        "pyo.value(x) == pyo.value(one) for",
     ),
     "the check skipping the rows": (
         ON_CLAIMS,

@@ -147,16 +147,21 @@ def _wide_bounds(scenario: Scenario) -> tuple[float, float, float]:
 
 
 def own_bounds(model: pyo.ConcreteModel, var: Any) -> tuple[float | None, float | None]:
-    """A variable's bounds, less the wide ones as built. Those are told by identity, not value."""
-    built = list(model._wide.values())
-    built += [model._as_built.components["lower_limit"]] if var is model.mean else []
+    """A variable's bounds, less the wide ones as built."""
+    lower, upper = (map(pyo.value, terms) for terms in own_bound_terms(model, var))
+    return max(lower, default=None), min(upper, default=None)
+
+
+def own_bound_terms(model: pyo.ConcreteModel, var: Any) -> list[list[Any]]:
+    """What its domain and its user keep it above, and below. Built bounds are told by identity."""
+    wide = list(model._wide.values())
+    limit = [model._as_built.components["lower_limit"]] if var is model.mean else []
     found = []
-    for bound, tightest in ((var.lower, max), (var.upper, min)):
+    for bound, built in ((var.lower, wide + limit), (var.upper, wide)):
         with_domain = isinstance(bound, NPV_MaxExpression | NPV_MinExpression)
         parts = [x for x in (bound.args if with_domain else [bound]) if x is not None]
-        values = [pyo.value(x) for x in parts if not any(x is wide for wide in built)]
-        found.append(tightest(values, default=None))
-    return found[0], found[1]
+        found.append([x for x in parts if not any(x is one for one in built)])
+    return found
 
 
 def add_fill(model: pyo.ConcreteModel, scenario: Scenario) -> None:

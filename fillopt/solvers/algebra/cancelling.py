@@ -22,19 +22,28 @@ from fillopt.solvers.algebra.graph import (
 )
 
 _DEEPEST = 3  # sums within one another that are multiplied out in search of a like term
+_MOST_ROUNDS = 8  # each may lay bare more to multiply out, without end
 
 
 def collected(expr: Expr) -> Expr:
     """Multiply out those terms that then cancel others, as in (S′ − S)·rate + S·rate."""
+    for _ in range(_MOST_ROUNDS):
+        if (shorter := _once_collected(expr)) is None:
+            break
+        expr = shorter
+    return expr
+
+
+def _once_collected(expr: Expr) -> Expr | None:
     if not isinstance(expr, Sum):
-        return expr
+        return None
     signs = {arg: weight > 0 for weight, arg in zip(expr.weights, expr.args, strict=True)}
     for weight, term in expr.terms():
         for spread in _spreads(weight * term, _DEEPEST):
             parts = [(w, part) for w, part in terms_of(spread) if isinstance(part, Node)]
             if any(signs.get(part) == (w < 0) for w, part in parts):
-                return collected(add([(1.0, expr), (-weight, term), (1.0, spread)]))
-    return expr
+                return add([(1.0, expr), (-weight, term), (1.0, spread)])
+    return None
 
 
 def _spreads(expr: Expr, depth: int) -> Iterator[Expr]:

@@ -10,8 +10,10 @@ from fillopt.errors import ModelError
 from fillopt.models.functions.symbolic import untagged
 from fillopt.solvers.algebra.functions import FUNCTIONS
 from fillopt.solvers.algebra.graph import Expr, Node, add, call, multiply, nodes_of
-from fillopt.solvers.algebra.intervals import may_be_undefined, ranges_of
+from fillopt.solvers.algebra.intervals import may_be_undefined, range_over, ranges_of
 
+# The first, raised to the second, is below rounding. So adding it to a base changes no power.
+_OFF_ZERO, _LEAST_POWER_OF_ZERO = 1e-200, 0.08
 _IN_OTHER_TERMS: dict[str, Callable[[Expr], Expr]] = {
     "sqrt": lambda x: multiply([(0.5, x)]),
     "log10": lambda x: call("log", x) / math.log(10),
@@ -31,6 +33,7 @@ class Power(NamedTuple):
     where: str
     written: Any
     base: Node
+    may_be_zero: bool
 
 
 class Translator:
@@ -95,15 +98,9 @@ class Translator:
             return -self(node.args[0])
         if isinstance(node, pyomo.PowExpression):
             base, power = map(self, node.args)
-            if not isinstance(power, Node):
-                return multiply([(power, base)])
-            if isinstance(base, Node) and not base.positive:
-                self.powers.append(Power(self.where, node.args[0], base))
-            elif not isinstance(base, Node) and base <= 0:
-                raise ModelError(
-                    f"{self.where} raises {base:g} to a variable power. Use a base above 0."
-                )
-            return call("exp", power * call("log", base))
+            if isinstance(power, Node):
+                return self._variable_power(node.args[0], base, power)
+            return multiply([(power, base)])
         if isinstance(node, pyomo.Expr_ifExpression):
             return self._choice(*node.args)
         name = node.getname()
@@ -119,6 +116,22 @@ class Translator:
             f"{self.where} uses {external}{name}, which no solver here can take. Write it with "
             "arithmetic, Pyomo's own functions, Expr_if, Piecewise or fillopt.normal_cdf."
         )
+
+    def _variable_power(self, written: Any, base: Expr, power: Node) -> Expr:
+        if not isinstance(base, Node):
+            if base <= 0:
+                raise ModelError(
+                    f"{self.where} raises {base:g} to a variable power. Use a base above 0."
+                )
+        elif not base.positive:
+            least = range_over(power, {})[0]
+            self.powers.append(Power(self.where, written, base, least >= _LEAST_POWER_OF_ZERO))
+            if self.powers[
+                -1
+            ].may_be_zero:  # the first factor is then 0, and the second has a value
+                rest = call("exp", (power - least) * call("log", base + _OFF_ZERO))
+                return multiply([(least, base), (1.0, rest)])
+        return call("exp", power * call("log", base))
 
     def _choice(self, test: Any, then: Any, otherwise: Any) -> Expr:
         holds = self._truth(test)

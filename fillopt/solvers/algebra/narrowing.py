@@ -122,6 +122,8 @@ class _Narrowing:
             if not allowed[0] - _PAD <= expr <= allowed[1] + _PAD:
                 raise _EmptyError
             return
+        if expr.positive and allowed[1] <= 0:
+            raise _EmptyError
         self._meet(expr, allowed)
         if allowed[1] == 0:  # the same sum may stand elsewhere as a factor
             scale, base = normalised(expr)

@@ -7,16 +7,16 @@ Continuous production is checked on longer and longer finite runs.
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import mpmath
 import pyomo.environ as pyo
-from pyomo.core import expr as nodes
 
 from fillopt.models.formulation.core import own_bounds
 from fillopt.solvers.general.precise import Number, Precise
-from fillopt.solvers.general.way_in import STEP, TightRow, has_a_way_in
+from fillopt.solvers.general.way_in import STEP, has_a_way_in, side_in_long_runs
+from fillopt.tolerances import PROVEN
 
 _SAME = 1e-8  # the two prices of a plan must agree to this share
 _NUDGE = 1e-11  # a row is met if moving each variable by this share could meet it
@@ -100,6 +100,9 @@ class Audit:
         """Two runs in a row must have the claimed cost. Only a row that is not strict may fade."""
         problem, earlier, priced_right = None, dict[str, Number](), False
         hidden = self._hidden_by_growth(claim)
+        if not claim.scale:  # an objective that fades to 0 is measured against a moderate run
+            moderate = self._at(self._values(claim, 10**_MODERATE))
+            claim = claim._replace(scale=float(moderate.size(self._objective.expr)))
         for digits in _ORDERS:
             self._mp.dps = 2 * digits + _SPARE_DIGITS
             values = self._values(claim, 10**digits)
@@ -114,27 +117,23 @@ class Audit:
         return f"in ever longer runs {problem or 'it does not settle'}"
 
     def _only_neared(self, claim: Claim, digits: int) -> str | None:
-        """A strict row that long runs near from its wrong side, unless a small move mends that.
-
-        Rows whose terms grow are left to ``_hidden_by_growth``.
-        """
+        """A strict row that long runs near from its wrong side, unless a small move mends that."""
         long, longer = (self._values(claim, 10**k, whole=False) for k in (digits // 2, digits))
-        early, late, tight = self._at(long), self._at(longer), list[TightRow]()
+        early, late = self._at(long), self._at(longer)
         noise = self._mp.eps * 10**digits / _NUDGE
-        for name, lower, body, upper in self._sides(claim):
-            for sign, side in _finite(lower, upper).items():
-                excess = partial(_excess, sign, body, side)
-                was, size = (_size(value, body) + abs(value(side)) for value in (early, late))
-                if excess(late) >= -_NUDGE * size:
-                    drift = excess(early) / (was or 1) - excess(late) / (size or 1)
-                    neared = name in self._strict and drift > noise and size <= 2 * was
-                    tight.append(TightRow(name, excess, size, drift, neared))
-        neared_rows = [row.name for row in tight if row.neared]
-        if not neared_rows:
+        sides = [
+            side_in_long_runs(name, sign, body, side, early, late, noise)
+            for name, lower, body, upper in self._sides(claim)
+            for sign, side in _finite(lower, upper).items()
+        ]
+        neared = [side for side in sides if side.neared and side.name in self._strict]
+        if not neared:
             return None
         movable = (var for var, _, rate in claim.settings if rate or not var.is_integer())
         moved = [x for var in movable for x in self._moved(claim, longer, var, STEP)]
-        return None if has_a_way_in(tight, late, moved) else neared_rows[0]
+        aim = self._objective.expr
+        mended = has_a_way_in(sides, neared, late, moved, aim, PROVEN * claim.scale)
+        return None if mended else neared[0].name
 
     def _hidden_by_growth(self, claim: Claim) -> list[str]:
         """Rows whose growing terms cancel, and that a moderate run breaks.
@@ -148,12 +147,12 @@ class Audit:
         late = self._at(long)
         found = []
         for name, lower, body, upper in (row for row in self._rows if row[0] in broken):
-            size = _size(late, body)
+            size = late.size(body)
             level = any(
                 abs(late(body) - late(side)) < _FADED * size
                 for side in _finite(lower, upper).values()
             )
-            if level and _FADED * size > _size(early, body) / 100:
+            if level and _FADED * size > early.size(body) / 100:
                 found.append(name)
         return found
 
@@ -185,9 +184,14 @@ class Audit:
         raise ArithmeticError
 
     def _mispriced(self, claim: Claim, values: Values) -> str | None:
-        value = self._at(values)(self._objective.expr)
+        aim = self._objective.expr
+        value = self._at(values)(aim)
         if abs(value - claim.objective) <= _SAME * claim.scale:
             return None
+        if not claim.endless and _within_a_nudge(
+            self._nudges(claim, values), aim, value, claim.objective
+        ):
+            return None  # as at the bottom of a square, where all is rounding
         return f"the objective is {mpmath.nstr(value, 10)} and not {claim.objective:.10g}"
 
     def _sides(self, claim: Claim) -> Iterator[tuple[Any, ...]]:
@@ -199,26 +203,18 @@ class Audit:
     def _broken(self, claim: Claim, values: Values) -> dict[str, Number]:
         """By how much each row that is not met is broken."""
         value, found = self._at(values), {}
+        nudges = cache(lambda: self._nudges(claim, values))
         for name, lower, body, upper in self._sides(claim):
             for sign, side in _finite(lower, upper).items():
-                excess, wanted = _excess(sign, body, side, value), value(side)
-                visible = excess > 0 and excess > _NUDGE * _size(value, body)
-                if visible and not self._within_a_nudge(claim, values, body, wanted):
+                excess = sign * (value(body) - value(side))
+                visible = excess > 0 and excess > _NUDGE * value.size(body)
+                if visible and not _within_a_nudge(nudges(), body, value(body), value(side)):
                     found[name] = excess
         return found
 
-    def _within_a_nudge(self, claim: Claim, values: Values, expr: Any, wanted: Number) -> bool:
-        """Whether rounding in the real variables can explain the distance from a value."""
-        here, room = self._at(values)(expr), 0
-        for var in (var for var, _, _ in claim.settings if not var.is_integer()):
-            moves = []
-            for value in self._moved(claim, values, var, _NUDGE):
-                with suppress(ArithmeticError):
-                    moves.append(abs(value(expr) - here))
-            room += min(moves, default=0)  # the smaller, since a jump is no rounding
-            if abs(here - wanted) <= room:
-                return True
-        return False
+    def _nudges(self, claim: Claim, values: Values) -> list[list[Precise]]:
+        reals = (var for var, _, _ in claim.settings if not var.is_integer())
+        return [[*self._moved(claim, values, var, _NUDGE)] for var in reals]
 
     def _moved(self, claim: Claim, values: Values, var: Any, share: float) -> Iterator[Precise]:
         """The plan with one variable lower by a share, and with it higher."""
@@ -231,20 +227,24 @@ class Audit:
                 yield self._at(self._balanced(claim, moved) if claim.balanced else moved)
 
 
-def _excess(sign: int, body: Any, side: Any, value: Precise) -> Number:
-    return sign * (value(body) - value(side))
+def _within_a_nudge(nudges: list[list[Precise]], expr: Any, here: Number, wanted: Number) -> bool:
+    """Whether rounding in the real variables can explain the distance from a value."""
+    room = 0
+    for either_way in nudges:
+        moves = []
+        for value in either_way:
+            with suppress(ArithmeticError):
+                moves.append(abs(value(expr) - here))
+        room += min(moves, default=0)  # the smaller, since a jump is no rounding
+        if abs(here - wanted) <= room:
+            return True
+    return False
 
 
 def _finite(lower: Any, upper: Any) -> dict[int, Any]:
     """A row's finite sides: −1 for the lower, and 1 for the upper."""
     sides = {sign: side for sign, side in ((-1, lower), (1, upper)) if side is not None}
     return {k: x for k, x in sides.items() if not math.isinf(pyo.value(x, exception=False) or 0)}
-
-
-def _size(value: Precise, body: Any) -> Number:
-    if isinstance(body, nodes.SumExpression):
-        return sum(_size(value, term) for term in body.args)
-    return abs(value(body))
 
 
 def _root_near(function: Callable[[Number], Number], start: Number, close: Number) -> Number | None:

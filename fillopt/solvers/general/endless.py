@@ -169,7 +169,7 @@ def _row_limits(row: Row, growth: Growth, strict: bool) -> Iterator[Row]:
                 return
             body = 1.0 if sign and trend != SETTLES else coefficient
             yield row._replace(body=applies * body, side=sides[trend])
-            if sign or (trend != GROWS and _can_give_way(coefficient)):
+            if sign or (trend != GROWS and _can_give_way(coefficient, row.equality)):
                 return
             if not row.equality:
                 applies = applies * call("step", _with_a_margin(coefficient))
@@ -178,10 +178,10 @@ def _row_limits(row: Row, growth: Growth, strict: bool) -> Iterator[Row]:
             raise
 
 
-def _can_give_way(coefficient: Expr) -> bool:
-    """Whether a real variable can take it from 0 to a hair below, to make room for what fades."""
+def _can_give_way(coefficient: Expr, either_way: bool) -> bool:
+    """Whether a real variable can take it a hair from 0, to make room for what fades."""
     is_real = any(not variable.integer for variable in variables_of(coefficient))
-    return is_real and range_over(coefficient, {})[0] < 0
+    return is_real and (either_way or range_over(coefficient, {})[0] < 0)
 
 
 def _with_a_margin(coefficient: Expr) -> Expr:

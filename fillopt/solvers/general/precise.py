@@ -53,6 +53,12 @@ class Precise:
             self._held.append(node)
         return self._known[id(node)]
 
+    def size(self, node: Any) -> Number:
+        """The sum of the sizes of its terms."""
+        if isinstance(node, nodes.SumExpression):
+            return sum(map(self.size, node.args))
+        return abs(self(node))
+
     def _value(self, node: Any) -> Number:
         if not node.is_expression_type():
             return self(node())

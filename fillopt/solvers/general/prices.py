@@ -1,8 +1,10 @@
 """Which of a model's rows bind, and what easing each is worth."""
 
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
+from fillopt.files.interrupts import seconds_left
 from fillopt.solvers.algebra.graph import variables_of
 from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Row
@@ -14,6 +16,7 @@ from fillopt.solvers.results.prices import slope_of
 from fillopt.tolerances import BINDING, EASING
 
 _MOST_PRICED = 40
+_LEAST_SECONDS = 1.0  # for prices, even if the search has used up the time limit
 
 
 class Binding(NamedTuple):
@@ -26,12 +29,13 @@ class Binding(NamedTuple):
 def binding_rows(found: Found, backend: Backend | None, unpriced: set[str]) -> list[Binding]:
     """Each is eased alone and solved again, with the integer variables held where they are."""
     problem, binding = found.region.problem, list[Binding]()
+    end = time.monotonic() + max(seconds_left(), _LEAST_SECONDS)
     sizes = row_sizes(problem, found.point)
     tight = excesses(problem, found.point) / sizes > -BINDING
     for place, row in enumerate(problem.rows):
         if row.name and tight[place] and variables_of(row.body):
             worth = None
-            priced = row.side is not None and row.name not in unpriced
+            priced = row.side is not None and row.name not in unpriced and time.monotonic() < end
             if backend and priced and len(binding) < _MOST_PRICED:
                 worth = _worth(found, backend, place, EASING * float(sizes[place]))
             binding.append(Binding(row, worth))

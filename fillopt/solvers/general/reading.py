@@ -166,6 +166,8 @@ class Reading:
         where = self._translate.where
         if hasattr(item, "model") and item.model() is not self.model:
             name = item.parent_component().local_name
+            if item.model() is None and self.replaced.get(name, item) is not item:
+                raise ModelError(f'"{name}" was replaced twice. Replace it once, in a new model.')
             if self.replaced.get(name) is not item:
                 raise ModelError(
                     f'"{item.name}", in {where}, is not part of this model. Add it to the model, '

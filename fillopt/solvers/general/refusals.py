@@ -190,7 +190,9 @@ def _refuse_other_domains(model: Any, built: AsBuilt) -> None:
             (math.inf if var.ub is None else var.ub),
         )
         if whole and (low < least or high > (most or math.inf)):
-            raise ModelError(f'the domain of "{var.name}" cannot be widened.')
+            raise ModelError(
+                f'the domain of "{var.name}" must stay within the one it was built with.'
+            )
     for kind, fits, variables in (
         ("an interval of real numbers", "is_continuous", reals),
         ("a range of whole numbers", "is_integer", counts),

@@ -1,11 +1,13 @@
 """Built components that others have taken the place of. The built expressions still hold them."""
 
+from itertools import chain
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from fillopt.errors import ModelError
+from fillopt.models.formulation.core import own_bound_terms
 
 _KINDS = (pyo.Param, pyo.Var, pyo.Expression)
 
@@ -33,10 +35,8 @@ def _follow_in_bounds(model: Any, name: str, original: Any) -> None:
     """Pyomo works out a variable's bounds itself, from the original."""
     successor = model.component(name)
     for var in model.component_data_objects(pyo.Var):
-        ends = [end for end in (var.lower, var.upper) if hasattr(end, "is_fixed")]
-        held = (parameter for end in ends for parameter in identify_mutable_parameters(end))
-        is_built = var is model.mean and name == "lower_limit"
-        if not is_built and any(parameter is original for parameter in held):
+        ends = (end for end in chain(*own_bound_terms(model, var)) if hasattr(end, "is_fixed"))
+        if any(part is original for end in ends for part in identify_mutable_parameters(end)):
             if not successor.is_fixed() or successor(exception=False) is None:
                 raise ModelError(
                     f'the bounds of "{var.name}" hold "{name}", which has been replaced by '

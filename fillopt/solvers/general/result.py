@@ -45,8 +45,9 @@ def solution_of(
     solution = solution_from(
         scenario,
         plan,
-        least - gap if math.isfinite(gap) else None,
+        least - max(gap, 0.0) if math.isfinite(gap) else None,
         reading.notes,
+        rounding=ROUNDING * found.size,
         method="minlp",
         edited=not reading.is_unedited,
         objective=None if reading.sense > 0 else -found.cost,

@@ -149,16 +149,18 @@ def solution_from(
     lower_bound: float | None,
     notes: Iterable[str] = (),
     proven: bool = True,
+    rounding: float = 0.0,
     **fields: Any,
 ) -> Solution:
     """A plan with its status, binding limits and warnings.
 
     ``lower_bound`` is on what was minimised: the cost, or else the negative of ``objective``.
+    A gap of at most ``rounding`` is closed, however near to 0 that is.
     """
     plan, objective = with_details(scenario, plan), fields.get("objective")
     least = plan.total_cost if objective is None else -objective
     bound, overshoot = checked_bound(lower_bound, least)
-    closed = bound is not None and least - bound <= PROVEN * abs(least)
+    closed = bound is not None and least - bound <= max(PROVEN * abs(least), rounding)
     if bound is not None:
         fields |= {"lower_bound": bound} if objective is None else {"objective_bound": -bound}
     fields.setdefault("binding", binding_limits(scenario, plan))

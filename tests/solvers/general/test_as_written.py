@@ -102,6 +102,35 @@ def test_a_variable_exponent_on_a_base_that_the_line_keeps_positive(base, by_han
     assert_proven(model, min(costs))
 
 
+def test_a_base_of_zero_is_kept_where_the_power_is_positive():
+    model = fillopt.build_model(SMALL)
+    model.k, model.b = pyo.Var(domain=pyo.Integers, bounds=(0, 3)), pyo.Var(bounds=(0.5, 2))
+    model.extra_cost.expr += 50 * model.k**model.b + model.b
+    assert assert_proven(model, cost_of(SMALL) + 0.5).variables == {"k": 0, "b": 0.5}
+
+
+def test_a_profit_of_nothing_is_proven_to_rounding():
+    model = fillopt.build_model(SMALL)
+    solution = fillopt.solve_model(aiming_at(model, cost_of(SMALL) - model.total_cost.expr))
+    assert (solution.status, solution.objective_bound) == ("optimal", pytest.approx(0, abs=1e-8))
+
+
+def test_a_variable_with_no_value_may_be_multiplied_by_zero():
+    model = fillopt.build_model(SMALL)
+    model.x, model.weight = pyo.Var(bounds=(0, 1)), pyo.Param(initialize=0, mutable=True)
+    model.extra_cost.expr += model.weight * model.x + 1
+    assert_proven(model, cost_of(SMALL) + 1)
+
+
+def test_a_recurrence_is_not_multiplied_out_without_end():
+    model = fillopt.build_model(SMALL)
+    share = model.mean / 5
+    for _ in range(8):
+        share += 0.3 * share * (1 - share)
+    model.extra_cost.expr += share
+    assert 0 < fillopt.solve_model(model, time_limit=0).total_cost - cost_of(SMALL) < 1
+
+
 def power_of(base):
     def edit(m):
         m.k = pyo.Var(domain=pyo.Integers, bounds=(0, 2))
@@ -125,6 +154,11 @@ def replaced_through_another(m):
     m.demand_rate = pyo.Expression(expr=4000 + m.cycle_time)
 
 
+def replaced_twice(m):
+    for _ in range(2):
+        m.demand_rate = pyo.Expression(expr=1.1 * m.demand_rate)
+
+
 def bounded_by_what_now_varies(m):
     m.sold = pyo.Var(bounds=(0, m.demand_rate))
     m.demand_rate = pyo.Var(bounds=(3000, 5000))
@@ -144,9 +178,10 @@ def domain(name, values):
         (SMALL, nested, '"rule" is nested too deeply'),
         (SMALL, tiny_constants, '"rule" holds a constant that is too large or too small'),
         (SMALL, replaced_through_another, 'depends on "demand_rate" itself'),
+        (SMALL, replaced_twice, '"demand_rate" was replaced twice'),
         (SMALL, bounded_by_what_now_varies, 'the bounds of "sold" hold "demand_rate"'),
         (CUPS, domain("materials[cup].runs_per_order", pyo.Reals), r'domain of "materials\[cup'),
-        (CUPS, domain("materials[cup].runs_per_order", pyo.Integers), "cannot be widened"),
+        (CUPS, domain("materials[cup].runs_per_order", pyo.Integers), "must stay within"),
         (CUPS, domain("materials[cup].orders_per_run", pyo.RangeSet(1, 9, 0)), "whole numbers"),
         (CUPS, lambda m: m.materials["cup"].deactivate(), r'"materials\[cup\]" is part of'),
         (CUPS, lambda m: m.materials.deactivate(), "cannot be deactivated"),
@@ -171,6 +206,11 @@ def more_demand(m):
     m.demand_rate = pyo.Expression(expr=1.1 * m.demand_rate)
 
 
+def a_higher_limit(m):
+    m.mean.setlb(m.lower_limit + 1)
+    m.lower_limit = pyo.Expression(expr=m.lower_limit + 0.2)
+
+
 def fewer_good(m):
     m.conforming_rate = pyo.Expression(expr=0.9 * m.conforming_rate)
 
@@ -190,6 +230,7 @@ def fewer_good_by_hand():
     ("edit", "cost"),
     [
         (more_demand, lambda: cost_of(SMALL.replace(D=4400)) - 44),
+        (a_higher_limit, lambda: cost_of(SMALL.replace(L=1.8, min_mean=2.8))),
         (fewer_good, fewer_good_by_hand),
         (a_fee_on_top, lambda: cost_of(SMALL) + 15),
     ],

@@ -59,10 +59,23 @@ def test_a_switch_that_every_finite_run_needs_is_paid_for(rule):
         lambda m: m.setup_rate <= m.mean * m.buy,
         lambda m: m.mean + m.setup_rate <= m.mean * (1 + m.buy),
         lambda m: [m.order_quantity == 2e4, m.order_quantity + m.setup_rate <= 2e4 + 9 * m.buy],
+        lambda m: [m.setup_rate <= m.dial, m.dial <= m.buy],
+        lambda m: [m.setup_rate == m.dial, m.dial <= m.buy],
+        lambda m: [m.setup_rate <= m.dial, pyo.ceil(m.dial) <= m.buy],
     ],
 )
 def test_no_real_variable_can_stand_in_for_that_switch(rule):
-    assert solved(rule, time_limit=0).variables["buy"] == 1
+    plan = solved(rule, time_limit=0)
+    assert (plan.regime, plan.variables["buy"]) == ("continuous", 1)
+
+
+def test_an_objective_may_fade_to_nothing():
+    model = fillopt.build_model(PAPER)
+    model.total_cost.deactivate()
+    model.budget = pyo.Constraint(expr=model.total_cost.expr <= 3500)
+    model.setups = pyo.Objective(expr=model.setup_rate)
+    plan = fillopt.solve_model(model)
+    assert (plan.status, plan.regime, plan.total_cost) == ("optimal", "continuous", 0)
 
 
 def test_a_real_variable_gives_way_to_what_fades():
@@ -79,8 +92,9 @@ def test_a_real_variable_gives_way_to_what_fades():
 
 
 @pytest.mark.parametrize("time_limit", [0, 60])
-def test_a_constraint_that_no_finite_run_meets_is_named(time_limit):
-    plan = solved(lambda m: [m.setup_rate <= 0, m.mean <= 3], time_limit)
+@pytest.mark.parametrize("fading", [lambda m: m.setup_rate, lambda m: pyo.exp(-m.cycle_time)])
+def test_a_constraint_that_no_finite_run_meets_is_named(fading, time_limit):
+    plan = solved(lambda m: [fading(m) <= 0, m.mean <= 3], time_limit)
     assert plan.total_cost == pytest.approx(CONTINUOUS, rel=1e-9)
     assert plan.status == ("optimal" if time_limit else "feasible")
     named = [text for text in plan.warnings if "No finite run meets" in text]

@@ -22,7 +22,7 @@ from fillopt.solvers.general.search.by_materials import follow_lead, lead_of, se
 from fillopt.solvers.general.search.found import Found, plan_of
 from fillopt.solvers.general.sizes import typical_values
 from fillopt.solvers.ipopt.base import Backend
-from fillopt.tolerances import CLOSE_GAP, PROOF_SECONDS, WIDE_GAP
+from fillopt.tolerances import CLOSE_GAP, PROOF_SECONDS, PROVEN, ROUNDING, WIDE_GAP
 
 _SEARCH_SHARE = 0.4  # of the time left, which making the regions of many tiers may not use up
 _RECIPE_SECONDS = 20.0  # with no time for a proof, the bound must still lead to a recipe's plan
@@ -80,8 +80,9 @@ class Exploration:
 
     @property
     def scale(self) -> float:
-        """The size of the user's own objective, whether it is minimised or maximised."""
-        return (abs(self.cost) if self.best else 0.0) or typical_sizes(self._reading.scenario)[2]
+        """The user's own objective, unless that is so near 0 that a share of it is rounding."""
+        own = max(abs(self.cost), ROUNDING / PROVEN * self.best.size) if self.best else 0.0
+        return own or typical_sizes(self._reading.scenario)[2]
 
     @property
     def hint(self) -> Hint | None:

@@ -31,6 +31,13 @@ class Found:
             key: _inside(key, x) if isinstance(key, Variable) else x for key, x in found.items()
         }
 
+    @cached_property
+    def size(self) -> float:
+        """The sum of the sizes of the objective's terms, which its rounding is a share of."""
+        objective = self.region.problem.objective
+        values = evaluate(nodes_of([objective]), self.point)
+        return math.fsum(abs(w * value_of(term, values)) for w, term in terms_of(objective))
+
     def total_cost(self, reading: Reading) -> float:
         """The objective, unless that is maximised. Then it is the sum of the cost terms."""
         if reading.sense > 0:
@@ -54,12 +61,14 @@ class Found:
             rate = rates.get(variable, 0.0)
             start = outputs[variable] - rate * ORDERS_IN_AN_ENDLESS_RUN
             settings.append(Setting(reading.own[variable], start, rate))
-        terms = [weight * term for weight, term in terms_of(region.problem.objective)]
-        stock, *sizes = self._values(
-            {str(k): x for k, x in enumerate([region.stock, *terms])}
-        ).values()
-        objective, scale = reading.sense * self.cost, math.fsum(map(abs, sizes))
-        return Claim(settings, objective, scale, region.continuous, region.balanced, stock)
+        settings += [  # a term that is multiplied by 0 still needs a value
+            Setting(var, _inside(variable, 1.0))
+            for variable, var in reading.own.items()
+            if var.value is None and variable not in outputs
+        ]
+        stock = self._values({"stock": region.stock})["stock"]
+        objective = reading.sense * self.cost
+        return Claim(settings, objective, self.size, region.continuous, region.balanced, stock)
 
     def _values(self, exprs: Outputs) -> dict[str | Variable, float]:
         """A variable that neither the cost nor a row holds stays at its start."""

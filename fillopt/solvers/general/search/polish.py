@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Floats
-from fillopt.solvers.algebra.graph import Sum, Variable, evaluate, terms_of, value_of
+from fillopt.solvers.algebra.graph import Sum, Variable, evaluate, terms_of, value_of, variables_of
 from fillopt.solvers.algebra.intervals import ranges_of
 from fillopt.solvers.algebra.problem import Edge, Point, Problem
 from fillopt.tolerances import NO_SAVING, ROW_MET
@@ -58,9 +59,10 @@ def _cheapest_nearby(problem: Problem, point: Point, beyond: float) -> Point | N
     equality = np.array([row.equality for row in problem.rows])
     gaps = {None: 0.0, Edge.CLOSED: _INSIDE_A_JUMP, Edge.OPEN: beyond}
     margins = np.array([gaps[row.edge] for row in problem.rows])
-    near, tried = excesses(problem, point) / sizes, []
+    near, tried = excesses(problem, point) / sizes, list[tuple[Point, list[bool]]]()
     for reach in (*_REACHES, 0.0):
-        if best and not reach:  # the last is for two rows that lie close, and cannot both bind
+        # The last is for two rows that lie close, and cannot both bind.
+        if (best and not reach) or (tried and seconds_left() < 0):
             break
         snapped = {v: end for v in point for end in v.bounds if _is_near(v, point[v], end, reach)}
         held = equality | (near > -reach)
@@ -102,9 +104,11 @@ def _slopes(problem: Problem, point: Point, variables: list[Variable]) -> Floats
     for place, variable in enumerate(variables):
         value = point[variable]
         step = _STEP if _moved(variable, value, _STEP) <= variable.bounds[1] else -_STEP
-        there = excesses(problem, point | {variable: _moved(variable, value, step)})
+        rows = [k for k, row in enumerate(problem.rows) if variable in variables_of(row.body)]
+        part = Problem(0.0, tuple(problem.rows[k] for k in rows))
+        there = excesses(part, point | {variable: _moved(variable, value, step)})
         with np.errstate(all="ignore"):
-            slopes[:, place] = (there - here) / step
+            slopes[rows, place] = (there - here[rows]) / step
     return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
 
