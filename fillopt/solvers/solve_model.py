@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 from fillopt.errors import ModelError, ScenarioError, some_of
 from fillopt.files.interrupts import time_limited
 from fillopt.models.formulation.core import AsBuilt
-from fillopt.solvers.general.refusals import ONE_LINE
+from fillopt.solvers.general.refusals import TWO_LINES
 from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import checked_seconds, solve_built
@@ -44,7 +44,7 @@ def solve_model(
     if not isinstance(getattr(model, "_as_built", None), AsBuilt):
         blocks = model.block_data_objects() if isinstance(model, pyo.Block) else ()
         if lines := [f'"{block.name}"' for block in blocks if hasattr(block, "_as_built")]:
-            raise ModelError(f"this model has {some_of(lines, 3)} as blocks. {ONE_LINE}")
+            raise ModelError(f"this model has {some_of(lines, 3)} as blocks. {TWO_LINES}")
         raise ScenarioError("solve_model needs a model made by fillopt.build_model.")
     with time_limited(seconds := checked_seconds(time_limit)):
         return solve_built(model, ipopt, seconds)

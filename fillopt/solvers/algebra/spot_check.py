@@ -101,7 +101,8 @@ class SpotCheck:
 
     def _point(self, place: int) -> list[tuple["_Values", "_Values"]]:
         if place == len(self._points):
-            point = {v: _drawn(self._random, v, *ends) for v, ends in self._box.items()}
+            rng = self._random if place else None
+            point = {variable: _drawn(rng, variable, *ends) for variable, ends in self._box.items()}
             self._points.append(
                 [
                     (
@@ -114,14 +115,18 @@ class SpotCheck:
         return self._points[place]
 
 
-def _drawn(rng: random.Random, variable: Variable, low: float, high: float) -> float:
-    """A value on an end of the range, near one, near the usual values, or far from them all."""
+def _drawn(rng: random.Random | None, variable: Variable, low: float, high: float) -> float:
+    """A value on an end of the range, near one, near the usual values, or far from them all.
+
+    With no ``rng`` it is the near end, where a rule that is made for far out is weakest.
+    """
     there, back = (math.log, math.exp) if variable.logarithmic else (math.asinh, math.sinh)
     start, end = -math.inf if variable.logarithmic and low <= 0 else there(low), there(high)
     ways = [(start, end), (end, start)]
     ways += [(0.0, start), (0.0, end)] if end - start > _FARTHEST and start < 0 < end else []
-    origin, goal = rng.choice([way for way in ways if math.isfinite(way[0])])
-    share = rng.random() ** rng.choice([1, 2, 4, 16, math.inf])
+    ways = [way for way in ways if math.isfinite(way[0])]
+    origin, goal = rng.choice(ways) if rng else ways[0]
+    share = rng.random() ** rng.choice([1, 2, 4, 16, math.inf]) if rng else 0.0
     step = share * min(max(goal - origin, -_FARTHEST), _FARTHEST)
     value = back(min(max(origin + step, -_LOG_OF_HUGE), _LOG_OF_HUGE))
     return float(round(value)) if variable.integer else min(max(value, low), high)

@@ -188,9 +188,8 @@ class Audit:
         value = self._at(values)(aim)
         if abs(value - claim.objective) <= _SAME * claim.scale:
             return None
-        if not claim.endless and _within_a_nudge(
-            self._nudges(claim, values), aim, value, claim.objective
-        ):
+        nudges = [] if claim.endless else self._nudges(claim, values)
+        if _within_a_nudge(nudges, aim, value, claim.objective):
             return None  # as at the bottom of a square, where all is rounding
         return f"the objective is {mpmath.nstr(value, 10)} and not {claim.objective:.10g}"
 

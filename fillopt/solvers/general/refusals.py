@@ -22,10 +22,9 @@ _KNOWN_TYPES = (
     "Var",
 )  # fmt: skip
 _DEEPEST_COUNTED = 100_000  # an expression that holds itself has no bottom
-ONE_LINE = (
-    "solve_model takes one line, as fillopt.build_model made it. Products that share a line go to "
-    "fillopt.schedule. Lines that share something else can be solved one by one, with a price on "
-    "it in each extra_cost."
+TWO_LINES = (
+    "Make one line the model and add the other to it, as in first.second = build_model(…). Then "
+    "deactivate second.total_cost, add its expr to first.extra_cost, and solve first."
 )
 _INSTEAD = {"SOSConstraint": 'For Piecewise, pass a binary form such as pw_repn="INC" or "CC".'}
 
@@ -51,7 +50,7 @@ def refuse_unsolvable(model: Any, built: AsBuilt) -> None:
 
 def _refuse_parent(model: Any) -> None:
     if model.parent_block() is not None:
-        raise ModelError(f'"{model.name}" is a block of another model. {ONE_LINE}')
+        raise ModelError(f'"{model.name}" is a block of another model. {TWO_LINES}')
 
 
 def _refuse_inactive_blocks(built: AsBuilt) -> None:

@@ -196,8 +196,13 @@ def test_lines_as_blocks_are_refused_with_a_way_that_works():
     plant = pyo.ConcreteModel()
     plant.first, plant.second = fillopt.build_model(SMALL), fillopt.build_model(PAPER)
     for model, words in ((plant, '"first", "second" as blocks'), (plant.first, "is a block")):
-        with pytest.raises(fillopt.ScenarioError, match=f"{words}.*fillopt.schedule"):
+        with pytest.raises(fillopt.ScenarioError, match=f"{words}.*add the other to it"):
             fillopt.solve_model(model)
+    first, other = fillopt.build_model(SMALL), SMALL.replace(demand_rate=2500)
+    first.second = fillopt.build_model(other)
+    first.second.total_cost.deactivate()
+    first.extra_cost.expr += first.second.total_cost.expr
+    assert_proven(first, cost_of(SMALL) + cost_of(other))
 
 
 def more_demand(m):

@@ -59,11 +59,8 @@ def _rows_on_the_stock(
     """Rows that hold it unseen, as D/λ + τ/T ≤ 1 does: p = D/r + stock/m cancels their lead."""
     rates = [(w, term) for w, term in terms_of(surplus) if w > 0 and isinstance(term, Node)]
     swap = Substitution({rate: rate + (stock / count - surplus) / w for w, rate in rates[:1]})
-    check, growth = (
-        SpotCheck(problem.box(), defined={stock: count * surplus}),
-        Growth(count, far=False),
-    )
-    found = []
+    check = SpotCheck(problem.box(), defined={stock: count * surplus})
+    growth, found = Growth(count, far=False), []
     for row in (row for row in problem.rows if row.name and count in variables_of(row.body)):
         scale, rest, _ = growth.form(swap(row.body))
         cancels = scale != growth.form(row.body).scale

@@ -83,7 +83,8 @@ def tamed(problem: Problem, growths: list[Growth], ranges: Ranges, cutoff: float
     capped, floors = [], []
     if cutoff < math.inf:
         capped = [Row("", problem.objective - cutoff)]
-        floors = [Row("", floor - cutoff) for floor in _floors(problem, box, check)]
+        with suppress(*_NO_FORM):
+            floors = [Row("", floor - cutoff) for floor in _floors(problem, box, check)]
     rows = dict.fromkeys((*problem.rows, *floors))
     for row in (*rows, *capped):
         forms = [calm(row.body, row.body)]
