@@ -22,7 +22,7 @@ _IN_OTHER_TERMS: dict[str, Callable[[Expr], Expr]] = {
     "sinh": lambda x: (call("exp", x) - call("exp", -x)) / 2,
     "cosh": lambda x: (call("exp", x) + call("exp", -x)) / 2,
     "asinh": lambda x: call("log", x + multiply([(0.5, x * x + 1)])),
-    "acosh": lambda x: call("log", x + multiply([(0.5, x * x - 1)])),
+    "acosh": lambda x: call("log", x + multiply([(0.5, (x - 1) * (x + 1))])),
     "atanh": lambda x: (call("log", 1 + x) - call("log", 1 - x)) / 2,
 }
 

@@ -79,6 +79,13 @@ def test_a_new_rate_written_as_a_change_to_the_old():
     assert_proven(model, reference.brute_force(line.to_dict(), (1.7, 3), POLICIES, saving)[0])
 
 
+def test_acosh_has_a_value_at_one():
+    model = fillopt.build_model(edits.SMALL)
+    model.buy = pyo.Var(domain=pyo.Binary)
+    model.extra_cost.expr += 90 * pyo.acosh(1 + 1.23 * model.buy)
+    assert_proven(model, fillopt.solve(edits.SMALL, "analytic").total_cost)
+
+
 def test_a_free_speed_where_salvage_repays_most_of_a_reject():
     model = fillopt.build_model(edits.BUSY, free={"production_rate": (6e7, 1.5e8)})
 
