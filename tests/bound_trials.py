@@ -9,7 +9,8 @@ from unittest import mock
 
 import numpy as np
 
-from fillopt.solvers.algebra.graph import evaluate, nodes_of, terms_of, value_of, variables_of
+from fillopt.solvers.algebra import spot_check
+from fillopt.solvers.algebra.graph import terms_of, variables_of
 from fillopt.solvers.algebra.spot_check import SpotCheck
 from fillopt.solvers.general.proof import cells
 from fillopt.solvers.general.proof.box_bound import bound_boxes
@@ -61,17 +62,20 @@ def blind_bound(regions, known, dearer, seconds):
 
 
 def at(expr, point):
-    return value_of(expr, evaluate(nodes_of([expr]), point))
+    """In high precision, since 1.3^m may decide a jump long after floats have overflowed."""
+    return spot_check._Values(spot_check._PRECISE, point, {}, {}, 0.0)[expr][0]
 
 
 def point_in(region, z, order, count, own):
     """A plan in a region's variables. ``order`` is Q, and ``own`` has values by name."""
     point = {region.z: z, region.count: count}
-    point[region.order] = order / at(region.outputs["order_quantity"], point | {region.order: 1})
+    point[region.order] = float(
+        order / at(region.outputs["order_quantity"], point | {region.order: 1})
+    )
     for variable, scaled in region.outputs.items():
         if not isinstance(variable, str):
             (inner,) = scaled.variables
-            point[inner] = own[variable.name] / at(scaled, {inner: 1.0})
+            point[inner] = float(own[variable.name] / at(scaled, {inner: 1.0}))
     problem = region.problem
     signs = [variable for variable in problem.variables if variable.name == "abs"]
 
@@ -79,7 +83,7 @@ def point_in(region, z, order, count, own):
         found = point | dict(zip(signs, values, strict=True))
         for jump in problem.jumps:
             x = at(jump.arg, found)
-            whole = {"ceil": np.ceil(x), "floor": np.floor(x), "step": x >= 0}
+            whole = {"ceil": np.ceil(float(x)), "floor": np.floor(float(x)), "step": x >= 0}
             found[jump.variable] = float(whole[jump.name])
         return found
 
@@ -99,7 +103,7 @@ def with_lifted(point, problem):
                 for w, x in terms_of(row.body)
             ]
             slope, rest = (sum(x for holds, x in parts if holds is side) for side in (True, False))
-            point[new] = -rest / slope
+            point[new] = float(-rest / slope)
     return point
 
 

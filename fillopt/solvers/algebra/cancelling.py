@@ -5,6 +5,7 @@ A range or a band treats each occurrence as if it moved alone, so x − x is not
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from fillopt.solvers.algebra.graph import (
     Call,
@@ -20,6 +21,7 @@ from fillopt.solvers.algebra.graph import (
     multiply,
     terms_of,
 )
+from fillopt.solvers.algebra.problem import Problem, Row
 
 _DEEPEST = 3  # sums within one another that are multiplied out in search of a like term
 _MOST_ROUNDS = 8  # each may lay bare more to multiply out, without end
@@ -59,11 +61,32 @@ def _spreads(expr: Expr, depth: int) -> Iterator[Expr]:
 
 def with_common_factors(expr: Expr) -> Expr:
     """ab + ac as a(b + c)."""
-    if not isinstance(expr, Sum) or expr.constant:
+    if not (factors := _common_factors(expr)):
         return expr
+    common = multiply(factors)
+    return common * add((weight, term / common) for weight, term in terms_of(expr))
+
+
+def without_positive_factors(problem: Problem) -> Problem:
+    """The same plans, with each of the user's rows divided by what it was multiplied through by.
+
+    Far out, a row whose two sides fade would seem to be met.
+    """
+
+    def divided(row: Row) -> Row:
+        common = multiply((power, x) for power, x in _common_factors(row.body) if x.positive)
+        is_plain = common == 1 or not row.name
+        return row if is_plain else row._replace(body=multiplied_out(1 / common, row.body))
+
+    plain = replace(problem, rows=tuple(map(divided, problem.rows)))
+    return plain if plain.variables == problem.variables else problem
+
+
+def _common_factors(expr: Expr) -> list[tuple[float, Node]]:
+    if not isinstance(expr, Sum) or expr.constant:
+        return []
     first, *others = map(factors_of, expr.args)
-    common = multiply(factor for factor in first if all(factor in other for other in others))
-    return common * add((weight, term / common) for weight, term in expr.terms())
+    return [factor for factor in first if all(factor in other for other in others)]
 
 
 class Gathered(Substitution):

@@ -1,5 +1,7 @@
 """The model that is solved is the one that was written, or it is refused by name."""
 
+import math
+
 import hard_edits
 import numpy as np
 import pyomo.environ as pyo
@@ -48,6 +50,17 @@ def test_the_gap_is_a_share_of_the_objective(times):
     assert solution.aim / times >= 0.177863
     bound = solution.objective_bound if times > 0 else solution.lower_bound
     assert 0 <= (bound - solution.aim) / times <= 1e-6 * 0.18
+
+
+@pytest.mark.parametrize("through", ["run_size", "setup_rate"])
+def test_a_constraint_may_be_multiplied_through(through):
+    """The two roots' difference falls as the run grows, so this caps the run at 2,500."""
+    model = fillopt.build_model(SMALL)
+    factor, q = model.component(through), model.run_size / 1e4
+    least = math.atan(math.sqrt(0.75) - 0.5)
+    angle = pyo.atan(pyo.sqrt(q + 0.5) - pyo.sqrt(q))
+    model.rule = pyo.Constraint(expr=factor * angle >= factor * least)
+    assert_proven(model, cost_of(SMALL.replace(max_run_size=2500)))
 
 
 def test_lower_bound_is_given_only_where_the_objective_bounds_the_cost():

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from fillopt.solvers.algebra.cancelling import without_positive_factors
 from fillopt.solvers.algebra.graph import Product, Substitution, Variable
 from fillopt.solvers.algebra.growth import Unknown
 from fillopt.solvers.algebra.intervals import Ranges, range_of
@@ -84,6 +85,7 @@ class NoFloorError(Exception):
 
 def first_cells(number: int, problem: Problem, cutoff: float) -> list[Cell]:
     """The whole problem, with more variables wherever its endless ranges need them."""
+    problem = without_positive_factors(problem)
     parts = [Cell(number, problem, problem.box())]
     for count in (v for v in problem.variables if v.integer and v.logarithmic):
         if lifted := with_stock_variable(problem, count):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.plan import Policy, Regime
+from fillopt.solvers.algebra.cancelling import without_positive_factors
 from fillopt.solvers.algebra.graph import Variable
 from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Box, Point
@@ -111,7 +112,9 @@ class PlanFinder:
 
     def _relax(self, region: Region, box: Box, start: Point) -> Attempt:
         if region not in self._solvers:
-            self._solvers[region] = LocalSolver(region.problem, self._backend)
+            self._solvers[region] = LocalSolver(
+                without_positive_factors(region.problem), self._backend
+            )
         attempt = self._solvers[region].solve(box, start)
         self.statuses.append(attempt.status)
         low, high = box.get(region.z, (0.0, 0.0))
