@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Range
 from fillopt.solvers.algebra.functions import JUMPS, REALS, limit_at
 from fillopt.solvers.algebra.graph import (
@@ -108,7 +109,8 @@ class Growth:
         self.variable, self._direction, self._box, self._far = variable, direction, box or {}, far
         self._endless, self._log = endless, call("log", variable)
         self._forms: dict[Node, Form] = {}
-        self._depth, self._deviating = 0, set[Expr]()
+        self._deviations: dict[Expr, Expr | None] = {}
+        self._depth = 0
         self.undecided: set[Variable] = set()
 
     def limit(self, expr: Expr) -> Expr:
@@ -172,6 +174,8 @@ class Growth:
     def form(self, expr: Expr) -> Form:
         if not isinstance(expr, Node) or self.variable not in expr.variables:
             return Form(Scale(), expr, expr)
+        if expr not in self._forms and seconds_left() < 0:
+            return Form(Scale(), expr, None)
         if expr not in self._forms:
             try:
                 self._forms[expr] = self._past_cancellation(expr, self._leading(expr))
@@ -324,13 +328,10 @@ class Growth:
             return None
         if scale != Scale():
             return expr
-        if expr in self._deviating:  # rounding can make a rest a multiple of its own expression
-            return None
-        self._deviating.add(expr)
-        try:
-            return self._less_its_limit(rest)
-        finally:
-            self._deviating.remove(expr)
+        if expr not in self._deviations:
+            self._deviations[expr] = None  # rounding can make a rest a multiple of its expression
+            self._deviations[expr] = self._less_its_limit(rest)
+        return self._deviations[expr]
 
     def _less_its_limit(self, rest: Expr) -> Expr | None:
         if not isinstance(rest, Node) or self.variable not in rest.variables:

@@ -1,13 +1,15 @@
 """A solve that is cut short ends in a plan or a clear message. The clocks here are made up."""
 
+import itertools
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from edits import SMALL
+from edits import COFFEE, SMALL
 
 import fillopt
 from fillopt.files.interrupts import GRACE_SECONDS
+from fillopt.solvers.algebra.growth import Growth
 from fillopt.solvers.general import regions, route
 from fillopt.solvers.general.proof.box_search import BoxSearch
 from fillopt.solvers.general.search.branching import PlanFinder
@@ -40,6 +42,21 @@ def test_a_proof_with_no_plan_to_start_from_does_not_overflow_the_stack(monkeypa
     monkeypatch.setattr(PlanFinder, "search", lambda *_, **__: None)
     clock.charge(BoxSearch, "advance", 1)
     assert fillopt.solve(line, time_limit=30).total_cost == pytest.approx(7.2572171e20, rel=0.02)
+
+
+def test_cancellations_within_one_another_are_each_worked_out_once(monkeypatch):
+    model = fillopt.build_model(COFFEE)
+    scrap = (1 - model.conforming_rate) / 0.00274
+    model.rule = pyo.Constraint(expr=pyo.cosh((scrap - 0.38) ** 2 / 3) <= 1000)
+    calls, deviation = itertools.count(), Growth.deviation
+
+    def counted(*args):
+        assert next(calls) < 100_000
+        return deviation(*args)
+
+    monkeypatch.setattr(Growth, "deviation", counted)
+    solution = fillopt.solve_model(model)
+    assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(87413551.61))
 
 
 def test_the_limit_covers_making_and_searching_many_tiers(clock):
