@@ -264,6 +264,9 @@ PRECISE |= {name: held(PRECISE[name]) for name in ("exp", "sinh", "cosh", "tanh"
 PRECISE |= {"cdf": held(mp.ncdf, 1e4), "when": lambda test, a, b: mp.mpf(a if test else b)}
 
 
+mp.mpf.__rpow__ = lambda x, base: PRECISE["exp"](x * mp.log(base))  # 1.3**x, however large x is
+
+
 def exactly(edit, plan, short=0.0):
     """As ``priced``, to 150 digits. None where the plan misses demand by more than ``short``."""
     plan = Plan(*map(mp.mpf, plan))
