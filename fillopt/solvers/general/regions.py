@@ -7,13 +7,14 @@ longer runs. Its variables are z = (μ − L)/σ, the order nqμ/m, n or m, and 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from fillopt.errors import ModelError
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Range
 from fillopt.models.formulation.core import typical_sizes
-from fillopt.solvers.algebra.cancelling import collected
+from fillopt.solvers.algebra.cancelling import collected, without_positive_factors
 from fillopt.solvers.algebra.graph import (
     Expr,
     Node,
@@ -68,6 +69,11 @@ class Region:
     balanced: bool = False
     rates: dict[Variable, Expr] = field(default_factory=dict)
     stock: Expr = 0.0
+
+    @cached_property
+    def plain(self) -> Problem:
+        """For finding plans. Shadow prices need the rows as the user wrote them."""
+        return without_positive_factors(self.problem)
 
 
 class Regions(NamedTuple):

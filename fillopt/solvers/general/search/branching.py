@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.plan import Policy, Regime
-from fillopt.solvers.algebra.cancelling import without_positive_factors
 from fillopt.solvers.algebra.graph import Variable
 from fillopt.solvers.algebra.narrowing import box_of, narrow
 from fillopt.solvers.algebra.problem import Box, Point
@@ -107,14 +106,12 @@ class PlanFinder:
             yield root
 
     def _narrowed(self, region: Region, box: Box) -> Box | None:
-        ranges = narrow(region.problem, box, self.cost + PROVEN * abs(self.cost))
+        ranges = narrow(region.plain, box, self.cost + PROVEN * abs(self.cost))
         return None if ranges is None else box_of(region.problem, ranges)
 
     def _relax(self, region: Region, box: Box, start: Point) -> Attempt:
         if region not in self._solvers:
-            self._solvers[region] = LocalSolver(
-                without_positive_factors(region.problem), self._backend
-            )
+            self._solvers[region] = LocalSolver(region.plain, self._backend)
         attempt = self._solvers[region].solve(box, start)
         self.statuses.append(attempt.status)
         low, high = box.get(region.z, (0.0, 0.0))
@@ -161,7 +158,7 @@ class PlanFinder:
         return []
 
     def _offer(self, region: Region, point: Point, status: str) -> None:
-        exact = polished(region.problem, point)
+        exact = polished(region.plain, point)
         found = Found(cost_at(region.problem, exact or point), region, exact or point)
         outputs = found.outputs
         counts = (round(outputs.get(key, 0)) for key in ("runs_per_order", "orders_per_run"))
