@@ -118,17 +118,15 @@ class Translator:
         )
 
     def _variable_power(self, written: Any, base: Expr, power: Node) -> Expr:
-        if not isinstance(base, Node):
-            if base <= 0:
-                raise ModelError(
-                    f"{self.where} raises {base:g} to a variable power. Use a base above 0."
-                )
-        elif not base.positive:
+        if not isinstance(base, Node) and base <= 0:
+            raise ModelError(
+                f"{self.where} raises {base:g} to a variable power. Use a base above 0."
+            )
+        if isinstance(base, Node) and not base.positive:
             least = range_over(power, {})[0]
-            self.powers.append(Power(self.where, written, base, least >= _LEAST_POWER_OF_ZERO))
-            if self.powers[
-                -1
-            ].may_be_zero:  # the first factor is then 0, and the second has a value
+            may_be_zero = least >= _LEAST_POWER_OF_ZERO
+            self.powers.append(Power(self.where, written, base, may_be_zero))
+            if may_be_zero:  # at 0 the first factor is 0, and the second has a value
                 rest = call("exp", (power - least) * call("log", base + _OFF_ZERO))
                 return multiply([(least, base), (1.0, rest)])
         return call("exp", power * call("log", base))

@@ -309,3 +309,8 @@ def evaluate(nodes: list[Node], point: Mapping[Variable, float]) -> dict[Expr, f
 
 def value_of(expr: Expr, values: Mapping[Expr, float]) -> float:
     return values[expr] if isinstance(expr, Node) else expr
+
+
+def size_of(expr: Expr, values: Mapping[Expr, float]) -> float:
+    """The sum of the sizes of its terms, which its rounding is a share of."""
+    return sum(abs(weight * value_of(term, values)) for weight, term in terms_of(expr))

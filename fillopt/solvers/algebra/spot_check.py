@@ -88,6 +88,7 @@ class SpotCheck:
         """A claim gives None at a point of which it says nothing. One that never speaks fails."""
 
         def verdict(place: int) -> bool | None:
+            """In floats first. High precision has the last word on a failure or an overflow."""
             for values in self._point(place):
                 try:
                     if (found := claim(*values)) is not False:
@@ -100,6 +101,7 @@ class SpotCheck:
         return next(verdicts, False) and all(islice(verdicts, _POINTS - 1))
 
     def _point(self, place: int) -> list[tuple["_Values", "_Values"]]:
+        """In floats and in high precision: values with blurred weights, and within known ranges."""
         if place == len(self._points):
             rng = self._random if place else None
             point = {variable: _drawn(rng, variable, *ends) for variable, ends in self._box.items()}
@@ -204,12 +206,9 @@ class _Values:
     def _sum(self, node: Sum, args: list[Ends]) -> Ends:
         """A whole number is taken to be exact, so that 1 − exp(−x) keeps its digits."""
         low = high = self._number(0)
-        for weight, (least, most) in zip(
-            (*node.weights, node.constant), (*args, (1, 1)), strict=True
-        ):
-            least, most = (
-                (weight * least, weight * most) if weight > 0 else (weight * most, weight * least)
-            )
+        weights, terms = (*node.weights, node.constant), (*args, (1, 1))
+        for weight, ends in zip(weights, terms, strict=True):
+            least, most = (weight * end for end in (ends if weight > 0 else ends[::-1]))
             low, high = low + least, high + most
             if self._blur and not (weight % 1 == 0 and abs(weight) < 10):
                 low, high = low - self._blur * abs(least), high + self._blur * abs(most)

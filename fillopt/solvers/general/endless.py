@@ -157,7 +157,12 @@ def _cost_limit(cost: Expr, growth: Growth, balanced: bool) -> Problem | None:
 
 
 def _row_limits(row: Row, growth: Growth, strict: bool) -> Iterator[Row]:
-    """A row for each term of the series that can decide whether long runs meet this one."""
+    """A row for each term of the series that can decide whether long runs meet this one.
+
+    1. A term of certain sign decides, and ends the series.
+    2. Any other must be at most 0. If it settles or fades and can give way, that is enough.
+    3. Otherwise the next term decides, wherever this one is exactly 0.
+    """
     applies: Expr = 1.0  # 0 once a faster term has left the row slack
     trend, sides = GROWS, {GROWS: 0, SETTLES: row.side, FADES: None}
     try:

@@ -81,10 +81,8 @@ def _depth(expression: Any) -> int:
     level, depth = [expression], 0
     while level and depth < _DEEPEST_COUNTED:
         nodes = (x for x in level if hasattr(x, "is_expression_type") and x.is_expression_type())
-        level, depth = (
-            list({id(arg): arg for node in nodes for arg in node.args}.values()),
-            depth + 1,
-        )
+        level = list({id(arg): arg for node in nodes for arg in node.args}.values())
+        depth += 1
     return depth
 
 

@@ -111,7 +111,10 @@ def regions_of(reading: Reading, to_spare: float = 0.0) -> Regions:
 
 
 def _spread_out(tiers: list[int]) -> list[int]:
-    """In an order whose last few, however few, lie all over the price list."""
+    """In an order whose last few, however few, lie all over the price list.
+
+    Sorting by reversed binary digits takes the last tier, then the middle, then the quarters.
+    """
     return sorted(tiers, key=lambda tier: f"{tiers[-1] - tier:032b}"[::-1], reverse=True)
 
 

@@ -9,6 +9,7 @@ from fillopt.solvers.algebra.graph import (
     Variable,
     evaluate,
     nodes_of,
+    size_of,
     terms_of,
     value_of,
     variables_of,
@@ -81,7 +82,6 @@ def _from_the_objective(reading: Reading, variable: Variable, known: Point) -> f
         return 1.0
     best = min(costs, key=costs.__getitem__)
     if best == min(costs):
-        terms = (weight * value_of(term, values[best]) for weight, term in terms_of(objective))
-        noticeable = costs[best] + _NOTICEABLE * sum(map(abs, terms))
+        noticeable = costs[best] + _NOTICEABLE * size_of(objective, values[best])
         return max(size for size in costs if costs[size] <= noticeable)
     return best if best < max(costs) or math.isfinite(max(map(abs, variable.bounds))) else 1.0

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from fillopt.models.plan import MaterialPlan, Plan, Regime
-from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, terms_of, value_of
+from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, size_of, value_of
 from fillopt.solvers.algebra.problem import Point
 from fillopt.solvers.general.audit import Claim, Setting
 from fillopt.solvers.general.endless import ORDERS_IN_AN_ENDLESS_RUN, Outputs
@@ -35,8 +35,7 @@ class Found:
     def size(self) -> float:
         """The sum of the sizes of the objective's terms, which its rounding is a share of."""
         objective = self.region.problem.objective
-        values = evaluate(nodes_of([objective]), self.point)
-        return math.fsum(abs(w * value_of(term, values)) for w, term in terms_of(objective))
+        return size_of(objective, evaluate(nodes_of([objective]), self.point))
 
     def total_cost(self, reading: Reading) -> float:
         """The objective, unless that is maximised. Then it is the sum of the cost terms."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from fillopt.solvers.algebra.graph import Node, evaluate, terms_of, value_of, variables_of
+from fillopt.solvers.algebra.graph import Node, evaluate, size_of, value_of, variables_of
 from fillopt.solvers.algebra.intervals import range_of, ranges_of
 from fillopt.solvers.algebra.problem import Box, Point, Problem
 from fillopt.solvers.algebra.to_pyomo import to_pyomo
@@ -91,7 +91,7 @@ class LocalSolver:
             scaled = [math.log(x) if variable.logarithmic else x / unit for x in numbers]
             set_range(model.x[place], *scaled)
         values = evaluate(problem.nodes, start)
-        size = sum(abs(w * value_of(term, values)) for w, term in terms_of(problem.objective))
+        size = size_of(problem.objective, values)
         model.cost_weight.value = _OBJECTIVE_SIZE / size if 0 < size < math.inf else 1.0
         model.least.value, model.most.value = -slack, slack
         ranges = ranges_of([*problem.nodes], box)

@@ -7,7 +7,14 @@ from numpy.typing import NDArray
 
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Floats
-from fillopt.solvers.algebra.graph import Sum, Variable, evaluate, terms_of, value_of, variables_of
+from fillopt.solvers.algebra.graph import (
+    Sum,
+    Variable,
+    evaluate,
+    size_of,
+    value_of,
+    variables_of,
+)
 from fillopt.solvers.algebra.intervals import ranges_of
 from fillopt.solvers.algebra.problem import Edge, Point, Problem
 from fillopt.tolerances import NO_SAVING, ROW_MET
@@ -22,10 +29,7 @@ _NEWTON_STEPS = 6
 def row_sizes(problem: Problem, point: Point) -> Floats:
     """How much each row moves with the variables, so that its unit does not matter."""
     values = evaluate(problem.nodes, point)
-    terms = [
-        sum(abs(weight * value_of(term, values)) for weight, term in terms_of(row.body))
-        for row in problem.rows
-    ]
+    terms = [size_of(row.body, values) for row in problem.rows]
     slopes = abs(_slopes(problem, point, problem.variables)).sum(axis=1)
     sizes = np.fmax(slopes, 1e-3 * np.array(terms))
     return np.where((sizes > 0) & (sizes < math.inf), sizes, 1.0)
