@@ -111,6 +111,7 @@ DECAY, DRIFT, LABEL, AGES, MULTIPLES = (
 ON_ALGEBRA, ON_BOXES = "solvers/algebra", "solvers/general/test_box_search.py"
 ON_CLAIMS = "solvers/general/test_sound_claims.py"
 ON_ARRAYS, ON_RECIPES = "batch/test_arrays.py", "solvers/test_recipes.py"
+ON_LOTS = "solvers/test_whole_lots.py"
 ON_RATES, ON_LABELS, ON_WHOLES = (
     f"models/extensions/test_{name}.py"
     for name in ("decay_and_drift", "label", "multiples_and_ages")
@@ -364,11 +365,35 @@ FOR_TESTS = {
         "run=half * price * (n - 1),",
         "run=1.2 * half * price * (n - 1),",
     ),
+    "a fixed load held for too long in the bound": (
+        ON_LOTS,
+        "solvers/recipe/orders.py",
+        "one=self._half * price * loads,",
+        "one=1.05 * self._half * price * loads,",
+    ),
+    "a fixed load that never spans another stop": (
+        ON_LOTS,
+        "solvers/recipe/lots.py",
+        "np.fmax(np.floor(cycles), with_another_stop)",
+        "np.floor(cycles)",
+    ),
+    "whole orders sought on one side only": (
+        ON_LOTS,
+        "solvers/recipe/offers.py",
+        "sides = (1.0, -1.0) if",
+        "sides = (1.0,) if",
+    ),
+    "a run pinned by a fixed load": (
+        ON_LOTS,
+        "solvers/recipe/rows.py",
+        "tied = options.exact.reshape(shape) & ~offers.fixed[:, None]",
+        "tied = options.exact.reshape(shape)",
+    ),
     "multiples never found broken": (
         ON_WHOLES,
         MULTIPLES,
-        "yield key, -abs(",
-        "yield key, 0 * abs(",
+        "yield key, -max(abs(",
+        "yield key, 0 * max(abs(",
     ),
 }
 

@@ -3,12 +3,14 @@
 `python tests/recipe_reference.py 300 [SEED]` judges so many random recipes.
 """
 
+import itertools
 import json
 import math
 import sys
 import time
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
@@ -18,6 +20,10 @@ import fillopt
 CASES = json.loads((Path(__file__).parent / "data" / "recipe_cases.json").read_text("utf-8"))
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(60)
 SLACK = 1 + 2e-11
+WHOLE = 1e-9  # how near, relatively, a number in a plan must be to a whole one
+STRICT = 1e-10  # the same in a search, which would otherwise gain enough to undercut a true bound
+ORDER_LIMITS = ("min_order_quantity", "max_order_quantity")
+AROUND = np.arange(-2, 3)[:, None, None]
 
 
 def both_below(h, k, rho):
@@ -70,15 +76,13 @@ def purchases(line, mean, doses):
             ndtr((dose - m["lower_limit"]) / m["sigma"]) if "lower_limit" in m else 1
         )
     main = {
+        "name": "main",
         "price": line["material_price"],
         "order_cost": line["order_cost"],
         "discount": line.get("discount"),
     }
-    main |= {k: limits[k] for k in ("min_order_quantity", "max_order_quantity") if k in limits}
-    main |= {
-        "max_age": limits.get("max_material_age", math.inf),
-        "exact": limits.get("order_multiple"),
-    }
+    main |= {k: limits[k] for k in (*ORDER_LIMITS, "order_multiple") if k in limits}
+    main |= {"max_age": limits["max_material_age"]} if "max_material_age" in limits else {}
     rest = 1 - sum(m.get("share", 0) for m, _ in found)
     return [
         (main, rest * reaching * fill),
@@ -86,66 +90,152 @@ def purchases(line, mean, doses):
     ], fill
 
 
-def price_paid(m, order):
-    bill, price, discount = m["price"] * order, m["price"], m.get("discount")
-    for start, lower in (
+def lot_of(m):
+    """What every order is a whole number of, or None."""
+    least, most = map(m.get, ORDER_LIMITS)
+    return m.get("order_multiple") or (least if least == most else None)
+
+
+def ways_of(m):
+    if m["name"] == "main" or not lot_of(m):
+        return ["in-step"]
+    tied = m.get("max_age") or not m.get("order_multiple")
+    return ["fixed", "rounded", "in-step"] if tied else ["fixed", "rounded"]
+
+
+def is_whole(count, within=WHOLE):
+    return abs(count - np.round(count)) <= within * count
+
+
+def order_range(m):
+    """The smallest and the largest order, rounded inwards to whole lots."""
+    least, most = m.get("min_order_quantity") or 0, m.get("max_order_quantity") or math.inf
+    if lot := lot_of(m):
+        return lot * max(np.ceil(least / lot / SLACK), 1), lot * np.floor(most / lot * SLACK)
+    return least, most
+
+
+def tiers(m):
+    """From each start on, the bill for an order is a lump plus a price for each unit."""
+    found, discount, lot = [(0, 0, m["price"])], m.get("discount"), lot_of(m)
+    for start, price in (
         zip(discount["breaks"], discount["prices"], strict=True) if discount else ()
     ):
-        counted = order - start if discount["kind"] == "incremental" else order
-        bill, price = bill - (order * SLACK >= start) * (price - lower) * counted, lower
-    return bill / order
+        _, lump, before = found[-1]
+        if discount["kind"] == "incremental":
+            found.append((start, lump + (before - price) * start, price))
+        else:
+            found.append((lot * math.ceil(start / lot / SLACK) if lot else start, 0, price))
+    return found
+
+
+def price_paid(m, order):
+    paid = m["price"]
+    for start, lump, price in tiers(m)[1:]:
+        paid = np.where(order * SLACK >= start, price + lump / order, paid)
+    return paid
+
+
+def nearest_rank(order, run):
+    """A rank is m - n: below 0 an order lasts several runs, and above 0 a run takes several."""
+    return np.where(order > run, 1 - order / run, run / order - 1).round()
+
+
+def policy(rank):
+    """Runs per order, and orders per run."""
+    return np.maximum(1 - rank, 1), np.maximum(1 + rank, 1)
+
+
+def added_age(m, way, flow):
+    """How much longer the remainder of a rounded order may wait."""
+    return flow.idle + flow.cycle * lot_of(m) / flow.run if way == "rounded" else 0
+
+
+def marks(m, way, flow):
+    """The orders next to which the best one lies: limits, breaks, EOQs and the oldest allowed."""
+    found = [x for x in order_range(m) if 0 < x < math.inf]
+    rate, shares = flow.run / flow.cycle, [1] if way == "fixed" else [1, flow.busy]
+    for start, lump, price in tiers(m):
+        fees = m["order_cost"] * rate + flow.worth * lump
+        found += [np.sqrt(2 * fees / (flow.holding * price * share)) for share in shares]
+        found += [start] if start else []
+    if (age := m.get("max_age")) and way == "fixed":
+        runs, rest = np.divmod(age, flow.cycle)
+        found.append(flow.run * runs + np.maximum(rest - flow.idle, 0) * rate / flow.busy)
+    elif age:
+        found += [(age - added_age(m, way, flow)) * rate / share for share in shares]
+    return np.maximum(np.broadcast_arrays(*found, rate)[:-1], 1e-30 * flow.run)
+
+
+def choices(m, way, flow):
+    """What is worth trying, one to a row: orders for the fixed way, and ranks for the others.
+
+    A whole order is missed only if it is far from every mark, takes an n or m above 30, and is
+    30 lots or more above the smallest order.
+    """
+    lot, near, width = lot_of(m), marks(m, way, flow), len(flow.run)
+    loads = lot and lot * np.maximum((near / lot).round() + AROUND, 1).reshape(-1, width)
+    if way == "fixed":
+        return loads
+    ranks = (nearest_rank(near, flow.run) + AROUND).reshape(-1, width)
+    if way == "rounded" or not lot:
+        return ranks
+    few = np.arange(1, 31)[:, None] + np.zeros(width)
+    loads = np.vstack([loads, order_range(m)[0] + lot * (few - 1)])
+    ranks = np.vstack([ranks, nearest_rank(loads, flow.run), few, 1 - few])
+    whole = is_whole(flow.run / lot * np.divide(*policy(ranks)), STRICT)
+    return np.sort(np.where(whole, ranks, np.nan), axis=0)[: whole.sum(axis=0).max() + 1]
+
+
+def supply_cost(m, way, flow, choice, within=STRICT):
+    """The cost of buying and holding one material. Infinite where it breaks a term."""
+    lot, run, cycle, busy = lot_of(m), flow.run, flow.cycle, flow.busy
+    if way == "fixed":
+        order, stock = choice, choice / 2
+        age = order / run * busy * cycle + np.ceil(order / run * (1 - within)) * flow.idle
+    else:
+        n, k = policy(choice)
+        order, span = run * n / k, n - 1 + busy / k
+        stock = (run * span + (lot if way == "rounded" else 0)) / 2
+        age = span * cycle + added_age(m, way, flow)
+    fits = age <= (m.get("max_age") or math.inf) * SLACK
+    if lot and way != "rounded":
+        fits &= is_whole(order / lot, within)
+        order = lot * np.maximum((order / lot).round(), 1)
+    least, most = order_range(m)
+    fits &= (order * SLACK >= least) & (order <= most * SLACK)
+    own = price_paid(m, order) * (flow.worth + flow.holding * stock)
+    return np.where(fits, own + m["order_cost"] * run / (order * cycle), np.inf)
 
 
 def cost(line, mean, doses, cycle, ranks=None):
-    """Each material takes the best of many policies, or the given one. Infinite if infeasible."""
+    """Each material is bought in its cheapest way, or as given. Infinite if infeasible.
+
+    ``ranks`` has an entry for each material, the main one first: the rank of an in-step policy,
+    or a way with its rank, or "fixed" with its order.
+    """
     limits, demand, h = line.get("limits", {}), line["demand_rate"], line["holding_rate"]
     p = conforming(line, mean, doses)
     q, busy = demand * cycle / p, demand / (line["production_rate"] * p)
-    idle = np.maximum(1 - busy, 0) * cycle
+    idle = np.where(busy < 1 - 1e-14, 1 - busy, 0) * cycle
     worth = demand * (1 + h * idle / 2) / p  # of each unit of money in a pack that is started
     total = (
         worth * (line["fixed_unit_cost"] - line.get("salvage_value", 0) * (1 - p))
         + line["setup_cost"] / cycle
     )
     bought, fill = purchases(line, mean, doses)
+    within = STRICT if ranks is None else WHOLE
     for place, (m, use) in enumerate(bought):
-        run, lot = q * use, m.get("order_multiple", 0)
+        flow = SimpleNamespace(run=q * use, cycle=cycle, busy=busy, idle=idle, holding=h)
+        flow.worth = worth * use * (1 if "per_item" in m else line["value_added_factor"])
         if ranks is None:
-            eoq = np.sqrt(2 * m["order_cost"] * run / (cycle * h * m["price"]))
-            marks = [
-                m.get(k) for k in ("min_order_quantity", "max_order_quantity", "order_multiple")
-            ]
-            marks += [m.get("max_age", math.inf) * run / (cycle * x) for x in (1, busy)] + [
-                eoq,
-                eoq / np.sqrt(busy),
-            ]
-            marks += (m.get("discount") or {}).get("breaks", [])
-            centres = [np.where(x > run, 1 - x / run, run / x - 1) for x in marks if x is not None]
-            centres = np.nan_to_num(np.array(centres), neginf=0).round()
-            rank = np.concatenate(
-                [centres + k for k in range(-2, 3)] + [np.arange(-12, 13)[:, None] + 0 * run]
-            )
+            tried = [(way, choices(m, way, flow)) for way in ways_of(m)]
         else:
-            rank = np.array([[ranks[place]]], float)
-        n, k = np.maximum(1 - rank, 1), np.maximum(1 + rank, 1)
-        order = run * n / k
-        price = price_paid(m, order)
-        own = worth * use * price * (1 if "per_item" in m else line["value_added_factor"])
-        own = (
-            own
-            + m["order_cost"] * k / (n * cycle)
-            + h * price * (run * (n - 1 + busy / k) + lot) / 2
-        )
-        age = (n - 1) * cycle + busy * cycle / k + (idle + cycle * lot / run if lot else 0)
-        fits = (order * SLACK >= max(m.get("min_order_quantity", 0), lot)) & (
-            age <= m.get("max_age", math.inf) * SLACK
-        )
-        fits &= order <= m.get("max_order_quantity", math.inf) * SLACK
-        if m.get("exact"):
-            fits &= (
-                abs(order / m["exact"] - (order / m["exact"]).round()) <= 1e-9 * order / m["exact"]
-            )
-        total = total + np.where(fits, own, np.inf).min(axis=0)
+            given = ranks[place]
+            way, choice = given if isinstance(given, tuple) else ("in-step", given)
+            tried = [(way, np.array([[choice]], float))]
+        own = [supply_cost(m, way, flow, choice, within).min(axis=0) for way, choice in tried]
+        total = total + np.min(own, axis=0)
     fits = (
         busy + limits.get("setup_time", 0) / cycle <= limits.get("max_utilization", 1) * (1 + 1e-11)
     ) & (fill >= 1e-3 * line.get("lower_limit", 0) / SLACK)
@@ -155,6 +245,8 @@ def cost(line, mean, doses, cycle, ranks=None):
     fits &= (idle * demand <= limits.get("max_finished_stock", math.inf) * SLACK) & (
         idle <= limits.get("max_finished_age", math.inf) * SLACK
     )
+    if step := limits.get("run_multiple"):
+        fits &= is_whole(q / step, within)
     return np.where(fits & (p * SLACK >= limits.get("min_conforming_rate", 0)), total, np.inf)
 
 
@@ -173,102 +265,227 @@ def ranges(line):
     return np.array(found).T[:, :, None]
 
 
-def made_whole(line, mean, doses, cycle):
-    """The nearest cycle at which the main order, or the run, is a whole multiple."""
-    limits = line.get("limits", {})
-    per_time = line["demand_rate"] / conforming(line, mean, doses)
-    if step := limits.get("order_multiple"):
-        per_time = per_time * purchases(line, mean, doses)[0][0][1]
-        eoq = np.sqrt(
-            2 * line["order_cost"] * per_time / (line["holding_rate"] * line["material_price"])
-        )
-        wanted = eoq * np.exp(np.sin(1e4 * cycle / cycle.mean() * np.arange(len(cycle))))
-        ratio = np.where(
-            wanted > per_time * cycle,
-            (wanted / (per_time * cycle)).round(),
-            1 / np.maximum((per_time * cycle / wanted).round(), 1),
-        )
-        per_time = per_time * ratio
-    step = step or limits.get("run_multiple")
-    return np.maximum((per_time * cycle / step).round(), 1) * step / per_time if step else cycle
+def settable(line, fills):
+    """Whether the mean and the doses, one to a row, are in their ranges and on their steps."""
+    low, high, _ = ranges(line)
+    fits = (fills * SLACK >= low) & (fills <= high * SLACK)
+    if step := line.get("limits", {}).get("mean_step"):
+        fits &= is_whole(fills / step)
+    return fits.all(axis=0)
+
+
+def nearest_settings(line, fills):
+    low, high, _ = ranges(line)
+    if step := line.get("limits", {}).get("mean_step"):
+        least, most = np.ceil(low / step / SLACK), np.floor(high / step * SLACK)
+        return step * np.clip((fills / step).round(), least, most)
+    return np.clip(fills, low, high)
+
+
+def uses(line, fills):
+    """Each material's use per pack started, one to a row, and then a 1 for the pack itself."""
+    bought, _ = purchases(line, fills[0], fills[1:])
+    return np.array([*(use for _, use in bought), np.ones_like(fills[0])])
+
+
+def terms_of(line):
+    """The keys of each row of ``uses``. A whole run is like a whole order of packs."""
+    low = ranges(line)[0]
+    run = {"order_multiple": line.get("limits", {}).get("run_multiple")}
+    return [*(m for m, _ in purchases(line, low[0], low[1:])[0]), run]
+
+
+def slopes(line, fills, rows, knobs):
+    """How the logarithms of some uses in a run move with that of the run, and with some fills."""
+    base = np.log(uses(line, fills)[rows])
+    found = [np.ones_like(base)]
+    for knob in knobs:
+        moved, step = fills.copy(), 1e-7 * fills[knob]
+        moved[knob] += step
+        found.append((np.log(uses(line, moved)[rows]) - base) / step)
+    return base, np.array(found).T
+
+
+def ties(line):
+    """Each set of orders that can be made whole at once, with the fills that move to let them.
+
+    The run makes one order whole, and each further one takes the mean or a dose.
+    """
+    low, _, size = ranges(line)
+    lots = [row for row, m in enumerate(terms_of(line)) if lot_of(m)]
+    free = [] if line.get("limits", {}).get("mean_step") else range(len(low))
+    found = [([], [])]
+    for count in range(len(free) + 1):
+        for rows, knobs in itertools.product(
+            itertools.combinations(lots, count + 1), itertools.combinations(free, count)
+        ):
+            rows, knobs = list(rows), list(knobs)
+            matrix = slopes(line, low + 3 * size, rows, knobs)[1][0]
+            if abs(np.linalg.det(matrix)) * low[knobs].prod() > 1e-5:
+                found.append((rows, knobs))
+    return found
+
+
+def made_whole(line, points, rows, knobs):
+    """Move the points so that the orders in ``rows`` are whole lots. Those that fail are dropped.
+
+    A point is a column: the fills, the logarithm of the run, and that of a wish for each order.
+    The wish picks n and m. Newton's method then moves the run and the fills in ``knobs``.
+    """
+    terms, count = terms_of(line), len(ranges(line)[0])
+    fills, run, wishes = points[:count], points[count], points[count + 1 :]
+    fills[:] = nearest_settings(line, fills)
+    if not rows:
+        return points
+    use, targets = uses(line, fills), []
+    for row in rows:
+        m, need = terms[row], np.exp(run) * use[row]
+        lot, (least, most) = lot_of(m), order_range(m)
+        wish = np.clip(lot * (np.exp(wishes[row]) / lot).round(), least, most)
+        runs = np.divide(*policy(nearest_rank(wish, need))) if "price" in m else 1
+        order = np.clip(lot * (need * runs / lot).round(), least, most)
+        wishes[row] = np.log(order)
+        targets.append(np.log(order / runs))
+        if row == rows[0]:
+            run[:] = targets[0] - np.log(use[row])
+    _, distinct = np.unique((np.pi ** np.arange(count + len(rows))) @ [*fills, *targets], True)
+    points, targets = points[:, distinct], np.array(targets)[:, distinct]
+    for _ in range(5 if knobs else 0):
+        base, matrix = slopes(line, points[:count], rows, knobs)
+        sound = abs(np.linalg.det(matrix)) > 1e-30
+        gap = (targets - base - points[count]).T[sound, :, None]
+        points, targets = points[:, sound], targets[:, sound]
+        points[[count, *knobs]] += np.linalg.solve(matrix[sound], gap)[..., 0].T
+    return points[:, settable(line, points[:count])]
+
+
+def ranked(line, points, tie, keep):
+    """The least cost among the points once they are made whole, and the best few of them."""
+    points, count = made_whole(line, points, *tie), len(ranges(line)[0])
+    mean, doses = points[0], points[1:count]
+    if not mean.size:
+        return math.inf, points
+    cycle = np.exp(points[count]) * conforming(line, mean, doses) / line["demand_rate"]
+    costs = cost(line, mean, doses, cycle)
+    costs = np.where(settable(line, points[:count]) & (costs > 0), costs, np.inf)
+    costs, first = np.unique(costs, True)
+    return costs[0], points[:, first[:keep]]
+
+
+def wishes_for(line, rng, count):
+    """Logarithms of orders, scattered about each material's EOQ, limits, breaks and age."""
+    low, _, size = ranges(line)
+    rates, found = line["demand_rate"] * uses(line, low + 3 * size)[:, 0], []
+    for m, rate in zip(terms_of(line)[:-1], rates, strict=False):
+        eoq = math.sqrt(2 * m["order_cost"] * rate / (line["holding_rate"] * m["price"]))
+        centres = [eoq, eoq, *order_range(m), (m.get("max_age") or 0) * rate]
+        centres = [x for x in centres + [start for start, *_ in tiers(m)] if 0 < x < math.inf]
+        found.append(np.log(rng.choice(centres, count)) + 0.6 * rng.normal(size=count))
+    return np.array([*found, np.zeros(count)])
+
+
+def without_lots(line):
+    """The same line, with no lots and no limits on its orders."""
+    dropped = (*ORDER_LIMITS, "order_multiple", "run_multiple")
+    limits, *materials = (
+        {key: value for key, value in keys.items() if key not in dropped}
+        for keys in (line.get("limits", {}), *line.get("materials", []))
+    )
+    return line | {"limits": limits, "materials": materials}
+
+
+def search(line, rng, points, rounds, count):
+    """Each tie has its own leaders, and ever fewer ties go on. Returns the best cost and point."""
+    size = ranges(line)[2]
+    scale = np.vstack([size, np.ones((len(points) - len(size), 1))])
+    moving = np.arange(len(points))[:, None] <= len(size)
+    fields = [(*ranked(line, points.copy(), tie, 30), tie) for tie in ties(line)]
+    for turn in range(rounds):
+        fields = sorted((f for f in fields if f[1].size), key=lambda f: f[0])
+        fields = fields[: max(10 - turn, 2 if turn > 15 else 3)]
+        for place, (least, leaders, tie) in enumerate(fields):
+            parents = np.hstack([leaders, fields[0][1][:, :1]])
+            brood = rng.choice(parents if least < math.inf else points, count, axis=1)
+            shrink = np.where(rng.random(count) < 0.2, 0.3, 0.75**turn)
+            reach = scale * shrink * 10 ** rng.uniform(-2.5, 0.7, brood.shape)
+            moved = moving & (rng.random(brood.shape) < 0.7)
+            brood += moved * reach * rng.normal(size=brood.shape)
+            fresh = rng.random(brood[len(size) + 1 :].shape) < 0.15
+            brood[len(size) + 1 :][fresh] = wishes_for(line, rng, count)[fresh]
+            found = ranked(line, np.hstack([leaders, brood]), tie, max(30 - 2 * turn, 4))
+            fields[place] = (*found, tie) if found[0] <= least else fields[place]
+    least, leaders, _ = min(fields, key=lambda f: f[0])
+    return least, leaders[:, :1]
 
 
 def brute_force(line, rng, near=None, count=1500, rounds=40):
-    """Scatter plans, anywhere or ``near`` one, and then ever closer to the best few."""
-    low, high, size = ranges(line)
+    """Scatter plans, anywhere or ``near`` one, and then ever closer to the best few.
+
+    The cycles at which a fixed load's age jumps are those at which it is in step with m = 1, so
+    the ties try them too.
+    """
+    low, _, size = ranges(line)
+    tied = len(ties(line)) > 1
+    if tied and sum("lower_limit" in m for m in line.get("materials", [])) > 1:
+        count //= 4  # two checks make each point ten times as slow
     typical = math.sqrt(
         2
         * line["setup_cost"]
-        / (line["holding_rate"] * line["demand_rate"] * line["material_price"] * low[0, 0])
+        * line["demand_rate"]
+        / (line["holding_rate"] * line["material_price"] * low[0, 0])
     )
     fills = low + size * rng.uniform(-1, 7, (len(low), count)) * np.where(
         rng.random(count) < 0.1, 10, 1
     )
-    points, best = np.vstack([fills, math.log(typical) + rng.uniform(-4, 6, count)]), math.inf
-    if near:
-        centre = np.array([[near.mean, *near.doses, math.log(near.cycle_time or 1e3 * typical)]]).T
-        points = centre + np.vstack([size, [[1.0]]]) * rng.normal(
-            size=points.shape
-        ) * 10 ** rng.uniform(-4, 0, points.shape)
-    for turn in range(rounds):
-        points[:-1] = np.clip(points[:-1], low, high)
-        if step := line.get("limits", {}).get("mean_step"):
-            points[0] = (
-                np.clip(
-                    (points[0] / step).round(),
-                    math.ceil(low[0, 0] / step),
-                    np.floor(high[0] / step),
-                )
-                * step
-            )
-        with np.errstate(all="ignore"):
-            cycle = made_whole(line, points[0], points[1:-1], np.exp(points[-1]))
-            costs = np.nan_to_num(
-                cost(line, points[0], points[1:-1], cycle), nan=np.inf, posinf=np.inf
-            )
-        best, leaders = (
-            min(best, costs.min()),
-            points[:, np.argsort(costs)[: max(40 - 3 * turn, 4)]],
-        )
-        reach = (
-            np.vstack([size, [[1.0]]])
-            * 0.8**turn
-            * 10 ** rng.uniform(-2.5, 0.7, (len(points), count // 5))
-        )
-        points = np.hstack(
-            [
-                leaders,
-                rng.choice(leaders, count // 5, axis=1) + reach * rng.normal(size=reach.shape),
-            ]
-        )
-    return best
+    runs = math.log(typical) + rng.uniform(-4, 6, count)
+    points, head = np.vstack([fills, runs, wishes_for(line, rng, count)]), len(low) + 1
+    with np.errstate(all="ignore"):
+        if near:
+            run = near.run_size if near.cycle_time else 1e3 * typical
+            centre = np.array([[near.mean, *near.doses, math.log(run)]]).T
+            reach = np.vstack([size, [[1.0]]]) * 10 ** rng.uniform(-4, 0, (head, count))
+            points[:head] = centre + reach * rng.normal(size=reach.shape)
+            points[: head - 1, ::2] = centre[:-1]
+            orders = [[part.order_quantity] for part in (near, *near.materials)]
+            points[head:-1, ::3] = np.log(orders)
+        elif tied:
+            # Whole orders are few, so most points start from the fills that are best without lots.
+            _, centre = search(without_lots(line), rng, points[:, ::3], 15, count // 15)
+            more = np.vstack([centre[:head].repeat(3 * count, 1), wishes_for(line, rng, 3 * count)])
+            more[head - 1] += rng.choice([0.5, 1, 2], 3 * count) * rng.normal(size=3 * count)
+            points = np.hstack([points[:, ::4], more])
+        return search(line, rng, points, rounds, count // 6)[0]
 
 
 def cost_of(line, plan):
-    """A continuous plan is priced as a very long run."""
-    mean, doses, parts = (
-        np.array([plan.mean]),
-        np.array(plan.doses).reshape(-1, 1),
-        [plan, *plan.materials],
-    )
-    if plan.policy:
-        return cost(
-            line, mean, doses, np.array([plan.cycle_time]), [part.policy.rank for part in parts]
-        )[0]
-    if (
-        abs(conforming(line, mean, doses)[0] * line["production_rate"] / line["demand_rate"] - 1)
-        > 1e-10
-    ):
-        return math.inf
-    cycle, rate = 1e13 * plan.order_interval, line["demand_rate"] / conforming(line, mean, doses)[0]
-    ranks = [
-        round(rate * cycle * use[0] / part.order_quantity) - 1
-        for (_, use), part in zip(purchases(line, mean, doses)[0], parts, strict=True)
-    ]
-    limits = {k: v for k, v in line.get("limits", {}).items() if k != "run_multiple"}
-    return cost(
-        line | {"production_rate": rate, "limits": limits}, mean, doses, np.array([cycle]), ranks
-    )[0]
+    """The cost of a plan as it stands, or infinity if it breaks a term or contradicts itself.
+
+    A continuous plan is priced as a very long run.
+    """
+    fills, parts = np.array([[plan.mean, *plan.doses]], float).T, [plan, *plan.materials]
+    mean, doses, cycle = fills[0], fills[1:], plan.cycle_time
+    rate = line["demand_rate"] / conforming(line, mean, doses)[0]
+    fits = settable(line, fills)[0]
+    if cycle:
+        fits &= math.isclose(plan.run_size, rate * cycle, rel_tol=WHOLE)
+    else:
+        fits &= math.isclose(rate, line["production_rate"], rel_tol=1e-10)
+        limits = {k: v for k, v in line.get("limits", {}).items() if k != "run_multiple"}
+        line = line | {"production_rate": rate, "limits": limits}
+        cycle = 1e15 * plan.order_interval
+    ranks = []
+    for (m, use), part in zip(purchases(line, mean, doses)[0], parts, strict=True):
+        run, order = rate * cycle * use[0], part.order_quantity
+        way = "in-step" if part is plan else part.way
+        if plan.cycle_time:
+            n, k = part.runs_per_order, part.orders_per_run
+            fits &= way in ways_of(m) and math.isclose(order, run * n / k, rel_tol=2 * WHOLE)
+            fits &= math.isclose(min(n, k), 1) and (way == "fixed" or n % 1 == k % 1 == 0)
+            ranks.append((way, order if way == "fixed" else k - n))
+        else:
+            fits &= way == "fixed" or part is plan or not lot_of(m)
+            ranks.append(("fixed", order))
+    return cost(line, mean, doses, np.array([cycle]), ranks)[0] if fits else math.inf
 
 
 def drawn(number, seed=0):
@@ -381,30 +598,50 @@ def drawn(number, seed=0):
     )
 
 
-def verdict(number, seed=0):
-    """What came of a recipe. A fault is in capitals."""
-    line = drawn(number, seed)
-    least = brute_force(line, np.random.default_rng(number))
+def judged(line, number, faults=None):
+    """What came of a line, and the seconds that solving took. A fault is in capitals.
+
+    ``faults`` is a further check, which lists what is wrong with a line's plan.
+    """
+    least, scenario = brute_force(line, np.random.default_rng(number)), fillopt.Scenario(**line)
+    start = time.perf_counter()
     try:
-        plan = fillopt.solve(fillopt.Scenario(**line))
-    except fillopt.InfeasibleError:
-        return "FALSE INFEASIBILITY" if least < math.inf else "infeasible"
+        plan = fillopt.solve(scenario)
+    except fillopt.InfeasibleError as error:
+        plan, refusal = None, error
+    took = time.perf_counter() - start
+    if plan is None:
+        if least < math.inf or not refusal.conflict:
+            return "FALSE INFEASIBILITY" if least < math.inf else "UNDECIDED", took
+        return "infeasible" + ", up to a long cycle" * ("were not searched" in str(refusal)), took
     least = min(least, brute_force(line, np.random.default_rng(number), plan, rounds=15))
     if not math.isclose(cost_of(line, plan), plan.total_cost, rel_tol=1e-8):
-        return "MISPRICED"
+        return "MISPRICED", took
     if (plan.lower_bound or 0) > least * (1 + 1e-9):
-        return "FALSE BOUND"
-    return "MISSED" if plan.total_cost > least * (1 + 1e-7) else f"{plan.status}, {plan.regime}"
+        return "FALSE BOUND", took
+    if plan.total_cost > least * (1 + 1e-7):
+        return "MISSED", took
+    found = faults(line, plan) if faults else []
+    return found[0] if found else f"{plan.status}, {plan.regime}", took
+
+
+def verdict(number, seed=0):
+    """What came of a recipe. A fault is in capitals."""
+    return judged(drawn(number, seed), number)[0]
+
+
+def main(draw, faults=None):
+    """Judge COUNT [SEED] lines. Print the slow and the faulty as they come, and then a tally."""
+    count, seed, tally, longest = int(sys.argv[1]), int([*sys.argv, 0][2]), Counter(), 0
+    for number in range(count):
+        end, took = judged(draw(number, seed), number, faults)
+        tally[end] += 1
+        longest = max(longest, took)
+        if took > 5 or not end.startswith(("optimal", "infeasible")):
+            print(number, end, f"{took:.1f} s", flush=True)
+    print(dict(tally), f"longest solve {longest:.1f} s")
+    sys.exit(any(end.isupper() for end in tally))
 
 
 if __name__ == "__main__":
-    count, seed, tally = int(sys.argv[1]), int([*sys.argv, 0][2]), Counter()
-    for number in range(count):
-        start = time.perf_counter()
-        tally[end := verdict(number, seed)] += 1
-        if (took := time.perf_counter() - start) > 5 or not end.startswith(
-            ("optimal", "infeasible")
-        ):
-            print(number, end, f"{took:.1f} s", flush=True)
-    print(dict(tally))
-    sys.exit(any(end.isupper() for end in tally))
+    main(drawn)

@@ -98,7 +98,7 @@ def run_job(job: Job, pool: Pool | None = None, progress: Progress | None = None
 def as_frame(results: Results, keys: Sequence[str]) -> pd.DataFrame:
     """Results as a frame, with whole numbers as nullable integers."""
     columns: dict[str, Any] = {key: results[key] for key in keys}
-    for key in filter(is_a_count, keys):
+    for key in (key for key in keys if is_a_count(key) and not (results[key] % 1 > 0).any()):
         missing = np.isnan(results[key])
         whole = np.where(missing, 0, np.minimum(results[key], 2.0**62)).astype(np.int64)
         columns[key] = pd.arrays.IntegerArray(whole, missing)

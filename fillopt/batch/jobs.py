@@ -92,7 +92,7 @@ class Job:
 def empty_results(count: int, keys: Sequence[str] = RESULTS) -> Results:
     results = {
         key: np.full(count, np.nan)
-        if key in NUMBER_RESULTS or key not in RESULTS
+        if key in NUMBER_RESULTS or (key not in RESULTS and not key.endswith(".way"))
         else np.full(count, None, object)
         for key in keys
     }

@@ -71,5 +71,5 @@ def as_row(solution: Solution, said: Collection[str] = ()) -> dict[str, Any]:
     fields |= {"binding": "|".join(solution.binding), "warnings": " ".join(warnings)}
     fields |= {"status": solution.status.value, "regime": solution.regime.value}
     for one in solution.materials:
-        fields |= {f"{one.name}.{key}": value for key, value in vars(one).items()}
+        fields |= {f"{one.name}.{key}": value for key, value in one.to_dict().items()}
     return fields

@@ -23,6 +23,7 @@ from fillopt.files.notation import Notation
 from fillopt.files.output import unused_name, whole_file
 from fillopt.files.table import Reading, Table, read_table
 from fillopt.files.writers import Counts, table_writer
+from fillopt.models.fields import Floats
 from fillopt.models.input.schema import NUMERIC_KEYS, REQUIRED
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import SETTING_KEYS, Columns, is_a_count, read_header, result_columns
@@ -175,8 +176,15 @@ class Batch:
                 given[place] = list(map(_as_used, block[place], results[key].tolist()))
             elif key not in NUMERIC_KEYS:
                 given[place] = [_as_used(cell, math.nan) for cell in block[place]]
-        found = (results[k].view(Counts) if is_a_count(k) else results[k] for k in self._results)
+        found = (_as_counts(results[k]) if is_a_count(k) else results[k] for k in self._results)
         return [*given, *found]
+
+
+def _as_counts(values: Floats) -> Any:
+    """Whole numbers are written with no point."""
+    if not (values % 1 > 0).any():
+        return values.view(Counts)
+    return [None if math.isnan(x) else x if x % 1 else int(x) for x in values.tolist()]
 
 
 def _is_a_figure(cell: Any) -> bool:

@@ -32,8 +32,7 @@ def schedule(
     from fillopt.files.table import Reading
     from fillopt.files.writers import TABLE_SUFFIXES, write_columns
     from fillopt.reports import schedule_words as words
-    from fillopt.reports.recipe_words import order_list
-    from fillopt.reports.settings import settings
+    from fillopt.reports.orders import order_grid
     from fillopt.reports.terminal import screen
     from fillopt.scenarios.loading import load_base
     from fillopt.scheduling.reading import table_products
@@ -58,10 +57,11 @@ def schedule(
         screen.say(words.summary(found))
         screen.gap()
         screen.show(words.product_grid(found))
-        for plan in (plan for plan in found.products if plan.materials):
-            screen.gap()
-            screen.heading(f"Other orders for {plan.name}")
-            screen.say(order_list(plan.scenario, settings(plan.scenario, plan).plan), indent=2)
+        for plan in found.products:
+            if orders := order_grid(plan.scenario, plan):
+                screen.gap()
+                screen.heading(f"Orders for {plan.name}")
+                screen.show(orders)
         screen.gap()
         screen.say([*words.grounds(found), *(f"Note: {text}" for text in found.warnings)])
         if not (output or report):

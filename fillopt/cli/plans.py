@@ -42,6 +42,10 @@ def solve(
     ] = False,
     ipopt: common.Ipopt = None,
     report: common.Report = None,
+    orders: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.csv", help="Also write every delivery, as CSV, TSV or xlsx."),
+    ] = None,
     weights: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Take sigma from a table of weighings.")
     ] = None,
@@ -61,6 +65,10 @@ def solve(
 
     changes, found, sigma_range, headline = parse_settings(settings or []), None, None, ""
     check_output(report, common.PAGES, [file, weights])
+    if orders:
+        from fillopt.files.writers import TABLE_SUFFIXES
+
+        check_output(orders, TABLE_SUFFIXES, [file, weights])
     if weights and trace:
         raise ScenarioError("--trace cannot be used with --weights. Give sigma with --set.")
     if weights:
@@ -82,11 +90,12 @@ def solve(
     else:
         solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt, trace=trace)
 
-    if report:
+    def write_page(draft: Path) -> None:
         from fillopt.reports.html import report_html
 
-        page = report_html(solution, sigma_range, headline)
-        common.save({report: lambda draft: draft.write_text(page, "utf-8")})
+        draft.write_text(report_html(solution, sigma_range, headline), "utf-8")
+
+    common.save({report: write_page, orders: partial(_write_orders, solution)})
     if as_json:
         print_json((found or solution).to_dict())
     else:
@@ -95,6 +104,19 @@ def solve(
             plans.print_sigma_range(*sigma_range)
     if solution.cross_check and not solution.cross_check.agrees:
         raise typer.Exit(common.SOLVER_FAILED)
+
+
+def _write_orders(solution: "fillopt.Solution", draft: Path) -> None:
+    from fillopt.files.writers import write_columns
+    from fillopt.reports import orders
+    from fillopt.reports.terminal.screen import tell
+
+    write_columns(draft, orders.delivery_columns(solution))
+    if orders.listed_length(solution) < orders.pattern_length(solution.scenario, solution):
+        tell(
+            f"The deliveries stop short of each material's pattern, at about "
+            f"{orders.MOST_DELIVERIES:,} deliveries or runs."
+        )
 
 
 def evaluate(

@@ -28,6 +28,14 @@ class Regime(Word):
     CONTINUOUS = "continuous"
 
 
+class Way(Word):
+    """How a material is bought. docs/recipes.md has each way's stock and age."""
+
+    IN_STEP = "in-step"  # each order is exactly what the runs use until the next
+    ROUNDED = "rounded"  # on the same timetable, but in whole lots, with the rest carried over
+    FIXED = "fixed"  # the same load, whenever the stock runs out
+
+
 class CostTerm(NamedTuple):
     """``of_material`` books it under material in a comparison, and not under the product."""
 
@@ -169,21 +177,26 @@ _MONEY_RATE = "{currency} per {time}"
 
 @dataclass(frozen=True, kw_only=True)
 class MaterialPlan(Record):
-    """A further material's setting and orders. ``costs`` is its part of the plan's terms."""
+    """A further material's setting and orders. ``costs`` is its part of the plan's terms.
+
+    A fixed load's ``runs_per_order`` and ``orders_per_run`` are averages, and need not be whole.
+    A rounded material's ``order_quantity`` is the average of its orders.
+    """
 
     name: str
     dose: float | None
-    runs_per_order: int | None
-    orders_per_run: int | None
+    runs_per_order: float | None
+    orders_per_run: float | None
     order_quantity: float
     order_interval: float
+    way: Way
     price_tier: int
     unit_price: float
     costs: dict[str, float]
 
     @property
     def policy(self) -> Policy | None:
-        return Policy.of(self.runs_per_order, self.orders_per_run)
+        return Policy.of(self["runs_per_order"], self["orders_per_run"])
 
 
 # fmt: off
@@ -218,7 +231,7 @@ class Plan(Summarised):
         "the average price paid for material", "{currency} per {material}"))
     costs: dict[str, float] = field(metadata=means("the terms of total_cost, by name"))
     materials: list[MaterialPlan] = field(default_factory=list, metadata=means(
-        "for each further material: its name, dose, policy, order, price and costs"))
+        "for each further material: its name, dose, policy, order, way, price and costs"))
     violations: list[str] = field(default_factory=list, metadata=means(
         "the limits that the plan breaks; only evaluate gives any"))
     details: dict[str, dict[str, Any]] = field(default_factory=dict, metadata=means(
@@ -250,7 +263,9 @@ class Plan(Summarised):
         for one in self.materials:
             more |= {f"{one.name}.dose": one.dose} if one.dose else {}
             more[f"{one.name}.order_quantity"] = one.order_quantity
-            more[f"{one.name}.policy"] = policy_label(one.policy)
+            more[f"{one.name}.policy"] = (
+                "fixed load" if one.way is Way.FIXED else policy_label(one.policy)
+            )
         return [*super().rows(), *map(list, more.items())]
 
     def overproduces(self, demand_rate: float) -> bool:

@@ -1,19 +1,19 @@
 """A solution in plain words and small tables, for the terminal and the page alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fillopt.models.extensions import ALL_COST_TERMS
 from fillopt.models.fields import Side
+from fillopt.models.functions.floats import normal_cdf
 from fillopt.models.input.materials import material_key
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import Plan, Status, policy_label
-from fillopt.models.pricing.supplies import tier_of
+from fillopt.models.pricing.supplies import limits_on_lots, tier_of
 from fillopt.models.pricing.tiers import tiers
 from fillopt.reports.formats import Labels, between, counted_in, number, percent, printable, setting
-from fillopt.reports.recipe_words import filler_lines, order_list
-from fillopt.reports.settings import settings, whole_run
+from fillopt.reports.settings import Settings, settings, whole_run
 from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import Comparison
 
@@ -21,69 +21,90 @@ POLICY_KEY = "In a policy, m is the number of orders per run and n the number of
 
 
 class Grid(NamedTuple):
-    """A small table. ``align`` has an l or r for each column."""
+    """A small table. ``align`` has an l or r for each column, and ``note`` goes under it."""
 
     header: list[str]
     rows: list[list[str]]
     align: str
+    note: str = ""
 
 
 def instructions(scenario: Scenario, plan: Plan) -> list[str]:
-    """What to do: set the filler to this, run this many, order this much this often."""
-    units = Labels.of(scenario)
+    """What to do: set the filler to this, and run this many. A recipe's orders are in a table."""
     shown = settings(scenario, plan)
-    policy = plan.policy
-    good = percent(plan.conforming_rate)
-    lines = [f"Set the filler to {units.amount(shown.mean)}; {good} of fills will be good."]
-    if not scenario.checkweigher and not any(one.is_checked for one in scenario.materials):
-        lines = [f"Set the filler to {units.amount(shown.mean)}; no pack is rejected."]
-    if plan.doses:
-        main = units.fill(shown.plan.mean - sum(shown.plan.doses), 12)
-        lines = [
-            *filler_lines(scenario, shown.plan),
-            f"Set the main filler to {main}, which makes {units.amount(shown.mean)} in a pack; "
-            f"{good} of packs will be good.",
-        ]
-    steps = scenario.limits.given()
-    whole = ""
-    if (step := steps.get("order_multiple")) and "order_multiple" not in plan.violations:
-        whole = f" ({round(plan.order_quantity / step):,} × {units.bulk(step, 9)})"
-    order = f"Order {shown.order}{whole} of {'the main ' if plan.materials else ''}material"
-    if policy is None or plan.cycle_time is None:
-        lines += [
-            "Run the line without stopping.",
-            f"{order} every {units.duration(plan.order_interval)}.",
-        ]
-    else:
-        run = whole_run(scenario, plan)
-        size, whole = run or plan.run_size or 0.0, ""
-        if run:
-            whole = f" ({round(run / (step := steps['run_multiple'])):,} × {number(step, 12)})"
-        if packs := scenario.units.packs:
-            name = max(packs, key=packs.__getitem__)
-            whole += f" ({counted_in(size / packs[name], printable(name))})"
-        running = size / scenario.production_rate
-        cycle = plan.cycle_time * size / (plan.run_size or size)
-        lines.append(
-            f"Fill {shown.run_size} items{whole} per run: a run of {units.working_time(running)} "
-            f"every {units.duration(cycle)}."
+    lines = [*_filler_lines(scenario, plan, shown), _run_line(scenario, plan, shown)]
+    return lines if plan.materials else [*lines, *_order_lines(scenario, plan, shown)]
+
+
+def _filler_lines(scenario: Scenario, plan: Plan, shown: Settings) -> Iterator[str]:
+    """In the order of filling."""
+    units, good, doses = Labels.of(scenario), percent(plan.conforming_rate), shown.plan.doses
+    for one, dose in zip((x for x in scenario.materials if x.is_dose), doses, strict=True):
+        line = f"Set the {printable(one.name)} filler to {units.fill(dose, 15)}"
+        if one.sigma and one.lower_limit:
+            passing = normal_cdf((dose - one.lower_limit) / one.sigma)
+            line += f"; {percent(passing)} of doses will pass their check"
+        yield f"{line}."
+    if doses:
+        yield (
+            f"Set the main filler to {units.fill(shown.plan.mean - sum(doses), 12)}, which makes "
+            f"{units.amount(shown.mean)} in a pack; {good} of packs will be good."
         )
-        if policy.m > 1:
-            gap = units.working_time(running / policy.m)
-            lines.append(f"{order} {policy.m:,} times per run, every {gap} while the line runs.")
-        else:
-            often = "once per run" if policy.n == 1 else f"once every {policy.n:,} runs"
-            lines.append(f"{order} {often}, which is every {units.duration(plan.order_interval)}.")
+    elif scenario.checkweigher:
+        yield f"Set the filler to {units.amount(shown.mean)}; {good} of fills will be good."
+    else:
+        yield f"Set the filler to {units.amount(shown.mean)}; no pack is rejected."
+
+
+def _run_line(scenario: Scenario, plan: Plan, shown: Settings) -> str:
+    if plan.run_size is None or plan.cycle_time is None:
+        return "Run the line without stopping."
+    units, run, also = Labels.of(scenario), whole_run(scenario, plan), []
+    size, step = run or plan.run_size, scenario.limits.given().get("run_multiple", 0.0)
+    packs = scenario.units.packs or {}
+    pack = max(packs, key=packs.__getitem__, default="")
+    if run and step != packs.get(pack):
+        also.append(f"{round(run / step):,} × {number(step, 12)}")
+    if pack:
+        also.append(counted_in(size / packs[pack], printable(pack)))
+    items = f"{shown.run_size} items" + (f" ({', or '.join(also)})" if also else "")
+    running, cycle = size / scenario.production_rate, plan.cycle_time * size / plan.run_size
+    return (
+        f"Fill {items} per run: a run of {units.working_time(running)} "
+        f"every {units.duration(cycle)}."
+    )
+
+
+def _order_lines(scenario: Scenario, plan: Plan, shown: Settings) -> Iterator[str]:
+    units, step, whole = Labels.of(scenario), scenario.limits.given().get("order_multiple"), ""
+    if step and "order_multiple" not in plan.violations:
+        whole = f" ({round(plan.order_quantity / step):,} × {units.bulk(step, 9)})"
+    order, every = f"Order {shown.order}{whole} of material", units.duration(plan.order_interval)
+    n, m = plan.policy or (1, 1)
+    if plan.run_size is None:
+        yield f"{order} every {every}."
+    elif m > 1:
+        run = whole_run(scenario, plan) or plan.run_size
+        gap = units.working_time(run / scenario.production_rate / m)
+        yield f"{order} {m:,} times per run, every {gap} while the line runs."
+    else:
+        often = "once per run" if n == 1 else f"once every {n:,} runs"
+        yield f"{order} {often}, which is every {every}."
     if len(tiers(scenario)) > 1:
         tier = tier_of(scenario, plan.order_quantity)
         name = f"from {units.bulk(tier.start, 12)}" if tier.number else "the list price"
         size, unit = units.bulk_unit(plan.order_quantity)
         price = f"{units.money(plan.unit_price * size)} per {unit or 'unit'}"
-        lines.append(
+        yield (
             f"That is price tier {tier.number} ({name}): "
             f"{price}{' on average' if tier.surcharge else ''}."
         )
-    return [*lines, *order_list(scenario, shown.plan)]
+
+
+def first_line(solution: Solution, headline: str = "") -> tuple[str, list[str]]:
+    """What must be read before the plan, and the other warnings. ``headline`` is of weighings."""
+    first = [headline, solution.details.get("distortion", {}).get("sentence", "")]
+    return " ".join(filter(None, first)), [x for x in solution.warnings if x not in first]
 
 
 def extension_sentences(scenario: Scenario, plan: Plan) -> list[str]:
@@ -159,15 +180,18 @@ def limit_sentences(solution: Solution) -> list[str]:
     limits = scenario.constraints()
     limits |= {key: scenario.value_of(key) for key in solution.binding if material_key(key)}
     steps = [key for key, limit in LIMITS.items() if limit.side is Side.STEP]
+    in_lots = limits_on_lots(scenario)
     for key in dict.fromkeys([*solution.binding, *further]):
-        if key in (*steps, *scenario.rules()):
+        if key.rpartition(".")[2] in (*steps, *scenario.rules()):
             continue
         value, worth = limits.get(key), solution.shadow_prices.get(key)
+        if key in in_lots and key not in further:  # no more lots are wanted
+            continue
         line = key if value is None else f"{key} = {units.value_of(key, value, 12)}"
         verb = "raising" if key.rpartition(".")[2].startswith("max_") else "lowering"
         if key in further:
             to, saving = units.value_of(key, further[key]["value"], 9), further[key]["saving"]
-            line += f": {verb} it to {to}, the next step that helps, saves "
+            line += f": {verb} it to {to} is one step that helps, and saves "
             line += f"{units.money(saving, 3)} {units.per_time}"
         elif worth and value:
             step = _round_step(scenario, units, key, value)

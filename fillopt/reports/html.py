@@ -18,6 +18,7 @@ from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.reports import advice
 from fillopt.reports.formats import Labels, number, printable
 from fillopt.reports.operators_check import operators_check
+from fillopt.reports.orders import order_grid
 from fillopt.reports.plots.cost_curve import draw_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.reports.plots.sensitivity import plot_tornado
@@ -31,7 +32,7 @@ def report_html(
     solution: Solution, sigma_range: tuple[str, advice.Grid] | None = None, headline: str = ""
 ) -> str:
     """The page. It has no script and loads nothing, and all of the user's text is escaped."""
-    scenario = solution.scenario
+    scenario, (first, warnings) = solution.scenario, advice.first_line(solution, headline)
     unnamed = scenario.unchecked(name="")  # the page's heading has the name already
     plots = {
         "Cost against the fill target, with the best plan marked": picture(
@@ -52,12 +53,9 @@ def report_html(
         title=printable(scenario.name) or "Filling line plan",
         instructions=advice.instructions(scenario, solution),
         cost=advice.cost_sentence(scenario, solution),
-        warnings=[
-            (kind, printable(text))
-            for kind, text in advice.notes(scenario, solution.warnings)
-            if text != headline
-        ],
-        headline=headline,
+        orders=order_grid(scenario, solution),
+        warnings=[(kind, printable(text)) for kind, text in advice.notes(scenario, warnings)],
+        headline=printable(first),
         check=operators_check(scenario, solution),
         extensions=advice.extension_sentences(scenario, solution),
         verdict=advice.grounds(solution)[0],

@@ -12,6 +12,7 @@ from fillopt.models.input.schema import Calendar, Units
 from fillopt.models.plan import Policy, Status, policy_label
 from fillopt.reports import advice, present, schedule_words
 from fillopt.reports.formats import Labels, counted, number, printable, tallied
+from fillopt.reports.orders import order_grid
 from fillopt.reports.settings import settings
 from fillopt.reports.sigma_range import columns_read
 from fillopt.scenarios.columns import not_converted
@@ -27,7 +28,8 @@ _ROWS_SHOWN = 200
 
 def plan_words(solution: Solution, headline: str = "") -> Words:
     scenario, units = solution.scenario, Labels.of(solution.scenario)
-    shown = settings(scenario, solution)
+    shown, orders = settings(scenario, solution), order_grid(scenario, solution)
+    first, warnings = advice.first_line(solution, headline)
     return {
         "title": printable(scenario.name) or "The best plan",
         "status": "Proven optimal" if solution.status is Status.OPTIMAL else "Not proven optimal",
@@ -38,11 +40,12 @@ def plan_words(solution: Solution, headline: str = "") -> Words:
             ["Order", shown.order],
             [f"Cost {units.per_time}", units.money(solution.total_cost)],
         ],
-        "headline": headline,
+        "headline": printable(first),
         "instructions": advice.instructions(scenario, solution),
+        "orders": orders and orders._asdict(),
         "alternative": advice.batch_alternative(solution),
         "remarks": advice.extension_sentences(scenario, solution),
-        "warnings": advice.notes(scenario, [x for x in solution.warnings if x != headline]),
+        "warnings": advice.notes(scenario, warnings),
         "limits": advice.limit_sentences(solution),
         "costs": advice.solution_costs(solution)._asdict(),
         "grounds": advice.grounds(solution),

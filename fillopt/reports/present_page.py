@@ -6,6 +6,7 @@ from fillopt.reports import advice, present
 from fillopt.reports.formats import printable
 from fillopt.reports.html import filled
 from fillopt.reports.operators_check import operators_check
+from fillopt.reports.orders import order_grid
 from fillopt.solvers.results.solution import Solution
 
 
@@ -14,7 +15,8 @@ def present_html(scenario: Scenario, plan: Plan, best: Solution | None) -> str:
         remarks = present.broken_sentences(scenario, own) + advice.extension_sentences(
             scenario, own
         )
-        return {"steps": steps, "cost": advice.cost_sentence(scenario, own), "remarks": remarks}
+        cost, orders = advice.cost_sentence(scenario, own), order_grid(scenario, own)
+        return {"steps": steps, "cost": cost, "remarks": remarks, "orders": orders}
 
     columns = {"Now": column(present.own_instructions(scenario, plan), plan)}
     columns |= {"Proposed": column(advice.instructions(scenario, best), best)} if best else {}

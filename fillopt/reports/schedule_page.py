@@ -5,6 +5,7 @@ from functools import partial
 from fillopt.reports import advice, schedule_words
 from fillopt.reports.formats import printable
 from fillopt.reports.html import filled, picture
+from fillopt.reports.orders import order_grid
 from fillopt.reports.plots.schedule import plot_schedule, plot_schedule_stock
 from fillopt.scheduling.result import Schedule
 
@@ -34,6 +35,7 @@ def schedule_html(schedule: Schedule) -> str:
                     advice.cost_sentence(plan.scenario, plan),
                     *advice.extension_sentences(plan.scenario, plan),
                 ],
+                order_grid(plan.scenario, plan),
             )
             for plan in schedule.products
         ],

@@ -6,7 +6,7 @@ from fillopt.models.input.conversion import factor_for
 from fillopt.models.plan import Status
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import Labels, counted, number, percent, printable, setting
-from fillopt.reports.recipe_words import order_list
+from fillopt.reports.orders import order_sentences
 from fillopt.reports.settings import settings
 from fillopt.scheduling.result import ProductPlan, Schedule
 from fillopt.units.parts import UnitError
@@ -137,6 +137,5 @@ def run_columns(schedule: Schedule) -> dict[str, list[Any]]:
 
 def _in_one_sentence(plan: ProductPlan) -> str:
     _, _, length, items, target, order, often = _product_row(plan)
-    others = order_list(plan.scenario, settings(plan.scenario, plan).plan)
     own = f"Fill {items} items at {target}, for {length}. Order {order}, {often}."
-    return " ".join([own, *others])
+    return " ".join([own, *order_sentences(plan.scenario, plan)])

@@ -1,9 +1,13 @@
 """A plan's settings rounded for the screen, such that typing them back gives the same plan."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
+from itertools import chain, product
 from typing import NamedTuple
 
+from fillopt.models.input.materials import is_on_the_fill
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
 from fillopt.models.pricing.exact import priced_again
@@ -13,10 +17,13 @@ from fillopt.models.pricing.limits import continuous_allowed, target_range
 from fillopt.models.pricing.supplies import Supply, main_supply
 from fillopt.reports.formats import Labels, Scale, number, roundings, setting
 from fillopt.tolerances import BINDING
+from fillopt.units.names import size_of, unit_named
 from fillopt.units.quantities import converted
 
 _SAME_COST = 1e-5
 _CLOSE_TO_CONTINUOUS = 1e-3  # of σ
+_DIAL_DIGITS = 5  # as in 508.25 g
+_SHIFTS = (0.0, -1e-4, 1e-4, -1e-3, 1e-3)  # of the run, to keep an order within its limits
 
 
 class Settings(NamedTuple):
@@ -40,17 +47,59 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
     scale = Labels.of(scenario).bulk_unit(plan.order_quantity)
     in_lots = "order_multiple" in scenario.limits.given()
     order = order_text(main_supply(scenario), plan.order_quantity, scale, 5, exact=in_lots)
+    mean, run_size, shown = _rounded(scenario, plan)
+    return Settings(mean, run_size if plan.policy else "", order, shown)
+
+
+def _rounded(scenario: Scenario, plan: Plan) -> tuple[str, str, Plan]:
+    """μ and q as text, with their plan. Digits are added until one of the roundings will do."""
+    dial = _has_a_dial(scenario)
     for more in range(14):
-        doses = [
-            replace(one, dose=one.dose and roundings(one.dose, 4 + more)[0][0])
-            for one in plan.materials
-        ]
-        for mean, mean_text in roundings(plan.mean, 6 + more):
-            for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
-                rounded = replace(plan, mean=mean, run_size=size or None, materials=doses)
-                if shown := _if_the_same(scenario, plan, rounded):
-                    return Settings(mean_text, size_text if plan.policy else "", order, shown)
-    return Settings(repr(plan.mean), repr(plan.run_size) if plan.policy else "", order, plan)
+        tried = list(_on_a_dial(plan, more) if dial else _in_figures(plan, more))
+        for mean, run_size, rounded in tried:
+            if shown := _if_the_same(scenario, plan, rounded, dial):
+                return mean, run_size, shown
+        for mean, run_size, rounded in tried if dial else ():  # limits may leave no whole run
+            if _keeps_the_fills_limits(scenario, plan, rounded):
+                return mean, run_size, rounded
+    return repr(plan.mean), repr(plan.run_size), plan
+
+
+def _has_a_dial(scenario: Scenario) -> bool:
+    """A line in grams, millilitres or more is a plant's. The paper's, in mg, keeps its figures."""
+    unit = unit_named(scenario.units.material)
+    return unit is not None and unit.kind != "time" and size_of(unit) >= 1
+
+
+def _in_figures(plan: Plan, more: int) -> Iterator[tuple[str, str, Plan]]:
+    doses = [replace(x, dose=x.dose and roundings(x.dose, 4 + more)[0][0]) for x in plan.materials]
+    for mean, mean_text in roundings(plan.mean, 6 + more):
+        for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
+            yield (
+                mean_text,
+                size_text,
+                replace(plan, mean=mean, run_size=size or None, materials=doses),
+            )
+
+
+def _on_a_dial(plan: Plan, more: int) -> Iterator[tuple[str, str, Plan]]:
+    """Every filler to the same decimal place, and a run that moves a little to make up for it."""
+    places = _DIAL_DIGITS + more - Decimal(plan.mean).adjusted()
+    doses = [
+        roundings(x.dose, places + Decimal(x.dose).adjusted()) if x.dose else [(None, "")]
+        for x in plan.materials
+    ]
+    runs = [roundings((plan.run_size or 0.0) * (1 + shift), 4) for shift in _SHIFTS]
+    for size, size_text in dict.fromkeys(chain(*runs)):
+        for mean, mean_text in roundings(plan.mean, _DIAL_DIGITS + more):
+            for chosen in product(*doses):
+                each = zip(plan.materials, chosen, strict=True)
+                dosed = [replace(one, dose=dose) for one, (dose, _) in each]
+                yield (
+                    mean_text,
+                    size_text,
+                    replace(plan, mean=mean, run_size=size or None, materials=dosed),
+                )
 
 
 def order_text(supply: Supply, order: float, scale: Scale, digits: int, exact: bool = False) -> str:
@@ -67,13 +116,13 @@ def order_text(supply: Supply, order: float, scale: Scale, digits: int, exact: b
     return f"{setting(order / scale.size, digits, keeps)} {scale.name}".strip()
 
 
-def _if_the_same(scenario: Scenario, plan: Plan, rounded: Plan) -> Plan | None:
+def _if_the_same(scenario: Scenario, plan: Plan, rounded: Plan, dial: bool) -> Plan | None:
     """The rounded plan, priced, if it is as good as the plan."""
     mean = rounded.mean
     if mean < min(plan.mean, continuous_mean(scenario) or scenario.lower_limit):
         return None
     if rounded.run_size is None:
-        close = abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.spread or mean)
+        close = dial or abs(mean - plan.mean) <= _CLOSE_TO_CONTINUOUS * (scenario.spread or mean)
         scraps = (fill_of(scenario, one).scrap for one in (rounded, plan))
         enough = not plan.doses or next(scraps) <= next(scraps) + _SAME_COST / 10
         return rounded if close and enough and mean <= target_range(scenario)[1] else None
@@ -81,10 +130,22 @@ def _if_the_same(scenario: Scenario, plan: Plan, rounded: Plan) -> Plan | None:
     same = (
         not _drifts_too_low(scenario, rounded)
         and again.tiers == plan.tiers
-        and set(again.violations) <= {*plan.violations, "order_multiple"}
-        and abs(again.total_cost - own_cost) <= _SAME_COST * own_cost
+        and set(again.violations) <= {*plan.violations, *_ties(scenario)}
+        and (dial or abs(again.total_cost - own_cost) <= _SAME_COST * own_cost)
     )
     return again if same else None
+
+
+def _ties(scenario: Scenario) -> list[str]:
+    """The limits that keep an order whole. It is shown exactly, whatever the run is rounded to."""
+    return ["order_multiple", *(f"{one.name}.order_multiple" for one in scenario.materials)]
+
+
+def _keeps_the_fills_limits(scenario: Scenario, plan: Plan, rounded: Plan) -> bool:
+    if rounded.run_size is None or _drifts_too_low(scenario, rounded):
+        return False
+    broken = set(priced_again(scenario, rounded).violations) - set(plan.violations)
+    return not any(key in scenario.rules() or is_on_the_fill(key) for key in broken)
 
 
 def _drifts_too_low(scenario: Scenario, plan: Plan) -> bool:

@@ -80,16 +80,22 @@ def result_columns(keys: Iterable[str]) -> tuple[str, ...]:
     given = dict.fromkeys(keys)
     used = (part for part in EXTENSIONS if given.keys() & {*part.parameters, *part.limits})
     names = dict.fromkeys(found[0] for key in given if (found := material_key(key)))
-    own = (
-        f"{name}.{key}"
-        for name in names
-        for key in MATERIAL_RESULTS
-        if key != "dose" or f"{name}.sigma" in given
-    )
+    own = (f"{name}.{key}" for name in names for key in _material_results(name, given))
     return (*RESULTS, *(f"cost_{term}" for part in used for term in part.cost_terms), *own)
 
 
+def _material_results(name: str, given: Collection[str]) -> list[str]:
+    """Only a dose has a setting, and only a material that may have a lot has a choice of ways."""
+    one_size = all(f"{name}.{end}_order_quantity" in given for end in ("min", "max"))
+    applies = {
+        "dose": f"{name}.sigma" in given,
+        "way": one_size or f"{name}.order_multiple" in given,
+    }
+    return [key for key in MATERIAL_RESULTS if applies.get(key, True)]
+
+
 def is_a_count(result: str) -> bool:
+    """Such a column is whole, except where it has the averages of a fixed load."""
     return result.rpartition(".")[2] in _COUNTS
 
 

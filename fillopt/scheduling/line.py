@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from fillopt.errors import InfeasibleError, ScenarioError, some_of
 from fillopt.models.functions.floats import normal_pdf
 from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Way
 from fillopt.models.pricing.fill import mean_for_scrap, scrap_rate
 from fillopt.models.pricing.limits import batch_mean_range
 from fillopt.models.pricing.supplies import Supply, can_be_bought, supplies, waits_of
+from fillopt.models.pricing.tiers import Tier
 from fillopt.solvers.analytic.closed_form import batch_costs
 from fillopt.solvers.solve import quick_solution
 from fillopt.tolerances import NO_SCRAP_Z
@@ -29,6 +31,18 @@ class Entry(NamedTuple):
     scenario: Scenario
 
 
+class Terms(NamedTuple):
+    """How a material is bought, all as numbers. A fixed load's n is the runs that it spans."""
+
+    n: Any
+    m: Any
+    price: Any
+    surcharge: Any
+    rounded: Any  # 1 or 0
+    fixed: Any
+    load: Any
+
+
 class Purchase(NamedTuple):
     """One material of a product, which takes pieces + portion × the fill for each pack.
 
@@ -40,15 +54,27 @@ class Purchase(NamedTuple):
     line: Any
     pieces: float
     portion: float
+    lot: float = 0.0
 
-    def cost(self, use: Any, scrap: Any, q: Any, n: Any, m: Any, price: Any) -> Any:
+    def cost_and_age(self, use: Any, scrap: Any, q: Any, terms: Terms) -> tuple[Any, Any]:
         """For arrays or CasADi's symbols."""
-        carried_over = self.line.holding_rate * price * self.supply.lot / 2
-        return sum(batch_costs(self.line, use, scrap, q, n, m, price).values()) + carried_over
+        (n, m, price, surcharge, rounded, fixed, load), line = terms, self.line
+        cycle, running = q * (1 - scrap) / line.demand_rate, q / line.production_rate
+        age, more_stock = (n - 1) * cycle + running / m, 0.0
+        if self.lot:
+            idle, runs = cycle - running, load / (q * use)
+            age = age + rounded * (idle + cycle * self.lot / (q * use))
+            age = fixed * (running * runs + n * idle) + (1 - fixed) * age
+            # A fixed load is the paper's case B with a real m, and stock while the line is idle.
+            n, m = fixed + (1 - fixed) * n, fixed / runs + (1 - fixed) * m
+            more_stock = (rounded * self.lot + fixed * load * idle / cycle) / 2
+        price = price + surcharge * m / (n * q * use)
+        costs = batch_costs(line, use, scrap, q, n, m, price)
+        return sum(costs.values()) + line.holding_rate * price * more_stock, age
 
-    def carried(self, cycle: Any, busy: Any, material: Any) -> Any:
-        """What carrying over adds to the age, for a run that takes this much material."""
-        return cycle * (1 - busy + self.supply.lot / material) if self.supply.lot else 0.0
+    def terms(self, n: Any, m: Any, tier: Tier, way: Way, lots: Any) -> Terms:
+        flags = float(way is Way.ROUNDED), float(way is Way.FIXED)
+        return Terms(n, m, tier.price, tier.surcharge, *flags, lots * self.lot)
 
 
 @dataclass(frozen=True)
@@ -72,7 +98,7 @@ class Product:
             own = dict.fromkeys(("setup_cost", "fixed_unit_cost", "salvage_value"), 0.0)
             own |= {"order_cost": supply.order_cost, "value_added_factor": supply.markup}
             line = scenario.unchecked(**own)
-            found.append(Purchase(supply, line, one.per_item or 0.0, one.share or 0.0))
+            found.append(Purchase(supply, line, one.per_item or 0.0, one.share or 0.0, one.lot))
         return found
 
     def fill_used(self, mean: Any, scrap: Any, exp: Callable[[Any], Any]) -> Any:

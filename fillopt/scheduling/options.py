@@ -4,6 +4,7 @@ These figures only steer the search. Every schedule is priced again, exactly, be
 """
 
 import math
+from collections.abc import Iterable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -12,21 +13,33 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from fillopt.models.fields import Floats, Mask
+from fillopt.models.plan import Policy, Way
 from fillopt.models.pricing.fill import net_item_cost, surplus
 from fillopt.models.pricing.limits import order_range
 from fillopt.models.pricing.tiers import Tier
 from fillopt.scheduling.line import Product, Purchase
+from fillopt.solvers.recipe.lots import runs_within
 from fillopt.tolerances import BINDING
 
 _TARGETS = 33
 _FLAT = 6.5  # in σ above L; a higher target saves no scrap worth having
+_TYING_REACH = 4  # policies on each side of the best that are tried for an order of whole lots
+_TYING_RANKS = range(-8, 9)  # the policies for which a cycle time is moved to make it whole
+
+
+class Buying(NamedTuple):
+    """One material's whole numbers. A fixed load's n is the runs that it spans."""
+
+    n: int
+    m: int
+    tier: int
+    lots: int  # in an order that is whole, and otherwise 1
+    way: Way
 
 
 class Choice(NamedTuple):
-    """A fill target, and for each material its n, its m and its tier."""
-
     mean: float
-    orders: tuple[tuple[int, ...], ...]
+    orders: tuple[Buying, ...]
 
 
 class Options(NamedTuple):
@@ -35,15 +48,18 @@ class Options(NamedTuple):
     cost: Floats
     usage: Floats  # the share of the line, setups included
     mean: Floats
-    orders: Floats  # before the rows: by material, and then n, m and the tier
+    orders: Floats  # before the rows: by material, and then the fields of Buying
 
     def best(self, price: float) -> NDArray[np.intp]:
         """Each row's column, when the whole line costs ``price`` per unit time."""
         return np.asarray((self.cost + price * self.usage).argmin(axis=1))
 
     def choice(self, row: int, column: int) -> Choice:
-        orders = self.orders[:, :, row, column].tolist()
-        return Choice(float(self.mean[row, column]), tuple(tuple(map(int, x)) for x in orders))
+        orders = (
+            Buying(int(n), int(m), int(tier), int(lots), list(Way)[int(way)])
+            for n, m, tier, lots, way in self.orders[:, :, row, column].tolist()
+        )
+        return Choice(float(self.mean[row, column]), tuple(orders))
 
 
 def options_of(
@@ -64,15 +80,47 @@ def options_of(
         return np.hstack([np.broadcast_to(targets, (len(cycles), len(targets))), edge])
 
     best = reduce(
-        _cheaper, (_in_tier(product, main, t, cycles, means_for(t), slack) for t in tiers)
+        _cheaper,
+        (_in_tier(product, main, t, Way.IN_STEP, cycles, means_for(t), slack) for t in tiers),
     )
     for other in others:  # given the cycle and the target, each material orders alone
-        tiers = other.supply.open_tiers()
-        own = reduce(
-            _cheaper, (_in_tier(product, other, t, cycles, best.mean, slack) for t in tiers)
-        )
+        own = _best_of(product, other, cycles, best.mean, slack)
         best = best._replace(cost=best.cost + own.cost, orders=np.vstack([best.orders, own.orders]))
     return best
+
+
+def _best_of(
+    product: Product, bought: Purchase, cycles: Floats, means: Floats, slack: float
+) -> Options:
+    """A further material's cheapest order, of all its tiers and ways.
+
+    Whole lots in step tie the period, which few products can do at once. So a cycle time that is
+    only near to such a tie counts only where no other way is possible.
+    """
+
+    def best(ways: Iterable[Way], near: float) -> Options:
+        offers = ((tier, way) for tier in bought.supply.open_tiers() for way in ways)
+        each = (_in_tier(product, bought, *offer, cycles, means, slack, near) for offer in offers)
+        return reduce(_cheaper, each)
+
+    found = best(bought.supply.ways, BINDING if bought.lot else slack)
+    if not (bought.lot and Way.IN_STEP in bought.supply.ways and slack > BINDING):
+        return found
+    tied = best([Way.IN_STEP], slack)
+    return _cheaper(found, tied._replace(cost=np.where(found.cost < math.inf, math.inf, tied.cost)))
+
+
+def in_step_factors(product: Product, cycle: float, mean: float) -> list[float]:
+    """What a cycle time can be multiplied by, to make one of the product's orders whole lots."""
+    scrap = float(_scrap(product, np.array(mean)))
+    q, fill = (
+        product.scenario.demand_rate * cycle / (1 - scrap),
+        product.fill_used(mean, scrap, np.exp),
+    )
+    tying = (x for x in product.purchases if x.lot and Way.IN_STEP in x.supply.ways)
+    runs = (q * (x.pieces + x.portion * fill) / x.lot for x in tying)  # in lots
+    orders = (run * n / m for run in runs for n, m in map(Policy.from_rank, _TYING_RANKS))
+    return [max(round(order), 1) / order for order in orders]
 
 
 def _cheaper(first: Options, second: Options) -> Options:
@@ -104,25 +152,46 @@ def _to_reach_the_tier(product: Product, tier: Tier, cycles: Floats, targets: Fl
 
 
 def _in_tier(
-    product: Product, bought: Purchase, tier: Tier, cycles: Floats, means: Floats, slack: float
+    product: Product,
+    bought: Purchase,
+    tier: Tier,
+    way: Way,
+    cycles: Floats,
+    means: Floats,
+    slack: float,
+    near: float | None = None,
 ) -> Options:
-    """At each cycle time and target, the cheapest policy whose order lies in the tier."""
+    """At each cycle time and target, the cheapest order of this way that lies in the tier.
+
+    An order that must be one size, or whole lots, may miss that by the share ``near``.
+    """
     line: Any = product.scenario
-    scrap = _scrap(product, means)
+    scrap, near = _scrap(product, means), near or slack
     busy = line.demand_rate / (line.production_rate * (1 - scrap))
     q = line.demand_rate * cycles / (1 - scrap)
     fits, one = _run_fits(product, q, scrap, slack), np.ones_like(q)
     usage = busy + product.setup_time / cycles
     use = bought.pieces + bought.portion * product.fill_used(means, scrap, np.exp)
+    in_step = way is Way.IN_STEP and bought.supply.lot > 0
 
-    def priced(n: Floats, m: Floats, possible: Mask) -> Options:
-        price = tier.price + tier.surcharge * m / (n * q * use)
-        cost = np.where(fits & possible, bought.cost(use, scrap, q, n, m, price), math.inf)
-        return Options(cost, usage, means * one, np.array([[n, m, tier.number * one]]))
+    def priced(n: Floats, m: Floats, possible: Mask, lots: Floats = one) -> Options:
+        if in_step:
+            lots = np.maximum(np.round(exact := n * q * use / m / bought.lot), 1)
+            possible = possible & (abs(exact / lots - 1) <= near)
+        cost, _ = bought.cost_and_age(use, scrap, q, bought.terms(n, m, tier, way, lots))
+        orders = [[n, m, tier.number * one, lots, list(Way).index(way) * one]]
+        return Options(
+            np.where(fits & possible, cost, math.inf), usage, means * one, np.array(orders)
+        )
 
-    for_n, for_m = _counts(bought, tier, cycles, q * use, busy, slack)
-    found = [priced(one, m, for_m.possible) for m in for_m.nearest()]
-    found += [priced(n, one, for_n.possible) for n in for_n.nearest()]
+    if way is Way.FIXED:
+        loads = _loads(bought, tier, cycles, q * use, busy)
+        spans = ((np.ceil(k * bought.lot / (q * use) / (1 + BINDING)), k) for k in loads.nearest())
+        return reduce(_cheaper, (priced(n, one, loads.possible, k) for n, k in spans))
+    for_n, for_m = _counts(bought, tier, way, cycles, q * use, busy, near)
+    reach = _TYING_REACH if in_step else 0
+    found = [priced(one, m, for_m.possible) for m in for_m.nearest(reach)]
+    found += [priced(n, one, for_n.possible) for n in for_n.nearest(reach)]
     return reduce(_cheaper, found)
 
 
@@ -135,7 +204,7 @@ def _run_fits(product: Product, q: Floats, scrap: Floats, slack: float) -> Mask:
 
 
 class _Count(NamedTuple):
-    """n or m: where it would be if it were free and real, and the whole numbers allowed."""
+    """n, m or lots: where it would be if it were free and real, and the whole numbers allowed."""
 
     free: Floats
     fewest: Floats
@@ -145,21 +214,40 @@ class _Count(NamedTuple):
     def possible(self) -> Mask:
         return self.fewest <= self.most
 
-    def nearest(self) -> list[Floats]:
-        """At a given cycle time the cost is convex in the count, so one of these is the best."""
-        below = np.floor(self.free)
-        return [np.maximum(np.minimum(k, self.most), self.fewest) for k in (below, below + 1)]
+    def nearest(self, reach: int = 0) -> list[Floats]:
+        """The cost is convex in the count, so the best is one of two. ``reach`` adds more."""
+        below = np.floor(np.maximum(np.minimum(self.free, self.most), self.fewest))
+        counts = (below + step for step in range(-reach, reach + 2))
+        return [np.maximum(np.minimum(k, self.most), self.fewest) for k in counts]
+
+
+def _loads(bought: Purchase, tier: Tier, cycles: Floats, material: Floats, busy: Floats) -> _Count:
+    """The lots in a fixed load, for a run that takes this much material."""
+    line, (least, most) = bought.line, bought.supply.whole_orders(tier)
+    stocked = 1 + line.holding_rate * cycles * (1 - busy) / 2
+    fee = line.order_cost + line.value_added_factor * tier.surcharge * stocked
+    eoq = np.sqrt(2 * fee * material / (cycles * line.holding_rate * tier.price))
+    fresh = runs_within(bought.supply.max_age / cycles, busy) * material
+    fewest = np.full_like(eoq, round(least / bought.lot))
+    return _Count(eoq / bought.lot, fewest, np.floor(np.fmin(most, fresh) / bought.lot + BINDING))
 
 
 def _counts(
-    bought: Purchase, tier: Tier, cycles: Floats, material: Floats, busy: Floats, slack: float
+    bought: Purchase,
+    tier: Tier,
+    way: Way,
+    cycles: Floats,
+    material: Floats,
+    busy: Floats,
+    near: float,
 ) -> tuple[_Count, _Count]:
     """n and m, for a run that takes this much material."""
     line, (least, most) = bought.line, bought.supply.within(tier)
-    eased = 1 + (slack if most < least * (1 + slack) else BINDING)
+    whole = way is Way.IN_STEP and (bought.lot or most < least * (1 + near))
+    eased = 1 + (near if whole else BINDING)
     least, most = least / eased, most * eased
-    age = bought.supply.max_age * (1 + BINDING) - bought.carried(cycles, busy, material)
-    age = np.maximum(age, 1e-9 * cycles)
+    carried = cycles * (1 - busy + bought.lot / material) if way is Way.ROUNDED else 0.0
+    age = np.maximum(bought.supply.max_age * (1 + BINDING) - carried, 1e-9 * cycles)
 
     alpha, rate = line.value_added_factor, line.holding_rate / 2
     fee, held = (line.order_cost + alpha * tier.surcharge) / cycles, rate * tier.price * material

@@ -8,15 +8,17 @@ from statistics import NormalDist
 from fillopt.errors import SolverError
 from fillopt.models.input.materials import Material
 from fillopt.models.input.schema import Discount
-from fillopt.models.plan import MaterialPlan, Plan
+from fillopt.models.plan import MaterialPlan, Plan, Way
+from fillopt.models.pricing.deliveries import check_deliveries
 from fillopt.scheduling.result import ProductPlan, Run, Schedule
+from fillopt.tolerances import ROUNDING
 
 _TIME = 1e-9  # of the period
 _COST = 1e-7
 
 
 def check_by_replay(schedule: Schedule) -> None:
-    """Raises SolverError at an overlap, a stock-out or another cost."""
+    """Raises SolverError at an overlap, a stock-out, an order outside its terms or another cost."""
     period = schedule.period
     if period is None:  # one product that never stops
         return
@@ -26,6 +28,8 @@ def check_by_replay(schedule: Schedule) -> None:
     for run, following in zip(runs, starts, strict=True):
         _require(run.end <= following + _TIME * period, f"{run.product} overlaps the next run")
         own[run.product].append(run)
+    for plan in schedule.products:
+        check_deliveries(plan.scenario, plan)
     cost = math.fsum(_cost(plan, own[plan.name], period) for plan in schedule.products)
     _require(math.isclose(cost, schedule.total_cost, rel_tol=_COST), f"it costs {cost}")
 
@@ -66,13 +70,18 @@ def _cost(plan: ProductPlan, runs: list[Run], period: float) -> float:
     filled, good = line.production_rate * running, _good_share(plan)
     spent, per_run = line.fixed_unit_cost - line.salvage_value * (1 - good), line.setup_cost
     for bought, use, markup, terms in _materials(plan):
-        n, m = bought.policy or (1, 1)
+        (n, m), way = bought.policy or (1, 1), getattr(bought, "way", Way.IN_STEP)
         order = n * filled * use / m
         _require(math.isclose(order, bought.order_quantity, rel_tol=1e-6), f"{name} orders {order}")
         # The k-th run's share of an order waits k cycles, and a delivery drains while it is used.
         held = filled * use * (between * (n - 1) / 2 + running / m / 2)
-        held += between * (terms.order_multiple or 0.0) / 2
+        held = between * order / 2 if way is Way.FIXED else held
         price = _price_paid(bought.order_quantity, terms.price, terms.discount)
+        if way is Way.ROUNDED:
+            held += between * terms.lot / 2
+            if terms.discount and terms.discount.kind == "all-units":
+                smallest = terms.lot * math.floor(bought.order_quantity / terms.lot + _TIME)
+                price = _price_paid(smallest, terms.price, terms.discount)
         spent += markup * price * use
         per_run += terms.order_cost * m / n + line.holding_rate * price * held
     per_run += filled * spent
@@ -96,7 +105,7 @@ def _materials(plan: ProductPlan) -> Iterator[tuple[Plan | MaterialPlan, float, 
 def _price_paid(order: float, price: float, discount: Discount | None) -> float:
     bill = price * order
     for start, lower in zip(discount.breaks, discount.prices, strict=True) if discount else ():
-        if discount and start <= order:
+        if discount and start <= order * (1 + ROUNDING):
             bill -= (price - lower) * (order - start if discount.kind == "incremental" else order)
             price = lower
     return bill / order

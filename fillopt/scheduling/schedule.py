@@ -22,6 +22,8 @@ from fillopt.solvers.results.solution import checked_bound
 from fillopt.solvers.solve import solve
 from fillopt.tolerances import PROVEN
 
+_NEARLY_FULL = 0.95
+
 
 class _OutOfTimeError(SolverError):
     pass
@@ -55,6 +57,12 @@ def schedule_entries(entries: list[Entry], notes: list[str], seconds: float = ma
     """After ``seconds``, the best schedule so far is taken, as after Ctrl-C."""
     found = _alone(entries[0], notes) if len(entries) == 1 else _shared(entries, notes, seconds)
     check_by_replay(found)
+    capped = any(entry.scenario.limits.max_utilization for entry in entries)
+    if found.period and found.utilization > _NEARLY_FULL and not capped:
+        found.warnings.append(
+            f"This holds the line for {found.utilization:.1%} of its time, which leaves little to "
+            "catch up after a breakdown. To keep some free, set max_utilization."
+        )
     return found
 
 

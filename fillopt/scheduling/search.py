@@ -10,7 +10,7 @@ from fillopt.scheduling.bound import Bound
 from fillopt.scheduling.frequencies import Frequencies
 from fillopt.scheduling.grid import Grid
 from fillopt.scheduling.line import Line, least_share, overfull
-from fillopt.scheduling.options import options_of
+from fillopt.scheduling.options import in_step_factors, options_of
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable
 from fillopt.scheduling.tuning import Tuner
 from fillopt.tolerances import PROVEN
@@ -124,21 +124,25 @@ class Search:
     def _neighbours(self, found: Timetable) -> Iterator[Draft]:
         """Other policies and tiers that would be better at a basic period close to this one."""
         pattern, base, choices = found.draft
-        rows, total, picks = np.arange(len(_NEARBY)), np.zeros(len(_NEARBY)), []
+        each = zip(self.line.products, pattern.every, choices, strict=True)
+        ties = [x for own, k, choice in each for x in in_step_factors(own, k * base, choice.mean)]
+        nearest = sorted(set(ties), key=lambda factor: abs(math.log(factor)))[: len(_NEARBY)]
+        factors = np.append(_NEARBY, nearest)
+        rows, total, picks = np.arange(len(factors)), np.zeros(len(factors)), []
         for product, every, choice, price in zip(
             self.line.products, pattern.every, choices, found.prices, strict=True
         ):
-            options = options_of(product, every * base * _NEARBY, also=choice.mean)
+            options = options_of(product, every * base * factors, also=choice.mean)
             columns = options.best(price)
             total += (options.cost + price * options.usage)[rows, columns]
             picks.append([options.choice(row, column) for row, column in enumerate(columns)])
         seen = {tuple(choice[1:] for choice in choices)}
-        for row in [len(rows) // 2, *np.argsort(total).tolist()]:
+        for row in [len(_NEARBY) // 2, *np.argsort(total).tolist()]:
             picked = [own[row] for own in picks]
             key = tuple(choice[1:] for choice in picked)
             if total[row] < math.inf and key not in seen and len(seen) <= _NEIGHBOURS:
                 seen.add(key)
-                yield Draft(pattern, base * float(_NEARBY[row]), picked)
+                yield Draft(pattern, base * float(factors[row]), picked)
 
 
 def _is_cheaper(found: Timetable, other: Timetable | None) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from fillopt.models.fields import Floats
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing.exact import Order, price_batch
+from fillopt.models.pricing.exact import price_batch
 from fillopt.models.pricing.fill import scrap_rate
+from fillopt.models.pricing.flow import Order
 from fillopt.scheduling.line import Line
 from fillopt.scheduling.options import Choice
 
@@ -57,9 +58,12 @@ def checked(line: Line, draft: Draft, prices: list[float]) -> Timetable | None:
             return None
         good = 1 - scrap_rate(scenario, choice.mean)
         run_size = scenario.demand_rate * every * draft.base / good
-        main, *others = (Policy(n, m) for n, m, _ in choice.orders)
-        orders = [Order(None, policy) for policy in others]
-        plans.append(price_batch(scenario, choice.mean, run_size, main, orders))
+        main, *others = (
+            Order(None, Policy(x.n, x.m), x.lots * bought.lot, x.way)
+            for x, bought in zip(choice.orders, product.purchases, strict=True)
+        )
+        assert main.policy is not None
+        plans.append(price_batch(scenario, choice.mean, run_size, main.policy, others))
         if plans[-1].violations:
             return None
     loads = draft.pattern.rows(line.capacity) @ [plan.utilization for plan in plans]

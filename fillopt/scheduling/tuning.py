@@ -1,6 +1,7 @@
 """With every whole number fixed, Ipopt sets the basic period and all the fill targets together."""
 
 import math
+from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
@@ -8,9 +9,10 @@ import casadi
 import numpy as np
 
 from fillopt.models.fields import Range
+from fillopt.models.plan import Way
 from fillopt.models.pricing.fill import spare_share
-from fillopt.models.pricing.tiers import Tier
-from fillopt.scheduling.line import Line, Product
+from fillopt.scheduling.line import Line, Product, Terms
+from fillopt.scheduling.options import Buying
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable, checked
 from fillopt.solvers.ipopt.base import OPTIONS
 from fillopt.solvers.ipopt.in_process import CompiledIpopt
@@ -26,22 +28,29 @@ def _unit(product: Product) -> float:
     return scenario.spread or 0.01 * scenario.lower_limit
 
 
-def _ranges(product: Product, tiers: list[Tier]) -> list[Range]:
-    """For the run and the stock, and then for each material's age and order."""
+def _ranges(product: Product, orders: Sequence[Buying]) -> list[Range]:
+    """For the run and the stock, and then for each material's age and its nX/m."""
     limits = product.scenario.limits
     found = [
         (limits.min_run_size or 0.0, limits.max_run_size or math.inf),
         (0.0, product.most_stock),
     ]
-    for (supply, *_), tier in zip(product.purchases, tiers, strict=True):
-        found += [(0.0, supply.max_age), supply.within(tier)]
+    for bought, chosen in zip(product.purchases, orders, strict=True):
+        supply, load = bought.supply, chosen.lots * bought.lot
+        allowed = supply.within(supply.tiers[chosen.tier])
+        if chosen.way is Way.FIXED:  # its age counts on n runs using it up
+            allowed = (load if supply.max_age < math.inf else 0.0), math.inf
+        elif chosen.way is Way.IN_STEP and load:
+            allowed = load, load
+        found += [(0.0, supply.max_age), allowed]
     return found
 
 
 def _limited(product: Product) -> list[bool]:
-    """Which of those have a limit. With several tiers, an order has one in each."""
-    first = [bought.supply.open_tiers()[0] for bought in product.purchases]
-    return [ends != (0.0, math.inf) for ends in _ranges(product, first)]
+    """Which of those can have a limit. With several tiers, an order has one in each."""
+    first = (bought.supply.open_tiers()[0].number for bought in product.purchases)
+    orders = [Buying(1, 1, tier, 1, Way.IN_STEP) for tier in first]
+    return [ends != (0.0, math.inf) for ends in _ranges(product, orders)]
 
 
 def _terms(product: Product, z: Any, cycle: Any, given: Any) -> tuple[Any, Any, list[Any]]:
@@ -52,11 +61,10 @@ def _terms(product: Product, z: Any, cycle: Any, given: Any) -> tuple[Any, Any, 
     q, fill = line.demand_rate * cycle / (1 - scrap), product.fill_used(mean, scrap, casadi.exp)
     cost, running, values = 0.0, q / line.production_rate, [q, q * (spare_share(line) - scrap)]
     for place, bought in enumerate(product.purchases):
-        n, m, price, surcharge = casadi.vertsplit(given[:, place])
+        terms = Terms(*casadi.vertsplit(given[:, place]))
         use = bought.pieces + bought.portion * fill
-        order, waiting = n * q * use / m, bought.carried(cycle, running / cycle, q * use)
-        cost += bought.cost(use, scrap, q, n, m, price + surcharge / order)
-        values += [(n - 1) * cycle + running / m + waiting, order]
+        own, age = bought.cost_and_age(use, scrap, q, terms)
+        cost, values = cost + own, [*values, age, terms.n * q * use / terms.m]
     rows = [casadi.log(value) for value in compress(values, _limited(product))]
     return cost, (product.setup_time + running) / cycle, rows
 
@@ -76,7 +84,7 @@ class Tuner:
     def _compile(self, pattern: Pattern) -> tuple[CompiledIpopt, Any]:
         products = self._line.products
         x = casadi.SX.sym("x", len(products) + 1)
-        given = [casadi.SX.sym("p", 4, len(product.purchases)) for product in products]
+        given = [casadi.SX.sym("p", len(Terms._fields), len(one.purchases)) for one in products]
         base = casadi.exp(x[0])
         costs, shares, rows = zip(
             *(
@@ -105,14 +113,16 @@ class Tuner:
         sides = [(-math.inf, 1 - _MARGIN)] * len(weights)
         for product, choice in zip(products, draft.choices, strict=True):
             scenario, unit = product.scenario, _unit(product)
-            orders, (low, high) = zip(product.purchases, choice.orders, strict=True), product.means
-            tiers = [bought.supply.tiers[tier] for bought, (_, _, tier) in orders]
+            low, high = product.means
             low, high, z = ((x - scenario.lower_limit) / unit for x in (low, high, choice.mean))
             start.append(z)
             box.append((low, high))
-            for (n, m, _), tier in zip(choice.orders, tiers, strict=True):
-                given += [n, m, tier.price, tier.surcharge]
-            sides += [_inside(*x) for x in compress(_ranges(product, tiers), _limited(product))]
+            for bought, (n, m, tier, lots, way) in zip(
+                product.purchases, choice.orders, strict=True
+            ):
+                given += bought.terms(n, m, bought.supply.tiers[tier], way, lots)
+            ranges = compress(_ranges(product, choice.orders), _limited(product))
+            sides += [_inside(*ends) for ends in ranges]
         (lbx, ubx), (lbg, ubg) = zip(*box, strict=True), zip(*sides, strict=True)
         _, x, _, multipliers = solver.run(x0=start, p=given, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
         if not np.isfinite(x).all():

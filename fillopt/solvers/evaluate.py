@@ -147,8 +147,10 @@ def _limits_to_try(scenario: Scenario, given: _Settings) -> Iterator[Scenario]:
     """The scenario with ever fewer limits, until the settings that are left free can meet them."""
     pins = _as_limits(scenario, given)
     if scenario.beyond_closed_forms():  # a free run or dose can decide any limit
-        steps = ["mean_step", *(("run_multiple", "order_multiple") if given.run_size else ())]
-        yield scenario.unchecked(**dict.fromkeys(steps) | pins)
+        steps = dict.fromkeys(("run_multiple", "order_multiple") if given.run_size else ())
+        if any(one.is_dose for one in scenario.materials) and "mean_step" in scenario.constraints():
+            yield scenario.unchecked(**steps | pins)  # a free dose keeps to the dial if it can
+        yield scenario.unchecked(**steps | pins, mean_step=None)
     on_orders = [] if given.order else limits_on("order_quantity")
     within_reach = [key for key in LIMITS if key not in limits_on("mean")]
     if given.run_size:  # only a vast order would make some multiple of this run come out whole
@@ -158,7 +160,10 @@ def _limits_to_try(scenario: Scenario, given: _Settings) -> Iterator[Scenario]:
         within_reach = on_orders = []
     own = [key for key in scenario.constraints() if material_key(key)]
     on_doses = [key for key in own if key.endswith(".max_dose")]
-    for kept in dict.fromkeys([(*within_reach, *own), (*on_orders, *own), (*on_doses,)]):
+    in_lots = tuple(f"{one.name}." for one in scenario.materials if one.lot)
+    on_lots = [key for key in own if key.startswith(in_lots) and not key.endswith(".max_age")]
+    tries = (*within_reach, *own), (*on_orders, *own), (*on_doses, *on_lots), (*on_doses,)
+    for kept in dict.fromkeys(tries):
         yield scenario.keeping(kept).unchecked(**pins)
 
 

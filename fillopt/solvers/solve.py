@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ from fillopt.solvers.ipopt.base import LOCK, Backend
 from fillopt.solvers.ipopt.choice import IpoptChoice, backend_for
 from fillopt.solvers.results.cautions import ruled_out_sentence
 from fillopt.solvers.results.conflicts import check_capacity, conflict_error, smallest_conflict
+from fillopt.solvers.results.distortions import distortion
 from fillopt.solvers.results.next_steps import next_steps
 from fillopt.solvers.results.prices import shadow_prices
 from fillopt.solvers.results.solution import CrossCheck, Solution, Subproblem, solution_from
@@ -202,6 +204,9 @@ def _with_what_ifs(solution: Solution) -> Solution:
     for details, name, _ in what_ifs:
         details[name] = None
     try:
+        if found := distortion(solution, partial(in_time, roughly=True)):
+            solution.details["distortion"] = found
+            solution.warnings.insert(0, found["sentence"])
         for details, name, changes in what_ifs:
             other = in_time(scenario.unchecked(**changes), roughly=True)
             details[name] = other and solution.total_cost - other.total_cost

@@ -65,6 +65,9 @@ def hierarchical_fills(scenario: Scenario) -> tuple[float, dict[str, float]]:
         good = 1 - staged(scenario, mean, doses)[0]
         return [good - least_rate, 1 - (sum(doses) + 2 * LEAST_MAIN_FILL * mean) / mean]
 
+    def with_dose(k: int, dose: float) -> float:
+        return good_item_cost(scenario, mean, [*doses[:k], dose, *doses[k + 1 :]])
+
     start = np.fmin((highs - lows) / sizes, 2.0)
     scale = 1e-2 * good_item_cost(scenario, *fills(start))
     found = minimize(
@@ -78,12 +81,16 @@ def hierarchical_fills(scenario: Scenario) -> tuple[float, dict[str, float]]:
     if not found.success:
         raise SolverError(f"the fills that make an item cheapest were not found: {found.message}.")
     mean, doses = fills(found.x)
+    for k, (low, high) in enumerate(one.dose_range for one in dosed):
+        doses[k] = on_the_dial(scenario, doses[k], low, partial(with_dose, k), high)
     mean = on_the_dial(scenario, mean, lows[0], lambda x: good_item_cost(scenario, x, doses))
     return mean, {one.name: dose for one, dose in zip(dosed, doses, strict=True)}
 
 
-def on_the_dial(scenario: Scenario, mean: float, low: float, key: Callable[[float], Any]) -> float:
-    """Of the filler's two steps beside a target, the better one that is not below ``low``."""
+def on_the_dial(
+    scenario: Scenario, fill: float, low: float, key: Callable[[float], Any], high: float = np.inf
+) -> float:
+    """Of a filler's two steps beside a setting, the better one within ``low`` and ``high``."""
     step = scenario.limits.given().get("mean_step")
-    near = [step * (mean // step + k) for k in (0, 1)] if step else [mean]
-    return min((x for x in near if x >= low * (1 - ROUNDING)), key=key)
+    near = [step * (fill // step + k) for k in (0, 1)] if step else [fill]
+    return min((x for x in near if low * (1 - ROUNDING) <= x <= high * (1 + ROUNDING)), key=key)

@@ -27,8 +27,9 @@ def test_the_advice_has_each_filler_and_an_order_list(run, yoghurt):
     said = run("solve", "y.toml", "--set", "lid.order_multiple=100000").out
     assert "Set the fruit filler to 20.21 g" in said
     assert "Set the main filler to 129.79 g, which makes 150 g" in said
-    assert "every sixth run" in said.partition("Cups:")[2]
-    assert "whole lots of 100,000" in said.partition("Lids:")[2]
+    assert "Material Order Lots How often Price" in said
+    assert "Cups 1,513,734 every sixth run (39 days) 0.025 EUR each" in said
+    assert "Lids 2,000,000 or 2,100,000 20 or 21 × 100,000 every 8 runs (52 days)" in said
 
 
 def test_a_setting_a_sweep_and_a_table_agree(run, yoghurt, read_csv):

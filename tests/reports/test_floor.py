@@ -21,7 +21,7 @@ def test_a_silo_is_worth_the_next_whole_tote(silo):
     plan = fillopt.solve(JAM.replace(order_multiple="20 t", K=1200, max_order_quantity=silo))
     found = plan.details["next_steps"]["max_order_quantity"]
     assert (found["value"], found["saving"]) == (60e6, pytest.approx(44_392.5, abs=0.01))
-    assert "raising it to 60 t, the next step that helps, saves 44,39" in limit_sentences(plan)[0]
+    assert "raising it to 60 t is one step that helps, and saves 44,39" in limit_sentences(plan)[0]
 
 
 def test_evaluate_takes_a_line_with_no_lower_limit_and_rounded_lots(run):

@@ -9,10 +9,13 @@ import pyomo.environ as pyo
 import pytest
 import recipe_reference
 from reference import EXAMPLE
+from scipy.integrate import trapezoid
 from scipy.stats import norm
 
 import fillopt
-from fillopt.models.pricing.flow import fill_of, replays
+from fillopt.models.pricing.deliveries import deliveries_within
+from fillopt.models.pricing.flow import fill_of, main_replay
+from fillopt.reports.plots.stock import stock_of
 
 ROOT = Path(__file__).parents[2]
 CASES = {c["name"]: c for c in json.loads((ROOT / "tests/data/recipe_cases.json").read_text())}
@@ -127,14 +130,16 @@ def test_a_simulation_of_the_packs_and_of_each_stock(more):
 
     parts = [plan, *plan.materials]
     span = plan.cycle_time * math.lcm(*(part.runs_per_order for part in parts))
-    stocks = replays(line, plan, span)
+    main = main_replay(line, plan, span)
+    others = [deliveries_within(line, plan, k, span) for k in range(len(plan.materials))]
+    curves = [stock_of(line, plan, k, main) for k in range(len(plan.materials))]
+    stocks = [main.average_raw, *(trapezoid(stock, times) / span for times, stock in curves)]
     prices = [line.material_price, *(one.price for one in line.materials)]
     fees = [line.order_cost, *(one.order_cost for one in line.materials)]
     item = (line.fixed_unit_cost + np.dot(prices, uses)) / good
-    held = item * stocks[0].average_finished + np.dot(prices, [s.average_raw for s in stocks])
-    events = line.setup_cost * len(stocks[0].runs) + np.dot(
-        fees, [len(s.deliveries) for s in stocks]
-    )
+    held = item * main.average_finished + np.dot(prices, stocks)
+    counts = [len(main.deliveries), *(len(real.times) for real in others)]
+    events = line.setup_cost * len(main.runs) + np.dot(fees, counts)
     lots = events / span + line.holding_rate * held
     assert line.demand_rate * item == pytest.approx(plan.costs["production"], rel=1e-3)
     assert lots == pytest.approx(plan.total_cost - plan.costs["production"], rel=1e-3)
@@ -235,44 +240,6 @@ def test_a_bound_on_a_materials_count_is_proven_as_a_constraint_is(low, high):
     plan, other = (fillopt.solve(line, edit=edit) for edit in (bounded, constrained))
     assert (plan.status, plan.materials[0].runs_per_order) == ("optimal", low)
     assert plan.total_cost == pytest.approx(other.total_cost, rel=1e-9)
-
-
-def cheaper_from(at):
-    return {"discount": {"kind": "all-units", "breaks": [at], "prices": [0.13]}}
-
-
-@pytest.mark.parametrize(
-    ("keys", "missed"),
-    [
-        ({"max_order_quantity": 7e5}, "1 or 2 lots, and only their average meets jar.max_order"),
-        ({"max_order_quantity": 8e5}, None),
-        ({"min_order_quantity": 1e6}, "2 or 3 lots, and only their average meets jar.min_order"),
-        ({"min_order_quantity": 1.2e6}, None),
-        (cheaper_from(1.4e6), "3 or 4 lots, and only their average meets the price break"),
-        (cheaper_from(1.6e6), None),
-        ({"max_age": "33 days"}, "jar.max_age counts the wait of what is carried over"),
-        ({"max_age": "1 year"}, None),
-    ],
-)
-def test_a_warning_says_what_holds_only_for_the_average_of_whole_lots(keys, missed):
-    plan = fillopt.solve(JAM.replace(materials=[JAR | {"order_multiple": 4e5} | keys]))
-    said = [warning for warning in plan.warnings if "jar" in warning]
-    assert [missed in warning for warning in said] == ([True] if missed else [])
-
-
-def test_an_age_that_carrying_over_cannot_meet_says_what_to_give_instead():
-    jar = JAR | {"max_age": "30 days"}
-    with pytest.raises(fillopt.InfeasibleError, match=r"give that as jar\.min_order_quantity"):
-        fillopt.solve(JAM.replace(materials=[jar | {"order_multiple": 4e5}]))
-    one_size = jar | {"min_order_quantity": 4e5, "max_order_quantity": 4e5}
-    assert fillopt.solve(JAM.replace(materials=[one_size])).status == "optimal"
-
-
-def test_a_dose_that_is_raised_to_use_up_a_lot_draws_a_warning():
-    line = fillopt.load(ROOT / "examples/yoghurt.toml")
-    plan = fillopt.solve(line.replace(**{"fruit.order_multiple": "12 t"}))
-    assert plan.materials[0].dose > 29 and any("fruit.max_dose" in w for w in plan.warnings)
-    assert not any("max_dose" in warning for warning in fillopt.solve(line).warnings)
 
 
 def test_setting_a_key_that_a_material_lacks_draws_a_warning():

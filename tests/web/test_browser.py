@@ -165,6 +165,8 @@ def test_at_a_phones_width(page):
     page.fill("#name", SCRIPT)
     page.click("[data-example=recipe]")
     shows(page, "#glance", "150 g")
+    shows(page, "#orders", "every sixth run (39 days)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.click("#undo")
     shows(page, "#title", SCRIPT)
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")

@@ -29,8 +29,8 @@ class Flow(NamedTuple):
 
     fill: Fill
     gain: float  # λ − D
-    n: int
-    m: int
+    n: float  # n and m are whole, except that a fixed load has their averages
+    m: float
     run_time: float
     idle_time: float
     delivery_time: float  # of running, from one delivery to the next; for n > 1, the run

@@ -1,7 +1,7 @@
 """Whole totes, whole shifts, and a filler that is set in steps."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from fillopt.models.extensions.base import Extension, Flow
 from fillopt.models.fields import Limit, Section, Side
@@ -26,7 +26,7 @@ class Multiples(Extension):
             "runs are whole multiples of this", "items", "96000", working_clock=True,
             bounds="run_size", side=Side.STEP)] = None
         mean_step: Annotated[float | None, Limit(
-            "the fill target is a whole multiple of this", "{material}", '"0.5 g"',
+            "each filler's setting is a whole multiple of this", "{material}", '"0.5 g"',
             bounds="mean", side=Side.STEP)] = None
     # fmt: on
 
@@ -36,25 +36,32 @@ class Multiples(Extension):
             steps.pop("run_multiple", None)
         return steps
 
+    def _on_steps(self, scenario: "Scenario") -> dict[str, str]:
+        """The key of each row. With μ and each dose on the step, so is the main filler."""
+        keys = {key: key for key in self._enforced(scenario)}
+        dosed = [one.name for one in scenario.materials if one.is_dose and "mean_step" in keys]
+        return keys | {f"{name}.mean_step": "mean_step" for name in dosed}
+
     def formulate(self, model: LineModel, scenario: "Scenario") -> None:
         import pyomo.environ as pyo
 
-        counts = pyo.Var(list(self._enforced(scenario)), domain=pyo.PositiveIntegers)
+        counts = pyo.Var(list(self._on_steps(scenario)), domain=pyo.PositiveIntegers)
         model.add_component("multiples", counts)
 
     def rows(self, model: LineModel, scenario: "Scenario") -> dict[str, Relation]:
         counts = cast("Mapping[str, Formula]", model.component("multiples"))
-        return {
-            key: model.component(self.limits[key].bounds) / model.component(key) == count
-            for key, count in counts.items()
-        }
+        blocks, rows = cast("Mapping[str, Any]", model.component("materials")), {}
+        for row, key in self._on_steps(scenario).items():
+            name = row.rpartition(".")[0]
+            value = blocks[name].dose if name else model.component(self.limits[key].bounds)
+            rows[row] = value / model.component(key) == counts[row]
+        return rows
 
     def slacks(self, scenario: "Scenario", plan: Plan, flow: Flow) -> Iterator[tuple[str, float]]:
         for key, step in self._enforced(scenario).items():
-            if (
-                value := plan[self.limits[key].bounds]
-            ) is not None:  # an endless run is whole enough
-                yield key, -abs(value - step * round(value / step)) / value
+            values = [plan[self.limits[key].bounds], *(plan.doses if key == "mean_step" else ())]
+            if None not in values:  # an endless run is whole enough
+                yield key, -max(abs(x - step * round(x / step)) / x for x in values)
 
     def warnings(self, scenario: "Scenario", plan: Plan) -> list[str]:
         if plan.run_size is None or self._enforced(scenario) == self.keys_in_use(scenario):

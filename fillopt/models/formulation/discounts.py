@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from fillopt.models.formulation.lots import rounded_up
 from fillopt.models.functions.formula import Formula
 from fillopt.models.input.schema import Discount
 
@@ -38,8 +39,11 @@ def tier_terms(
     return found
 
 
-def add_price(block: pyo.Block, price: Formula, discount: Discount | None) -> None:
-    """Define ``unit_price``, the average price c(Q) that every cost term uses."""
+def add_price(block: pyo.Block, price: Formula, discount: Discount | None, lot: Any = None) -> None:
+    """Define ``unit_price``, the average price c(Q) that every cost term uses.
+
+    With a ``lot``, an all-units break is rounded up to whole lots.
+    """
     starts, prices = price_list(pyo.value(price), discount)
     if len(starts) == 1:
         block.unit_price = pyo.Expression(expr=price, doc="c")
@@ -47,14 +51,16 @@ def add_price(block: pyo.Block, price: Formula, discount: Discount | None) -> No
     block.tiers = pyo.RangeSet(0, len(starts) - 1)
     block.tier_start = pyo.Param(block.tiers, initialize=dict(enumerate(starts)), mutable=True)
     block.tier_price = pyo.Param(block.tiers, initialize=dict(enumerate(prices)), mutable=True)
-    add_tier_choice(block, price, discount)
+    add_tier_choice(block, price, discount, lot)
     block.unit_price = pyo.Expression(
         expr=block.chosen["price"] + block.chosen["surcharge"] / block.order_quantity, doc="c(Q)"
     )
 
 
-def add_tier_choice(block: pyo.Block, price: Formula, discount: Discount | None) -> None:
+def add_tier_choice(block: pyo.Block, price: Formula, discount: Discount | None, lot: Any) -> None:
     _, *starts = block.tier_start.values()
+    if lot is not None and discount and discount.kind == "all-units":
+        starts = [rounded_up(start, lot) for start in starts]
     _, *prices = block.tier_price.values()
     terms = tier_terms(discount, [0.0, *starts], [price, *prices])
     first = {j: int(j == 0) for j in block.tiers}

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 
 from fillopt.models.fields import Side
 from fillopt.models.formulation.discounts import add_price
+from fillopt.models.formulation.lots import Buying, add_ways, rounded_down, rounded_up
 from fillopt.models.functions.formula import Formula, LineModel, Relation, Term
 from fillopt.models.functions.symbolic import nonnegative, normal_cdf
 from fillopt.models.input.materials import LEAST_MAIN_FILL, MATERIAL_LIMITS, Material
@@ -71,25 +72,32 @@ def add_orders(model: pyo.ConcreteModel, material: Material) -> None:
     """The block's policy, order, price, costs and limits, by the main material's own formulas."""
     block = model.materials[material.name]
     add_policy(block)
-    order, stock = order_and_stock(model, block, block.use)
-    block.order_quantity = pyo.Expression(expr=order, doc="Q = nqu/m")
-    block.order_interval = pyo.Expression(
-        expr=model.cycle_time * block.runs_per_order / block.orders_per_run
+    n, m = block.runs_per_order, block.orders_per_run
+    buying = Buying(
+        *order_and_stock(model, block, block.use),
+        interval=model.cycle_time * n / m,
+        age=(n - 1) * model.cycle_time + model._flow.run_time / m,
     )
-    add_price(block, block.price, material.discount)
+    if material.lot:
+        buying = add_ways(model, block, material, buying)
+    block.order_quantity = pyo.Expression(expr=buying.order, doc="Q")
+    block.order_interval = pyo.Expression(expr=buying.interval)
+    block.average_stock = pyo.Expression(expr=buying.stock)
+    add_price(block, block.price, material.discount, block.component("order_multiple"))
     markup = 1.0 if material.per_item else model.value_added_factor
     block.item_cost = pyo.Expression(
         expr=markup * block.unit_price * block.use, doc="per pack started"
     )
-    carried_over = block.order_multiple / 2 if material.order_multiple else 0.0
     terms = {
         "production": model.demand_rate * block.item_cost / model.conforming_rate,
-        **order_costs(model, block, stock + carried_over),
+        **order_costs(model, block, block.average_stock),
     }
+    if material.lot:
+        terms["ordering"] = block.order_cost / block.order_interval
     block.costs = pyo.Expression(list(terms), initialize=terms, doc="its part of each term")
     block.limits = pyo.Constraint(list(material.limits()))
     for key in material.limits():
-        block.limits[key] = _row(model, block, key)
+        block.limits[key] = _row(block, key, buying.age)
 
 
 def add_policy(block: pyo.Block) -> None:
@@ -113,13 +121,14 @@ def order_costs(model: LineModel, block: pyo.Block, stock: Formula) -> dict[str,
     }
 
 
-def _row(model: LineModel, block: pyo.Block, key: str) -> Relation:
-    limit, bound, flow = MATERIAL_LIMITS[key], block.component(key), model._flow
-    if limit.bounds:
-        value: Formula = block.component(limit.bounds)
-    else:  # the age
-        value = (block.runs_per_order - 1) * model.cycle_time + flow.run_time / block.orders_per_run
-        if (lot := block.component("order_multiple")) is not None:
-            value = value + flow.idle_time + model.cycle_time * lot / (model.run_size * block.use)
-    ratio: Formula = bound / value if limit.side is Side.FLOOR else value / bound
+def _row(block: pyo.Block, key: str, age: Formula) -> Relation:
+    """Limits on the order are rounded inwards to whole lots, so every real order meets them."""
+    limit, bound = MATERIAL_LIMITS[key], block.component(key)
+    value: Formula = block.component(limit.bounds) if limit.bounds else age
+    lot = block.component("order_multiple") if limit.bounds == "order_quantity" else None
+    ratio: Formula
+    if limit.side is Side.FLOOR:
+        ratio = (bound if lot is None else rounded_up(bound, lot)) / value
+    else:  # a cap can round down to 0
+        ratio = (value if lot is None else value + bound - rounded_down(bound, lot)) / bound
     return ratio <= 1

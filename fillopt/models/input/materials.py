@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import FROM_ZERO, Allowed, Key, Limit, Range, Section, Side, limits_of
-from fillopt.models.input.schema import KEYS, LIST_KEYS, NUMERIC_KEYS, REQUIRED, Discount
+from fillopt.models.input.schema import KEYS, LIMITS, LIST_KEYS, NUMERIC_KEYS, REQUIRED, Discount
+from fillopt.models.plan import Way
+from fillopt.tolerances import AS_TYPED
 
 MAX_MATERIALS, MAX_DOSES, MAX_CHECKS = 20, 4, 2
 KINDS = ("per_item", "share", "sigma")
@@ -42,7 +44,7 @@ class Material(Section):
     max_age: Annotated[float | None, Limit(
         "longest time from a delivery to its last use", "{time}", '"3 weeks"')] = None
     order_multiple: Annotated[float | None, Limit(
-        "orders are rounded to whole lots of this", "{material}", '"1 t"', in_bulk=True,
+        "every order is a whole number of lots of this", "{material}", '"1 t"', in_bulk=True,
         bounds="order_quantity", side=Side.FLOOR)] = None
     discount: Discount | None = None
     # fmt: on
@@ -59,6 +61,23 @@ class Material(Section):
     @property
     def dose_range(self) -> Range:
         return max(self.lower_limit or 0.0, self.min_dose or 0.0), self.max_dose or math.inf
+
+    @property
+    def lot(self) -> float:
+        """w: its ``order_multiple``, or the only order that its limits allow. It is 0 with none."""
+        least, most = self.min_order_quantity or 0.0, self.max_order_quantity or math.inf
+        return self.order_multiple or (most if math.isclose(least, most, rel_tol=AS_TYPED) else 0.0)
+
+    @property
+    def ways(self) -> tuple[Way, ...]:
+        """Those that are considered.
+
+        With only one size of order there is nothing to round. With an ``order_multiple``, keeping
+        in step ties the run to save the holding of half a lot, so only an age makes it worth it.
+        """
+        if not self.order_multiple:
+            return (Way.IN_STEP, Way.FIXED) if self.lot else (Way.IN_STEP,)
+        return tuple(way for way in Way if way is not Way.IN_STEP or self.max_age)
 
     def limits(self) -> dict[str, float]:
         """Those that are set."""
@@ -98,6 +117,13 @@ def is_numeric(key: str) -> bool:
     """Whether a flat key holds one number."""
     found = material_key(key)
     return not found[1].startswith("discount") if found else key in NUMERIC_KEYS
+
+
+def is_on_the_fill(key: str) -> bool:
+    """Whether a flat key limits μ, p or a dose, and not the runs or the orders."""
+    found = material_key(key)
+    limit = MATERIAL_LIMITS.get(found[1]) if found else LIMITS.get(key)
+    return limit is not None and limit.bounds in ("mean", "conforming_rate", "dose")
 
 
 def is_required(key: str) -> bool:

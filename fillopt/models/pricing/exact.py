@@ -3,27 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from fillopt.models.extensions.base import Flow
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import MaterialPlan, Plan, Policy, Regime
-from fillopt.models.pricing.flow import batch_flow, continuous_flow, flow_of, material_flow
+from fillopt.models.plan import MaterialPlan, Plan, Policy, Regime, Way
+from fillopt.models.pricing.flow import Order, batch_flow, continuous_flow, flow_of, material_flow
 from fillopt.models.pricing.limits import broken_limits
 from fillopt.models.pricing.supplies import Supply, supplies
 from fillopt.tolerances import ROW_MET
 
 
-class Order(NamedTuple):
-    """A further material's settings: its policy, or in continuous production its quantity."""
-
-    dose: float | None
-    policy: Policy | None
-    quantity: float = math.nan
-
-
 def orders_of(plan: Plan) -> list[Order]:
-    return [Order(one.dose, one.policy, one.order_quantity) for one in plan.materials]
+    return [Order(one.dose, one.policy, one.order_quantity, one.way) for one in plan.materials]
 
 
 def price_batch(
@@ -71,10 +62,11 @@ def _priced(
     p, cycle, batch = 1 - flow.fill.scrap, flow.cycle_time, run_size is not None
     main, *rest = supplies(scenario)
     step = scenario.limits.given().get("order_multiple", 0.0) if scenario.extended else 0.0
-    bought = [_bought(scenario, main, flow, None, step)]
+    bought = [_bought(scenario, main, flow, step)]
     for supply, use, order in zip(rest, flow.fill.other_uses, others, strict=True):
-        own = material_flow(scenario, flow, use, order.policy, order.quantity, supply.lot)
-        bought.append(_bought(scenario, supply, own, order.dose))
+        own = material_flow(scenario, flow, use, order, supply.lot)
+        priced = _bought(scenario, supply, own, supply.lot)
+        bought.append(replace(priced, dose=order.dose, way=order.way))
     first = bought[0]
 
     apart_from_material = scenario.fixed_unit_cost - scenario.salvage_value * flow.fill.scrap
@@ -97,8 +89,8 @@ def _priced(
         yield_rate=scenario.demand_rate + flow.gain,
         order_quantity=first.order_quantity,
         run_size=run_size,
-        runs_per_order=first.runs_per_order,
-        orders_per_run=first.orders_per_run,
+        runs_per_order=first["runs_per_order"],
+        orders_per_run=first["orders_per_run"],
         cycle_time=cycle if batch else None,
         order_interval=first.order_interval,
         peak_stock=flow.peak_stock,
@@ -114,9 +106,7 @@ def _priced(
     return plan
 
 
-def _bought(
-    scenario: Scenario, supply: Supply, flow: Flow, dose: float | None, step: float = 0.0
-) -> MaterialPlan:
+def _bought(scenario: Scenario, supply: Supply, flow: Flow, step: float) -> MaterialPlan:
     """One material's orders, and what they add to each cost term."""
     order, batch = _onto_edges(supply, flow.order, step), flow.run_time < math.inf
     tier = supply.tier_of(order)
@@ -125,11 +115,12 @@ def _bought(
     used = scenario.demand_rate * flow.fill.use / (1 - flow.fill.scrap)
     return MaterialPlan(
         name=supply.name,
-        dose=dose,
+        dose=None,
         runs_per_order=flow.n if batch else None,
         orders_per_run=flow.m if batch else None,
         order_quantity=order,
         order_interval=interval,
+        way=Way.IN_STEP,
         price_tier=tier.number,
         unit_price=price,
         costs={

@@ -2,15 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 from fillopt.models.extensions.base import Fill, Flow
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import Plan, Policy
+from fillopt.models.plan import Plan, Policy, Way
 from fillopt.models.pricing.fill import main_fill_use, scrap_rate, spare_share, surplus
 from fillopt.models.pricing.stages import staged
 from fillopt.models.replay import Replay, replay
 from fillopt.tolerances import AS_TYPED
+
+
+class Order(NamedTuple):
+    """A further material's settings. ``quantity`` is for a fixed load, or continuous production."""
+
+    dose: float | None
+    policy: Policy | None
+    quantity: float = math.nan
+    way: Way = Way.IN_STEP
 
 
 def fill_over_run(
@@ -68,16 +77,20 @@ def _without_stopping(scenario: Scenario, fill: Fill, order: float, gain: float)
     return Flow(fill, gain, 1, 1, math.inf, 0.0, lasts, order, 0.0, 0.0, order / 2)
 
 
-def material_flow(
-    scenario: Scenario, flow: Flow, use: float, policy: Policy | None, order: float, lot: float
-) -> Flow:
-    """A further material's, beside the main one's. Whole lots leave half a lot over, on average."""
-    fill = flow.fill._replace(use=use)
-    if policy:
-        own = _in_batches(scenario, fill, flow.run_time * scenario.production_rate, policy)
+def material_flow(scenario: Scenario, flow: Flow, use: float, order: Order, lot: float) -> Flow:
+    """A further material's, beside the main one's."""
+    fill, run_size = flow.fill._replace(use=use), flow.run_time * scenario.production_rate
+    if run_size == math.inf:
+        own = _without_stopping(scenario, fill, order.quantity, flow.gain)
+    elif order.way is Way.FIXED:  # the runs stop at every level of stock alike, so that is Q/2
+        runs = order.quantity / (run_size * use)
+        own = flow._replace(fill=fill, n=max(runs, 1.0), m=max(1 / runs, 1.0))
+        own = own._replace(order=order.quantity, material_stock=order.quantity / 2)
     else:
-        own = _without_stopping(scenario, fill, order, flow.gain)
-    return own._replace(material_stock=own.material_stock + lot / 2)
+        assert order.policy is not None
+        own = _in_batches(scenario, fill, run_size, order.policy)
+    carried_over = lot / 2 if order.way is Way.ROUNDED else 0.0
+    return own._replace(material_stock=own.material_stock + carried_over)
 
 
 def flow_of(scenario: Scenario, plan: Plan) -> Flow:
@@ -101,12 +114,8 @@ def _extended(scenario: Scenario, flow: Flow) -> Flow:
     return flow
 
 
-def replays(scenario: Scenario, plan: Plan, duration: float) -> list[Replay]:
-    """For the main material and then each further one, whose orders are not rounded to lots."""
+def main_replay(scenario: Scenario, plan: Plan, duration: float) -> Replay:
+    """The runs, the finished stock and the main material."""
     fill = fill_of(scenario, plan)
     steady = fill.lowest_mean == fill.highest_mean
-    found = [replay(scenario, plan, duration, use=fill.use if steady else 0.0)]
-    for one, use in zip(plan.materials, fill.other_uses, strict=True):
-        orders = {key: one[key] for key in ("runs_per_order", "orders_per_run", "order_quantity")}
-        found.append(replay(scenario, replace(plan, **orders), duration, use=use))
-    return found
+    return replay(scenario, plan, duration, use=fill.use if steady else 0.0)

@@ -8,7 +8,7 @@ from fillopt.models.fields import Range, Side
 from fillopt.models.input.materials import MATERIAL_LIMITS, Material
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import BUILT_IN_LIMITS, LIMITS
-from fillopt.models.plan import MaterialPlan, Plan
+from fillopt.models.plan import MaterialPlan, Plan, Way
 from fillopt.models.pricing.fill import (
     continuous_mean,
     main_fill_use,
@@ -17,9 +17,9 @@ from fillopt.models.pricing.fill import (
     spare_share,
 )
 from fillopt.models.pricing.flow import fill_of, flow_of, stock_gain
-from fillopt.models.pricing.supplies import main_supply
+from fillopt.models.pricing.supplies import main_supply, whole_lots
 from fillopt.models.pricing.tiers import Tier
-from fillopt.tolerances import AS_TYPED, BINDING, ROUNDING
+from fillopt.tolerances import AS_TYPED, BINDING, ROUNDING, ROW_MET
 
 _ENDLESS = {"run_size": math.inf, "utilization": 1.0}  # on a line that never stops
 
@@ -59,20 +59,33 @@ def _slacks(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, float]]:
         yield key, slack if LIMITS[key].side is Side.FLOOR else -slack
     for material, bought in zip(scenario.materials, plan.materials, strict=True):
         for key, bound in material.limits().items():
-            limit = MATERIAL_LIMITS[key]
-            value = bought[limit.bounds] if limit.bounds else _age(scenario, plan, material, bought)
-            slack = (value - bound) / max(value, bound)
-            yield f"{material.name}.{key}", slack if limit.side is Side.FLOOR else -slack
+            yield f"{material.name}.{key}", _own_slack(scenario, plan, material, bought, key, bound)
 
 
-def _age(scenario: Scenario, plan: Plan, material: Material, bought: MaterialPlan) -> float:
-    """From a delivery to its last use. What is carried over waits for the next run as well."""
+def _own_slack(
+    scenario: Scenario, plan: Plan, material: Material, bought: MaterialPlan, key: str, bound: float
+) -> float:
+    """Under one of a further material's limits."""
+    limit, lot = MATERIAL_LIMITS[key], material.order_multiple
+    value: float = bought[limit.bounds] if limit.bounds else _age(scenario, plan, bought, lot)
+    if key == "order_multiple" and bought.way is not Way.ROUNDED:
+        return -abs(value - bound * round(value / bound)) / value
+    if lot and limit.bounds == "order_quantity":
+        bound = whole_lots(bound, lot, up=limit.side is Side.FLOOR)
+    slack = (value - bound) / max(value, bound)
+    return slack if limit.side is Side.FLOOR else -slack
+
+
+def _age(scenario: Scenario, plan: Plan, bought: MaterialPlan, lot: float | None) -> float:
+    """The longest time from a delivery to its last use."""
     age, idle = bought.order_interval, 0.0
     if bought.policy and plan.run_size and plan.cycle_time:
         (n, m), running = bought.policy, plan.run_size / scenario.production_rate
         age, idle = (n - 1) * plan.cycle_time + running / m, plan.cycle_time - running
-    if material.order_multiple:
-        age += idle + bought.order_interval * material.order_multiple / bought.order_quantity
+        if bought.way is Way.FIXED:  # at worst it comes just before the line stops
+            age = running * n / m + math.ceil(n / m * (1 - ROW_MET)) * idle
+    if lot and bought.way is Way.ROUNDED:  # what is carried over waits for the next run as well
+        age += idle + bought.order_interval * lot / bought.order_quantity
     return age
 
 

@@ -2,19 +2,23 @@
 
 import math
 from bisect import bisect_right
+from functools import partial
 from typing import NamedTuple
 
 from fillopt.models.extensions.base import Waits
 from fillopt.models.fields import Range
+from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Way
 from fillopt.models.pricing.tiers import Tier, price_tiers, tiers
+from fillopt.tolerances import ROUNDING
 
 
 class Supply(NamedTuple):
     """``markup`` is α for what is filled, and 1 for pieces.
 
-    ``lot`` is a further material's order_multiple. Each order is rounded to it, and what is left
-    is carried over. The main material's multiple is exact, and is not here.
+    ``lot`` is a further material's order_multiple. Its ``orders`` and any all-units breaks are then
+    whole lots, so that they hold for every real order. The main material's multiple is not here.
     """
 
     name: str
@@ -24,10 +28,21 @@ class Supply(NamedTuple):
     orders: Range
     max_age: float
     lot: float = 0.0
+    ways: tuple[Way, ...] = (Way.IN_STEP,)
 
     def within(self, tier: Tier) -> Range:
         """The order quantities that are allowed in a tier."""
         return max(self.orders[0], tier.start), min(self.orders[1], tier.end)
+
+    def whole_orders(self, tier: Tier) -> Range:
+        """The same, for an order that is itself a whole number of lots."""
+        least, most = self.within(tier)
+        if not self.lot:
+            return least, most
+        next_tier = whole_lots(tier.end, self.lot, up=True)
+        return whole_lots(least, self.lot, up=True), min(
+            whole_lots(most, self.lot, up=False), next_tier - self.lot
+        )
 
     def open_tiers(self) -> list[Tier]:
         ranges = ((tier, *self.within(tier)) for tier in self.tiers)
@@ -53,14 +68,35 @@ def main_supply(scenario: Scenario) -> Supply:
 
 
 def supplies(scenario: Scenario) -> list[Supply]:
-    found = [main_supply(scenario)]
-    for one in scenario.materials:
-        lot = one.order_multiple or 0.0
-        markup = 1.0 if one.per_item else scenario.value_added_factor
-        orders = max(one.min_order_quantity or 0.0, lot), one.max_order_quantity or math.inf
-        prices, age = price_tiers(one.price, one.discount), one.max_age or math.inf
-        found.append(Supply(one.name, prices, one.order_cost, markup, orders, age, lot))
-    return found
+    return [main_supply(scenario), *(_supply_of(scenario, one) for one in scenario.materials)]
+
+
+def _supply_of(scenario: Scenario, one: Material) -> Supply:
+    least, most = one.min_order_quantity or 0.0, one.max_order_quantity or math.inf
+    discount, lot = one.discount, one.order_multiple or 0.0
+    prices = price_tiers(one.price, discount)
+    if lot:
+        least, most = max(whole_lots(least, lot, up=True), lot), whole_lots(most, lot, up=False)
+    if lot and discount and discount.kind == "all-units":
+        rounded = partial(whole_lots, lot=lot, up=True)
+        prices = tuple(x._replace(start=rounded(x.start), end=rounded(x.end)) for x in prices)
+    markup, age = 1.0 if one.per_item else scenario.value_added_factor, one.max_age or math.inf
+    return Supply(one.name, prices, one.order_cost, markup, (least, most), age, lot, one.ways)
+
+
+def whole_lots(amount: float, lot: float, up: bool) -> float:
+    """The nearest whole lots above or below. What is whole but for rounding counts as whole."""
+    if amount == math.inf:
+        return amount
+    lots = amount / lot
+    return lot * (math.ceil(lots * (1 - ROUNDING)) if up else math.floor(lots * (1 + ROUNDING)))
+
+
+def limits_on_lots(scenario: Scenario) -> list[str]:
+    """The order limits that are rounded to whole lots, so that easing one a little is no help."""
+    in_lots = (one for one in scenario.materials if one.order_multiple)
+    ends = ("min_order_quantity", "max_order_quantity")
+    return [f"{one.name}.{key}" for one in in_lots for key in ends if key in one.limits()]
 
 
 def can_be_bought(scenario: Scenario) -> bool:

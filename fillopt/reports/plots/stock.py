@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, policy_label
-from fillopt.models.pricing.flow import replays
+from fillopt.models.pricing.deliveries import deliveries_within
+from fillopt.models.pricing.flow import fill_of, main_replay
 from fillopt.models.replay import Replay
 from fillopt.reports.formats import Labels, number, printable
 from fillopt.reports.plots.style import BLUE, RED, finish, new_axes, plain_ticks
@@ -14,6 +16,7 @@ from fillopt.solvers.results.solution import line_of
 from fillopt.solvers.solve import quick_solution
 
 _MOST_LOTS = 200  # more teeth than this are a solid block
+Curve = tuple[list[float], list[float]]  # times, and the stock at each
 
 
 def plot_stock(
@@ -36,15 +39,16 @@ def plot_stock(
     elif plan.overproduces(scenario.demand_rate):  # long enough for the stock to level off
         settling = plan.peak_stock / (plan.yield_rate - scenario.demand_rate)
         duration = min(max(duration, 5 * settling), _MOST_LOTS * plan.order_interval)
-    history, *others = replays(scenario, plan, duration)
+    history = main_replay(scenario, plan, duration)
     for ax in axes:
         for start, end in history.runs:
             ax.axvspan(start, end, color="0.92", linewidth=0)
         ax.set_xlim(0, duration)
     _draw(top, history.times, history.finished, BLUE)
     time, bulk = units.scale_of("cycle_time", duration), units.bulk_unit(max(history.raw))
-    if others:
-        _draw_lanes(bottom, scenario, [history, *others])
+    if plan.materials:
+        others = [stock_of(scenario, plan, k, history) for k in range(len(plan.materials))]
+        _draw_lanes(bottom, scenario, [(history.times, history.raw), *others])
     else:
         _draw(bottom, history.times, history.raw, RED)
         plain_ticks(bottom.yaxis, unit=bulk.size)
@@ -57,7 +61,7 @@ def plot_stock(
         top.text(0.5, 0.5, note, ha="center", transform=top.transAxes)
     title = f"Stock over time, {policy_label(plan.policy)} (shaded while the line runs)"
     finish(top, title, "", "finished (items)", scenario.name)
-    held = "" if others else units.axis("material", bulk.name)
+    held = "" if plan.materials else units.axis("material", bulk.name)
     finish(bottom, "", units.axis("time", time.name), held)
     return axes
 
@@ -67,15 +71,26 @@ def _draw(ax: Axes, times: list[float], stock: list[float], colour: str) -> None
     ax.set_ylim(0, 1.1 * max(stock) or 1)
 
 
-def _draw_lanes(ax: Axes, scenario: Scenario, histories: list[Replay]) -> None:
+def stock_of(scenario: Scenario, plan: Plan, place: int, line: Replay) -> Curve:
+    """A further material's: what has been delivered, less what the runs have used."""
+    real = deliveries_within(scenario, plan, place, line.times[-1])
+    rate = scenario.production_rate * fill_of(scenario, plan).other_uses[place]
+    starts, ends = np.array(line.runs).T
+    turns = [(time, 0.0) for time in (*starts, *ends, line.times[-1], *real.times)]
+    times, arrivals = np.array(sorted([*turns, *zip(real.times, real.quantities, strict=True)])).T
+    running = np.clip(times[:, None] - starts, 0, ends - starts).sum(axis=1)
+    return times.tolist(), (arrivals.cumsum() - rate * running).tolist()
+
+
+def _draw_lanes(ax: Axes, scenario: Scenario, curves: list[Curve]) -> None:
     """A lane for each material, from 0 to its own peak."""
     names = ["main", *(printable(one.name)[:20] for one in scenario.materials)]
     counted = [False, *(bool(one.per_item) for one in scenario.materials)]
     size = 9 if len(names) <= 8 else 5
-    for lane, (history, pieces) in enumerate(zip(histories, counted, strict=True)):
-        peak = max(history.raw)
-        heights = [lane + 0.4 - 0.8 * stock / peak for stock in history.raw]
-        ax.plot(history.times, heights, color=RED, linewidth=1.2, zorder=3)
+    for lane, ((times, stocks), pieces) in enumerate(zip(curves, counted, strict=True)):
+        peak = max(stocks)
+        heights = [lane + 0.4 - 0.8 * stock / peak for stock in stocks]
+        ax.plot(times, heights, color=RED, linewidth=1.2, zorder=3)
         amount = number(peak, 3) if pieces else Labels.of(scenario).bulk(peak, 3)
         place = ax.get_yaxis_transform()
         ax.text(1, lane, f"  peak {amount}", va="center", fontsize=size, transform=place)

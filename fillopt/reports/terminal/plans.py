@@ -3,6 +3,7 @@
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
 from fillopt.reports import advice, present
+from fillopt.reports.orders import order_grid
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.reports.terminal.trace import print_trace
 from fillopt.solvers.results.solution import Solution
@@ -11,17 +12,18 @@ from fillopt.studies.comparison import Comparison
 
 def print_solution(solution: Solution, headline: str = "") -> None:
     """``headline`` is the one of its warnings that goes first."""
-    scenario = solution.scenario
-    if headline:
-        say([headline])
+    scenario, (first, warnings) = solution.scenario, advice.first_line(solution, headline)
+    if first:
+        say([first])
         gap()
     if solution.trace:
         print_trace(solution.trace)
     heading(scenario.name or "Recommended plan")
     say(advice.instructions(scenario, solution), indent=2)
+    _print_orders(scenario, solution)
     say([advice.cost_sentence(scenario, solution)])
     _print_extensions(scenario, solution)
-    _print_warnings(scenario, [text for text in solution.warnings if text != headline])
+    _print_warnings(scenario, warnings)
     if alternative := advice.batch_alternative(solution):
         gap()
         say([alternative[0]])
@@ -41,6 +43,13 @@ def print_solution(solution: Solution, headline: str = "") -> None:
     say(advice.grounds(solution))
 
 
+def _print_orders(scenario: Scenario, plan: Plan) -> None:
+    if grid := order_grid(scenario, plan):
+        gap()
+        show(grid)
+        gap()
+
+
 def _print_extensions(scenario: Scenario, plan: Plan) -> None:
     if lines := advice.extension_sentences(scenario, plan):
         gap()
@@ -56,12 +65,15 @@ def _print_warnings(scenario: Scenario, warnings: list[str]) -> None:
 def print_evaluation(scenario: Scenario, plan: Plan, best: Solution | None) -> None:
     heading("Your settings")
     say(present.own_instructions(scenario, plan), indent=2)
+    _print_orders(scenario, plan)
     say([advice.cost_sentence(scenario, plan)])
     say(present.broken_sentences(scenario, plan))
     _print_extensions(scenario, plan)
     gap()
     heading(present.verdict(scenario, plan, best))
-    say(advice.instructions(scenario, best) if best else [], indent=2)
+    if best:
+        say(advice.instructions(scenario, best), indent=2)
+        _print_orders(scenario, best)
     _print_warnings(scenario, present.warnings_of(scenario, plan, best))
     gap()
     show(present.costs_side_by_side(scenario, plan, best))

@@ -56,6 +56,7 @@ def show(grid: Grid) -> None:
     for row in grid.rows:
         table.add_row(*map(printable, row))
     _console().print(table, soft_wrap=False)
+    say([grid.note] if grid.note else [])
 
 
 def tell(text: str) -> None:

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from fillopt.errors import FilloptError, InfeasibleError, SolverError
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.input.scenario import Scenario
+from fillopt.models.pricing.supplies import can_be_bought
 from fillopt.solvers.general.proof.prover import Verdict
 from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.search.explore import Exploration
@@ -31,12 +32,18 @@ def beyond_finite_runs(reading: Reading, search: Exploration, seconds: float) ->
 def no_plan(
     reading: Reading, search: Exploration, verdict: Verdict, seconds: float
 ) -> FilloptError:
-    groups = _groups(reading)
     if verdict.bound < math.inf:
-        return _nothing_found(search, verdict, ", ".join(groups) or "the variables' bounds")
-    deadline = time.monotonic() + seconds
+        suspects = ", ".join(_groups(reading)) or "the variables' bounds"
+        return _nothing_found(search, verdict, suspects)
     if reading.is_a_recipe_as_built:
-        return _of_a_recipe(reading.scenario, search, seconds)
+        error = _of_a_recipe(reading.scenario, search, seconds)
+    else:
+        error = _of_an_edit(reading, search, seconds)
+    return InfeasibleError(f"{error} {verdict.obstacle or ''}".strip(), error.conflict)
+
+
+def _of_an_edit(reading: Reading, search: Exploration, seconds: float) -> InfeasibleError:
+    groups, deadline = _groups(reading), time.monotonic() + seconds
 
     def conflicts(chosen: tuple[str, ...]) -> bool:
         trial = search.with_rows({row for name in chosen for row in groups[name]})
@@ -51,8 +58,10 @@ def no_plan(
     return conflict_error(scenario, values)
 
 
-def _of_a_recipe(scenario: Scenario, search: Exploration, seconds: float) -> FilloptError:
+def _of_a_recipe(scenario: Scenario, search: Exploration, seconds: float) -> InfeasibleError:
     def clash(kept: Names) -> bool:
+        if not can_be_bought(scenario):  # which takes no search to tell
+            return not can_be_bought(scenario.keeping(kept))
         trial = search.of_another(scenario.keeping(kept))
         return trial.run(seconds / 10, any_plan=True).bound == math.inf
 

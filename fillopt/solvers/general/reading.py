@@ -13,6 +13,7 @@ from fillopt.models.formulation.core import AsBuilt, own_bounds
 from fillopt.models.formulation.discounts import price_list
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import Discount
+from fillopt.models.plan import Way
 from fillopt.solvers.algebra.from_pyomo import Power, Translator
 from fillopt.solvers.algebra.graph import Expr, Node, Variable, variables_of
 from fillopt.solvers.algebra.intervals import range_over
@@ -20,6 +21,7 @@ from fillopt.solvers.algebra.problem import Problem, Row
 from fillopt.solvers.general import refusals
 from fillopt.solvers.general.replacements import replaced_in
 from fillopt.solvers.general.unused import unused_attributes
+from fillopt.solvers.general.ways import open_ways, with_counts_in_use
 
 _MET_BY_EVERY_REGION = ("one_policy", "one_tier", "never_negative", "meets_demand", "above_limit")
 _PLAN_FIELDS = (
@@ -45,9 +47,10 @@ class Reading:
         constraints: by the name of their rows.
         replaced: the built components that others have taken the place of, by name.
         waived: the user's constraints that only the limit of ever longer runs can meet.
+        ways: those that are open to each further material. They can be given, to hold it to them.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, ways: dict[str, list[Way]] | None = None) -> None:
         self.model = model
         self.built: AsBuilt = model._as_built
         refusals.refuse_unsolvable(model, self.built)
@@ -60,11 +63,23 @@ class Reading:
         )
         self._of_materials: dict[int, str] = {}  # the names of their built rows, by id
         self._rows_dropped, self._built_variables = False, self.built.variables
+        self._shut: set[int] = set()  # the ids of the variables of the ways that are not open
         self._following: set[str] = set()
         self._translate = Translator(self._component)
         self._read_decisions()
         self.parameters = {key: self._read(key) for key in self.built.scenario.numbers()}
-        self.scenario = self._read_scenario()
+        intact = {
+            id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
+        }
+        self.scenario = self._read_scenario(intact)
+        self._timetabled = with_counts_in_use(model, self.blocks, intact)
+        self.ways = ways or open_ways(model, self.scenario, self._timetabled)
+        self._shut |= {
+            id(var)
+            for name, block in self.blocks.items()
+            for way, var in getattr(block, "way", {}).items()
+            if way not in self.ways[name]
+        }
         self.conforming = self._read("conforming_rate")
         for rate in (model.conforming_rate, self.built.components["conforming_rate"]):
             self._translate.define(rate, self.p)
@@ -80,7 +95,13 @@ class Reading:
         """What the user may not expect of how the model was read."""
         replaced = '"{}" was replaced, and is used wherever the original was.'
         waived = 'No finite run meets "{}". It is met only in the limit of ever longer runs.'
+        timetabled = "The edit uses n or m of {}, so a fixed load was not considered for it."
         return [
+            *(
+                timetabled.format(x)
+                for x in sorted(self._timetabled)
+                if Way.FIXED not in self.ways[x]
+            ),
             *map(replaced.format, self.replaced),
             *map(waived.format, sorted(self.waived)),
             *unused_attributes(self.model),
@@ -151,7 +172,8 @@ class Reading:
         for name, block in self.blocks.items():
             parts = {key: block.component(key) for key in _MATERIAL_FIELDS}
             parts |= {f"costs.{term}": cost for term, cost in block.costs.items()}
-            parts |= {f"in_tier.{j}": var for j, var in getattr(block, "in_tier", {}).items()}
+            for choice in ("in_tier", "way"):
+                parts |= {f"{choice}.{j}": var for j, var in getattr(block, choice, {}).items()}
             fields |= {
                 f"materials[{name}].{k}": self._translate(x)
                 for k, x in parts.items()
@@ -179,7 +201,7 @@ class Reading:
                 raise ModelError(f'"{item.name}", in {where}, has no expression. Give it one.')
             return self._translate(item.expr)
         if item.is_variable_type():
-            bounds = refusals.checked_range(item)
+            bounds = (0.0, 0.0) if id(item) in self._shut else refusals.checked_range(item)
             if not item.fixed:
                 variable = Variable(item.name, bounds, integer=item.is_integer())
                 self.own[variable] = item
@@ -200,11 +222,8 @@ class Reading:
         self._following.remove(name)
         return meaning
 
-    def _read_scenario(self) -> Scenario:
+    def _read_scenario(self, intact: set[int]) -> Scenario:
         """The scenario as built, with each key that the user has since changed or removed."""
-        intact = {
-            id(part) for part, was in self.built.definitions if not refusals.is_changed(part, was)
-        }
         changes = self._changed_numbers() | self._read_limits(intact) | self._read_materials(intact)
         try:  # a search for a conflict builds scenarios that no user could give
             scenario = self.built.scenario.replace(**changes) if changes else self.built.scenario
@@ -241,6 +260,8 @@ class Reading:
         dropped = set(self.built.row_names) - set(self.limits)
         if dropped & {"setup_time", "max_utilization"}:
             dropped |= {"setup_time", "max_utilization"}
+        # A dose's row for a key that has fallen now counts as the user's own.
+        self.limits = [key for key in self.limits if key.rpartition(".")[2] not in dropped]
         self._rows_dropped |= bool(dropped - built.numbers().keys())  # rules, which have no key
         return dict.fromkeys(dropped & built.limits.given().keys())
 

@@ -14,6 +14,7 @@ from fillopt.errors import ModelError
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Range
 from fillopt.models.formulation.core import typical_sizes
+from fillopt.models.plan import Way
 from fillopt.solvers.algebra.cancelling import collected, without_positive_factors
 from fillopt.solvers.algebra.graph import (
     Expr,
@@ -132,7 +133,8 @@ class RegionMaker:
         self._own: dict[Variable, Variable] = {}  # from each scaled variable to the user's
         for variable in reading.free_variables():
             self._add_scaled(variable)
-        growing = {id(block.orders_per_run) for block in reading.blocks.values()}
+        timetabled = (name for name, ways in reading.ways.items() if Way.FIXED not in ways)
+        growing = {id(reading.blocks[name].orders_per_run) for name in timetabled}
         self._paces = {
             variable: Variable(variable.name, _POSITIVE, logarithmic=True)
             for variable, var in reading.own.items()
@@ -206,11 +208,17 @@ class RegionMaker:
                 yield f'"{error.row.name}"' if error.row else self._term(placing, error.growth)
 
     def _endless_orders(self, count: Variable) -> dict[Node, Expr]:
-        """In an endless run a further material has n = 1, and its m keeps pace with the main's."""
-        blocks, found = self._reading.blocks.values(), dict[Node, Expr]()
-        ones = {id(block.runs_per_order) for block in blocks}
-        found |= {
-            v: 1.0 for v, var in self._reading.own.items() if id(var) in ones and v.bounds[0] <= 1
+        """In an endless run a lot is a fixed load. Other materials have n = 1 and a growing m."""
+        values = dict[int, float]()
+        for name, block in self._reading.blocks.items():
+            values[id(block.runs_per_order)] = 1.0
+            if Way.FIXED in self._reading.ways[name]:
+                values |= {id(block.component(key)): 1.0 for key in ("orders_per_run", "stops")}
+                values |= {id(var): float(way == Way.FIXED) for way, var in block.way.items()}
+        found: dict[Node, Expr] = {
+            v: values[id(var)]
+            for v, var in self._reading.own.items()
+            if v.bounds[0] <= values.get(id(var), math.nan)
         }
         return found | {variable: count * pace for variable, pace in self._paces.items()}
 

@@ -6,7 +6,10 @@ from dataclasses import replace
 from fillopt.errors import SolverError
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Status
+from fillopt.models.pricing.deliveries import check_deliveries
 from fillopt.models.pricing.exact import priced_again
+from fillopt.models.pricing.limits import binding_limits
+from fillopt.models.pricing.supplies import limits_on_lots
 from fillopt.solvers.algebra.graph import Node, add, terms_of
 from fillopt.solvers.analytic.optimum import solve_analytic
 from fillopt.solvers.general.prices import Binding, binding_rows
@@ -38,6 +41,9 @@ def solution_of(
     # A built row with no number to ease, such as the law's, gets no price.
     equalities = {row.name for row in reading.problem.rows if row.equality}
     unpriced = {key for key in reading.limits if key in equalities or key in scenario.rules()}
+    on_lots = limits_on_lots(scenario) if reading.only_adds_rows else []
+    by_lots = {key: 0.0 for key in on_lots if key in binding_limits(scenario, plan)}
+    unpriced |= by_lots.keys()
     binding = binding_rows(found, backend, unpriced)
     binding = [item for item in binding if not item.row.name.startswith(_ON_COUNTS)]
     check = _cross_check(reading, plan)
@@ -53,8 +59,8 @@ def solution_of(
         objective=None if reading.sense > 0 else -found.cost,
         cross_check=check,
         subproblems=search.finder.tried,
-        binding=list(dict.fromkeys(item.row.name for item in binding)),
-        shadow_prices=_shadow_prices(scenario, plan, binding, reading.limits),
+        binding=list(dict.fromkeys([*(item.row.name for item in binding), *by_lots])),
+        shadow_prices=_shadow_prices(scenario, plan, binding, reading.limits) | by_lots,
         variables={
             v.name: outputs[v]
             for v in reading.free_variables()
@@ -110,6 +116,7 @@ def _priced_again(scenario: Scenario, plan: Plan) -> Plan:
             f"the model's plan costs {plan.total_cost:.10g}, but exact pricing gives "
             f"{exact.total_cost:.10g} and finds it breaks {exact.violations or 'nothing'}."
         )
+    check_deliveries(scenario, exact)
     return exact
 
 

@@ -1,4 +1,4 @@
-"""A lower bound in each box: the shared cost, and for each material its cheapest way to order."""
+"""A lower bound in each box: the shared cost, and for each material its cheapest option."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,10 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy
 from fillopt.solvers.algebra.bands import Band
 from fillopt.solvers.algebra.planes import Lowest, Planes, lowest
-from fillopt.solvers.recipe.orders import WAYS, Offers, Ordering, Ways
+from fillopt.solvers.recipe.lots import PRICED
+from fillopt.solvers.recipe.offers import Offers, OpenWays, main_is_in_lots
+from fillopt.solvers.recipe.orders import Options, Ordering
+from fillopt.solvers.recipe.rows import option_rows, tighten_runs
 from fillopt.solvers.recipe.shared import RecipeBoxes, Shared, step_of
 from fillopt.tolerances import BINDING, ROUNDING, ROW_MET
 
@@ -24,64 +27,73 @@ class Examined(NamedTuple):
     Attributes:
         point: where each box's planes are lowest.
         estimate: the cost there, or infinity where that is too uncertain to be a lead.
-        tiers, ranks, orders: by material, the best way to order there.
+        offers, ranks, orders: by material, the best option there.
         lots: the main order or the run in its multiples, or NaN where that is no cause to split.
     """
 
     boxes: RecipeBoxes
     point: Floats
     estimate: Floats
-    tiers: Floats
+    offers: NDArray[np.intp]
     ranks: Floats
     orders: Floats
     lots: Floats
 
 
 class _Envelope(NamedTuple):
-    """By material: a plane under all of its ways, from the one that is best in the middle."""
+    """By material: a plane under all of its options, from the one that is best in the middle."""
 
     best: NDArray[np.intp]
     slopes: Floats
     level: Floats
     floor: Floats
-    alone: Mask  # whether there is no other way
+    alone: Mask  # whether there is no other option
 
 
 class RecipeBound:
-    def __init__(self, scenario: Scenario, policy: Policy | None, time_price: float) -> None:
+    def __init__(
+        self, scenario: Scenario, ways: OpenWays, policy: Policy | None, time_price: float
+    ) -> None:
         self._scenario, self._policy, self._time_price = scenario, policy, time_price
-        self.offers = Offers.of(scenario)
-        self._owner = np.repeat(self.offers.material, WAYS)
+        self.offers = Offers.of(scenario, ways)
+        self._owner = np.repeat(self.offers.material, PRICED)
         self._starts = np.flatnonzero(np.diff(self._owner, prepend=-1))
+        self._sources_in_lots = set(self.offers.source[self.offers.step[:, 0] > 0].tolist())
+        self._tied_sources = _tied_sources(scenario, self.offers)
 
     def examine(self, boxes: RecipeBoxes, target: float) -> Examined:
-        # 1. Each material's ways to order, and one plane under those that can still win.
+        # 1. Each material's options to order, and one plane under those that can still win.
         shared = Shared(self._scenario, boxes)
         ordering, rest = Ordering(shared, self.offers, self._policy), shared.cost(self._time_price)
-        ways, each = ordering.ways(), np.arange(len(boxes))
-        envelope = self._envelope(ways)
-        if target < math.inf:
-            ways = self._without_the_dear(ways, envelope, rest, target)
-            envelope = self._envelope(ways)
-        ranks, orders = ways.rank[envelope.best, each], ways.order[envelope.best, each]
-        offers = envelope.best // WAYS
+        options, envelope = self._contenders(ordering, rest, target)
+        rows, each, empty = [*shared.rows()], np.arange(len(boxes)), np.zeros(len(boxes), bool)
+        for source in self._tied_sources:
+            on_the_run, clash = tighten_runs(ordering, source, options)
+            rows, empty = rows + on_the_run, empty | clash
+        if self._tied_sources:
+            options, envelope = self._contenders(ordering, rest, target)
+        ranks, orders = options.rank[envelope.best, each], options.order[envelope.best, each]
+        offers = envelope.best // PRICED
 
-        # 2. The line's limits, and those of each material that has only one way left.
-        rows = [*shared.rows()]
-        for offer, rank, alone in zip(offers, ranks, envelope.alone, strict=True):
-            rows += ordering.rows(offer, np.where(alone, rank, np.nan))
+        # 2. The line's limits, and those of each material that has only one option left.
+        settled = np.where(envelope.alone & options.exact[envelope.best, each], ranks, np.nan)
+        for own in zip(offers, settled, orders, strict=True):
+            rows += option_rows(ordering, *own)
 
         # 3. The bound is the least of the planes within those limits.
-        found = lowest(_planes(ways, envelope, rest, rows), target)
+        found = lowest(_planes(options, envelope, rest, rows), target)
         floor = (envelope.floor.sum(axis=0) + rest.low) * (1 - ROUNDING)
         bound = np.fmax(np.fmax(found.least, floor), boxes.bound)
         bound = np.where((found.starts > found.ends).any(axis=0), np.fmax(bound, target), bound)
-        bound[found.empty | np.any([row.low > ROW_MET for row in rows], axis=0)] = math.inf
+        broken = np.any([row.low > ROW_MET for row in rows], axis=0)
+        bound[found.empty | empty | broken] = math.inf
         lows, point, highs = _what_is_left(boxes, found)
 
         # 4. What guides the search: where to split, and whether to look for a plan here.
         run, cycle = ordering.factors[1].run, shared.cycle
-        swing = abs(run.slopes) / run.high + abs(shared.busy.slopes)
+        in_lots = (ordering.factors[k].run for k in self._sources_in_lots)
+        swing = np.max([abs(x.slopes) / x.high for x in (run, *in_lots)], axis=0)
+        swing += abs(shared.busy.slopes)
         swing += 1e-3 * abs(cycle.slopes) / cycle.high
         unexplained = np.fmin(target, 2 * abs(bound)) - bound - found.blame.sum(axis=0)
         need = self._need(shared, found, unexplained, swing + found.doubt)
@@ -90,36 +102,49 @@ class RecipeBound:
             RecipeBoxes(lows, highs, bound, need, boxes.lots),
             point,
             np.where(narrow, bound + found.error, math.inf),
-            self.offers.tier[offers, 0],
+            offers,
             ranks,
             orders,
             self._lots(shared, orders[0], ranks[0], run.high / run.low - 1),
         )
 
-    def _envelope(self, ways: Ways) -> _Envelope:
-        each, places = np.arange(ways.level.shape[1]), np.arange(len(self._owner))[:, None]
-        least = np.minimum.reduceat(ways.level, self._starts)
+    def _contenders(
+        self, ordering: Ordering, rest: Band, target: float
+    ) -> tuple[Options, _Envelope]:
+        options = ordering.options()
+        if target < math.inf:
+            options = self._without_the_dear(options, self._envelope(options), rest, target)
+        return options, self._envelope(options)
+
+    def _envelope(self, options: Options) -> _Envelope:
+        each, places = np.arange(options.level.shape[1]), np.arange(len(self._owner))[:, None]
+        least = np.minimum.reduceat(options.level, self._starts)
         best = np.minimum.reduceat(
-            np.where(ways.level <= least[self._owner], places, len(places) - 1), self._starts
+            np.where(options.level <= least[self._owner], places, len(places) - 1), self._starts
         )
-        slopes = ways.slopes[best, :, each].swapaxes(1, 2)
-        apart = abs(ways.slopes - slopes[self._owner]).sum(axis=1)
+        slopes = options.slopes[best, :, each].swapaxes(1, 2)
+        apart = abs(options.slopes - slopes[self._owner]).sum(axis=1)
         return _Envelope(
             best,
             slopes,
-            np.minimum.reduceat(ways.level - apart, self._starts),
-            np.minimum.reduceat(ways.floor, self._starts),
-            np.add.reduceat(ways.level < math.inf, self._starts, dtype=int) == 1,
+            np.minimum.reduceat(options.level - apart, self._starts),
+            np.minimum.reduceat(options.floor, self._starts),
+            np.add.reduceat(options.level < math.inf, self._starts, dtype=int) == 1,
         )
 
-    def _without_the_dear(self, ways: Ways, envelope: _Envelope, rest: Band, target: float) -> Ways:
-        """Drop each way with which no plan in the box can beat the target."""
+    def _without_the_dear(
+        self, options: Options, envelope: _Envelope, rest: Band, target: float
+    ) -> Options:
+        """Drop each option with which no plan in the box can beat the target."""
         of_the_others = rest.slopes + envelope.slopes.sum(axis=0) - envelope.slopes
-        slopes = of_the_others[self._owner] + ways.slopes
-        level = (rest.below + envelope.level.sum(axis=0) - envelope.level)[self._owner] + ways.level
+        slopes = of_the_others[self._owner] + options.slopes
+        level = (rest.below + envelope.level.sum(axis=0) - envelope.level)[
+            self._owner
+        ] + options.level
         dear = level - abs(slopes).sum(axis=1) >= target * (1 + ROUNDING)
-        return ways._replace(
-            level=np.where(dear, math.inf, ways.level), floor=np.where(dear, math.inf, ways.floor)
+        return options._replace(
+            level=np.where(dear, math.inf, options.level),
+            floor=np.where(dear, math.inf, options.floor),
         )
 
     def _need(self, shared: Shared, found: Lowest, unexplained: Floats, swing: Floats) -> Floats:
@@ -132,14 +157,15 @@ class RecipeBound:
         builds_stock = (busy < 1 - ROUNDING) | bool(self._policy)
         swing[-1] = np.where(shared.boxes.endless, np.where(builds_stock, 1.0, 0.0), swing[-1])
         if step_of(self._scenario, "mean"):
-            swing[0] = swing.max(axis=0)
+            swing[:-1] = swing.max(axis=0)
         shares = swing / (swing.sum(axis=0) + SMALLEST)
         unexplained = _finite(np.fmax(unexplained, 0.0))
         return np.asarray(_finite(found.blame) + unexplained * shares + SMALLEST)
 
     def _lots(self, shared: Shared, order: Floats, rank: Floats, swing: Floats) -> Floats:
         boxes = shared.boxes
-        if step := step_of(self._scenario, "order_quantity"):
+        step = step_of(self._scenario, "order_quantity")
+        if step and not main_is_in_lots(self._scenario):
             lots = order / step
             undecided = np.where(np.isnan(rank), abs(lots - lots.round()) > BINDING, True)
         elif step := step_of(self._scenario, "run_size"):
@@ -153,16 +179,25 @@ class RecipeBound:
         )
 
 
-def _planes(ways: Ways, envelope: _Envelope, rest: Band, rows: list[Band]) -> Planes:
+def _tied_sources(scenario: Scenario, offers: Offers) -> list[int]:
+    """The rates on which more than one whole number can depend: an order's, or the run's."""
+    tying = offers.tying[:, 0]
+    pairs = zip(offers.material[tying].tolist(), offers.source[tying].tolist(), strict=True)
+    sources = [source for _, source in set(pairs)]
+    sources += [0] if step_of(scenario, "run_size") else []
+    return sorted({source for source in sources if sources.count(source) > 1})
+
+
+def _planes(options: Options, envelope: _Envelope, rest: Band, rows: list[Band]) -> Planes:
     """One under the whole cost, and then one under each row."""
     best, each, limits = envelope.best, np.arange(len(rest.low)), Planes.under(rows)
     level = envelope.level.sum(axis=0) + rest.below
-    doubt = ways.level[best, each] - envelope.level + ways.error[best, each]
+    doubt = options.level[best, each] - envelope.level + options.error[best, each]
     return Planes(
         np.concatenate([[envelope.slopes.sum(axis=0) + rest.slopes], limits.slopes]),
         np.vstack([_finite(level * (1 - np.sign(level) * ROUNDING)), limits.level - ROW_MET]),
         np.vstack([_finite(doubt.sum(axis=0) + rest.above - rest.below), limits.width]),
-        np.concatenate([[ways.blame[best, :, each].sum(axis=0).T + rest.blame], limits.blame]),
+        np.concatenate([[options.blame[best, :, each].sum(axis=0).T + rest.blame], limits.blame]),
     )
 
 

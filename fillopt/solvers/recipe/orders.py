@@ -1,33 +1,31 @@
-"""A plane under one material's cost, for each way of ordering it that can be best in a box.
+"""A plane under one material's cost, for each option that can be its best in a box.
 
 With w the rate of use, X = wT the material in a run and k = n/m, a tier costs
 
     a·c·Gw + (a·e·G + K)/(kT) + h₁(cX + e/k)(n − 1 + β/m)/2 + h₁W(c + e/(kX))/2
 
-for price c, surcharge e, markup a and lot W. That is a sum of the ``Factors`` with weights from 0,
-and is convex in the order kX. So the best policy is next to the best real one.
+for price c, surcharge e and markup a, where W is the lot if orders are rounded. A fixed
+load Q costs
+
+    a(c + e/Q)Gw + Kw/Q + h₁(cQ + e)/2.
+
+Each is a sum of the ``Factors`` with weights from 0, and is convex in the order.
 """
 
 import math
-from collections.abc import Iterator
-from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fillopt.models.fields import SMALLEST, Floats, Mask
-from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy
-from fillopt.models.pricing.supplies import supplies
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
 from fillopt.solvers.analytic.closed_form import best_integer, counts_of
-from fillopt.solvers.recipe.shared import Shared, between, scaled, step_of
-from fillopt.tolerances import ROUNDING
-
-WAYS = 3  # policies that are priced in each tier. Where more could be best, the order is left real
-_OUT = 1 + 10 * ROUNDING
+from fillopt.solvers.recipe import lots
+from fillopt.solvers.recipe.lots import OUT, PRICED, Candidates, Ends, Ranks, rank_of
+from fillopt.solvers.recipe.offers import Offers
+from fillopt.solvers.recipe.shared import Shared, step_of
 
 
 class Factors(NamedTuple):
@@ -64,54 +62,15 @@ class Factors(NamedTuple):
 _POWERS = np.array([1, 0, 0, 1, 1, 0, 0, -1, 1, 1])  # of the rate, in each factor
 
 
-class Offers(NamedTuple):
-    """A row for each open tier of each material, and one column."""
-
-    material: NDArray[np.intp]  # with no column
-    source: NDArray[np.intp]  # which of ``Shared.rates``; with no column
-    portion: Floats  # of that rate
-    tier: Floats
-    price: Floats
-    surcharge: Floats
-    markup: Floats
-    order_cost: Floats
-    least: Floats
-    most: Floats
-    age: Floats
-    lot: Floats
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Offers":
-        bought = zip(supplies(scenario), _uses(scenario), strict=True)
-        rows = [
-            (place, *use, tier.number, tier.price, tier.surcharge, supply.markup, supply.order_cost,
-             *supply.within(tier), supply.max_age, supply.lot)
-            for place, (supply, use) in enumerate(bought)
-            for tier in supply.open_tiers()
-        ]  # fmt: skip
-        material, source, *numbers = np.array(rows).T
-        return cls(material.astype(int), source.astype(int), *(x[:, None] for x in numbers))
-
-
-def _uses(scenario: Scenario) -> Iterator[tuple[int, float]]:
-    """For each material, which of the shared rates it follows, and its portion of that."""
-    yield 1, 1 - sum(one.share or 0.0 for one in scenario.materials)
-    doses = count(2)
-    for one in scenario.materials:
-        if one.is_dose:
-            yield next(doses), 1.0
-        else:
-            yield (0, one.per_item) if one.per_item else (1, one.share or 0.0)
-
-
-class Ways(NamedTuple):
-    """The first axis counts the offers and then the ways in each. The last counts the boxes.
+class Options(NamedTuple):
+    """The first axis counts the offers and then the options of each. The last counts the boxes.
 
     Attributes:
-        level: infinite for a way that is not possible.
+        level: infinite for an option that is not possible.
         floor: the cost's least value by ranges alone.
-        rank: the policy, or NaN where the order is left real.
+        rank: as for ``Candidates``, or NaN where the order is left free of the run.
         order: at the box's middle.
+        exact: whether the option is one policy or load, and does not stand for many.
     """
 
     slopes: Floats
@@ -121,13 +80,14 @@ class Ways(NamedTuple):
     blame: Floats
     rank: Floats
     order: Floats
+    exact: Mask
 
 
 class Ordering:
-    """The ways of ordering in some boxes. ``policy`` holds the main material to one."""
+    """The options for ordering in some boxes. ``policy`` holds the main material to one."""
 
     def __init__(self, shared: Shared, offers: Offers, policy: Policy | None) -> None:
-        self._shared, self._offers, self._policy = shared, offers, policy
+        self.shared, self.offers, self._policy = shared, offers, policy
         self._half = shared.scenario.holding_rate / 2
         self.factors = {k: Factors.of(shared, shared.rates[k]) for k in set(offers.source.tolist())}
         self._parts = {name: self._stacked(name) for name in Band._fields if name != "reach"}
@@ -148,21 +108,23 @@ class Ordering:
         by_source = {
             k: np.array([getattr(x, part) for x in found]) for k, found in self.factors.items()
         }
-        values = np.array([by_source[k] for k in self._offers.source.tolist()])
-        scale = self._offers.portion**_POWERS
+        values = np.array([by_source[k] for k in self.offers.source.tolist()])
+        scale = self.offers.portion**_POWERS
         return np.asarray(values * scale.reshape(*scale.shape, *[1] * (values.ndim - 2)))
 
-    def ways(self) -> Ways:
-        first, last = self._ranks()
-        real = (last - first >= WAYS) | self._shared.boxes.endless
-        ranks = first[:, None] + np.arange(WAYS)[:, None]
-        weights, possible = self._weights(ranks), (ranks <= last[:, None]) & ~real[:, None]
-        orders = _ratio(ranks) * np.sqrt(self.low["run"] * self.high["run"])[:, None]
-        regret = np.zeros_like(ranks)
+    def options(self) -> Options:
+        offers, endless = self.offers, self.shared.boxes.endless
+        ranks, orders, possible, too_many = self._candidates()
+        weights, regret = self._weights(ranks), np.zeros_like(ranks)
+        if offers.fixed.any():
+            weights = np.where(offers.fixed[:, :, None, None], self._load_weights(orders), weights)
+        real = too_many | endless
+        possible, exact = possible & ~real[:, None], np.repeat(~real[:, None], PRICED, axis=1)
+        exact[:, -1] &= offers.side == 0
 
         order, free_weights, free_regret, free_floor, fits = self._with_a_real_order()
         weights[:, 0] = np.where(real[:, None], free_weights, weights[:, 0])
-        possible[:, 0] |= real & fits & ((first <= last) | self._shared.boxes.endless)
+        possible[:, 0] |= real & fits
         for part, value in ((ranks, np.nan), (orders, order), (regret, free_regret)):
             part[:, 0] = np.where(real, value, part[:, 0])
         weights = np.where(possible[:, :, None], weights, 0.0)
@@ -175,13 +137,23 @@ class Ordering:
         )
         floor[:, 0] = np.where(real, free_floor, floor[:, 0])
         level, floor = (np.where(possible, x, math.inf) for x in (below - regret, floor))
-        found = slopes, level, floor, above - below + regret, blame, ranks, orders
-        return Ways(*(part.reshape(-1, *part.shape[2:]) for part in found))
+        error = above - below + regret
+        found: list[Any] = [slopes, level, floor, error, blame, ranks, orders, exact]
+        return Options(*(part.reshape(-1, *part.shape[2:]) for part in found))
 
-    def _ranks(self) -> tuple[Floats, Floats]:
-        """The first and the last policy that is the best one at some point of each box."""
+    def _candidates(self) -> Candidates:
+        offers, ranks, ends = self.offers, self._ranks(), (self.low, self.high)
+        found = lots.any_policies(ranks, *ends)
+        whole, fixed = offers.side[:, 0] != 0, offers.fixed[:, 0]
+        if whole.any():
+            found = found.replaced(whole, lots.whole_policies(offers, ranks, *ends))
+        if fixed.any():
+            found = found.replaced(fixed, lots.fixed_loads(offers, 2 * self._half, *ends))
+        return found
+
+    def _ranks(self) -> Ranks:
         ends = []
-        for small, large, out in ((self.low, self.high, 1 / _OUT), (self.high, self.low, _OUT)):
+        for small, large, out in ((self.low, self.high, 1 / OUT), (self.high, self.low, OUT)):
             # The rank rises with the run, so each end takes every factor at its own extreme.
             ends.append(
                 (self._free_rank(small, large, out), *self._allowed_ranks(small, large, out))
@@ -190,17 +162,18 @@ class Ordering:
         first = np.fmax(np.fmin(free_first, floor_first), cap_first)
         last = np.fmin(np.fmax(free_last, cap_last), floor_last)
         if self._policy:
-            main, rank = self._offers.material == 0, self._policy.rank
-            first[main] = np.fmax(cap_first[main], rank)
-            last[main] = np.fmin(floor_last[main], rank)
-        return first, np.where(self.least <= self.most * _OUT, last, first - 1)
+            main, rank = self.offers.material == 0, self._policy.rank
+            first[main] = cap_first[main] = np.fmax(cap_first[main], rank)
+            last[main] = floor_last[main] = np.fmin(floor_last[main], rank)
+        last = np.where(self.least <= self.most * OUT, last, first - 1)
+        return Ranks(first, last, cap_first, floor_last)
 
-    def _free_rank(self, small: dict[str, Floats], large: dict[str, Floats], out: float) -> Floats:
+    def _free_rank(self, small: Ends, large: Ends, out: float) -> Floats:
         """The best policy with no limits: the least k whose k(k + 1) reaches a ratio of costs."""
-        offers, held = self._offers, self._half * self._offers.price
+        offers, held = self.offers, self._half * self.offers.price
         fees = (
             offers.order_cost * large["setups"]
-            + self._half * offers.lot * offers.surcharge * large["per_run"]
+            + self._half * offers.carried * offers.surcharge * large["per_run"]
         )
         for_m = fees + offers.markup * offers.surcharge * large["stocked_setups"]
         for_n = fees + offers.surcharge * (
@@ -209,21 +182,21 @@ class Ordering:
         m, n = (held * small["busy_run"] / for_m * out, for_n / (held * small["run"]) / out)
         return np.asarray(best_integer(m) - best_integer(n))
 
-    def _allowed_ranks(
-        self, small: dict[str, Floats], large: dict[str, Floats], out: float
-    ) -> tuple[Floats, Floats]:
+    def _allowed_ranks(self, small: Ends, large: Ends, out: float) -> tuple[Floats, Floats]:
         """The lowest rank that the caps allow, and the highest that the floor does."""
-        offers = self._offers
-        carried = np.where(offers.lot > 0, 1 - large["busy"] + offers.lot * small["per_run"], 0.0)
+        offers = self.offers
+        carried = np.where(
+            offers.carried > 0, 1 - large["busy"] + offers.carried * small["per_run"], 0.0
+        )
         room = np.fmax(offers.age * large["setups"] - carried, 0.0)  # for n − 1 + β/m
         by_age = np.fmin(room / small["busy"], room + 1 - small["busy"])
         cap = np.fmin(self.most / small["run"], by_age)
-        return np.ceil(_rank(cap / out)), np.floor(_rank(self.least / small["run"] / out))
+        return np.ceil(rank_of(cap / out)), np.floor(rank_of(self.least / small["run"] / out))
 
     def _weights(self, ranks: Floats) -> Floats:
         n, m = counts_of(ranks)
-        offers = self._offers
-        terms = offers.price, offers.surcharge, offers.markup, offers.order_cost, offers.lot
+        offers = self.offers
+        terms = offers.price, offers.surcharge, offers.markup, offers.order_cost, offers.carried
         price, extra, markup, fee, lot = (x[:, None] for x in terms)
         half, orders = self._half, m / n
         return _by_factor(
@@ -238,79 +211,76 @@ class Ordering:
             per_run=half * lot * extra * orders,
         )
 
+    def _load_weights(self, loads: Floats) -> Floats:
+        offers = self.offers
+        price = offers.price[:, None] + offers.surcharge[:, None] / loads
+        return _by_factor(
+            loads,
+            stocked_rate=offers.markup[:, None] * price,
+            rate=offers.order_cost[:, None] / loads,
+            one=self._half * price * loads,
+        )
+
     def _with_a_real_order(self) -> tuple[Floats, Floats, Floats, Floats, Mask]:
         """The best Q at the middle, its weights, what another Q can save, a floor, and if any fits.
 
-        The stock is the greater of βQ/2 and (Q − (1 − β)X)/2, so either is a bound.
+        Q is free of the run, but is still in whole lots if it must be. On a timetable the stock is
+        the greater of βQ/2 and (Q − (1 − β)X)/2, so either is a bound.
         """
-        offers, half, low, high = self._offers, self._half, self.low, self.high
+        offers, half, low, high = self.offers, self._half, self.low, self.high
         fees = [
             offers.markup * offers.surcharge * end["stocked_rate"]
             + offers.order_cost * end["rate"]
-            + half * offers.lot * offers.surcharge
+            + half * offers.carried * offers.surcharge
             for end in (low, high)
         ]
-        carried = np.where(offers.lot > 0, offers.lot - high["less_idle_run"], 0.0)
-        most = np.fmin(self.most, (offers.age * high["rate"] - carried) / low["busy"] * _OUT)
+        most, whole = self._largest_order(), offers.step > 0
 
         def best(fee: Floats, held: Floats) -> Floats:
-            capped = np.fmin(np.sqrt(fee / held), most)
+            in_lots = offers.step * best_integer(fee / held / offers.step**2)
+            capped = np.fmin(np.where(whole, in_lots, np.sqrt(fee / held)), most)
             return np.asarray(np.fmax(capped, np.fmax(self.least, SMALLEST)))
 
         fee, held = np.sqrt(fees[0] * fees[1]), half * offers.price
-        rare = (best(fee, held) > high["run"]) & ~self._shared.boxes.endless  # n > 1 throughout
-        helds = [held * np.where(rare, 1.0, end["busy"]) for end in (low, high)]
+        rare = (best(fee, held) > high["run"]) & ~self.shared.boxes.endless  # n > 1 throughout
+        helds = [held * np.where(rare | offers.fixed, 1.0, end["busy"]) for end in (low, high)]
         order = best(fee, (helds[0] + helds[1]) / 2)
         least = [(a, b, a / best(a, b) + b * best(a, b)) for a in fees for b in helds]
         regret = np.max([a / order + b * order - cost for a, b, cost in least], axis=0)
         weights = _by_factor(
             order[:, None],
             stocked_rate=offers.markup * (offers.price + offers.surcharge / order),
-            one=half * offers.lot * (offers.price + offers.surcharge / order)
+            one=half * offers.carried * (offers.price + offers.surcharge / order)
             + np.where(rare, held * order, 0.0),
             busy=half * offers.surcharge + np.where(rare, 0.0, held * order),
             rate=offers.order_cost / order,
             less_idle_run=np.where(rare, held, 0.0),
-        )[:, 0]
+        )
+        weights = np.where(
+            offers.fixed[:, :, None, None], self._load_weights(order[:, None]), weights
+        )
         cheapest = best(fees[0], held * low["busy"])
-        lots = fees[0] / cheapest + held * low["busy"] * cheapest
-        floor = offers.markup * offers.price * low["stocked_rate"] + lots
-        return order, weights, np.fmax(regret, 0.0), floor, (self.least <= most * _OUT) & (most > 0)
+        for_orders = fees[0] / cheapest + held * low["busy"] * cheapest
+        floor = offers.markup * offers.price * low["stocked_rate"] + for_orders
+        fits = (self.least <= most * OUT) & (most > 0)
+        return order, weights[:, 0], np.fmax(regret, 0.0), floor, fits
 
-    def rows(self, offer: NDArray[np.intp], rank: Floats) -> Iterator[Band]:
-        """One material's limits, in the boxes where ``rank`` is its only way and is not NaN."""
-        offers, first, boxes = self._offers, offer[0], np.arange(len(offer))
-        factors, known = self.factors[int(offers.source[first])], np.where(np.isnan(rank), 0.0, 1.0)
-        rank, portion = np.nan_to_num(rank), float(offers.portion[first, 0])
-        least, most = self.least[offer, boxes], self.most[offer, boxes]
-        if (known * least).any() or (known / most).any():
-            order = scaled(factors.run, portion * _ratio(rank))
-            yield from (scaled(row, known) for row in between(order, least, most))
-        if (age := float(offers.age[first, 0])) < math.inf:
-            shared, lot = self._shared, float(offers.lot[first, 0])
-            running = scaled(product(shared.busy, shared.cycle), 1 / counts_of(rank)[1])
-            terms = [(1 / age, scaled(shared.cycle, -rank)), (1 / age, running)]
-            if lot:
-                terms += [
-                    (1 / age, shared.idle_time),
-                    (lot / portion / age, bands.raised(factors.rate, -1)),
-                ]
-            yield scaled(total(terms, -1.0), known)
+    def _largest_order(self) -> Floats:
+        """That the limits and the age allow anywhere in the box, whatever the policy."""
+        offers, low, high = self.offers, self.low, self.high
+        waits = (offers.carried > 0) | offers.fixed  # through at least one stop of the line
+        waiting = np.where(waits, offers.carried - high["less_idle_run"], 0.0)
+        most = np.fmin(self.most, (offers.age * high["rate"] - waiting) / low["busy"] * OUT)
+        with_an_end = offers.fixed & ~self.shared.boxes.endless
+        fresh = lots.runs_within(offers.age * high["setups"], high["busy"]) * high["run"]
+        most = np.where(with_an_end, np.fmin(most, fresh * OUT), most)
+        in_lots = offers.step * np.floor(most / offers.step * OUT)
+        return np.asarray(np.where(offers.step > 0, in_lots, most))
 
 
 def _by_factor(like: Floats, **weights: Floats) -> Floats:
-    """By offer, way, factor and box."""
+    """By offer, option, factor and box."""
     found = np.zeros((*like.shape[:2], len(Factors._fields), like.shape[-1]))
     for name, weight in weights.items():
         found[:, :, Factors._fields.index(name)] = weight if weight.ndim == 3 else weight[:, None]
     return found
-
-
-def _ratio(rank: Floats) -> Floats:
-    """n/m"""
-    return np.asarray(np.divide(*counts_of(rank)))
-
-
-def _rank(ratio: Floats) -> Floats:
-    """The rank, as a real number, of this n/m."""
-    return np.where(ratio >= 1, 1 - ratio, 1 / ratio - 1)

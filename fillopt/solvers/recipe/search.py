@@ -12,11 +12,12 @@ from fillopt.files.interrupts import watched
 from fillopt.models.fields import SMALLEST, Floats, Mask, Range
 from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import Policy
+from fillopt.models.plan import Policy, Way
 from fillopt.models.pricing.limits import mean_floor
 from fillopt.models.pricing.stages import staged
 from fillopt.models.pricing.supplies import can_be_bought
 from fillopt.solvers.recipe.bound import Examined, RecipeBound
+from fillopt.solvers.recipe.offers import OpenWays, main_is_in_lots
 from fillopt.solvers.recipe.shared import RecipeBoxes, lots_in, step_of
 from fillopt.tolerances import AS_TYPED, CLOSE_GAP, ROUNDING, WIDE_GAP
 
@@ -26,6 +27,9 @@ _FULLEST = 1e6  # times L; no fuller pack is looked for
 _SHORTEST = 1e-12  # of a typical cycle; no shorter one is looked for
 _FURTHER = math.log(8)  # an endless range of T is cut this far out
 _HARD_BOXES = 60_000  # past this many, the wide gap will do
+# Two orders that must both be whole may coincide only after decades, or never. With no plan found,
+# the search ends after so many boxes, once it has ruled out every cycle up to so many typical ones.
+_FRUITLESS_BOXES, _LONGEST_TIE = 30_000, 100
 
 
 class Lead(NamedTuple):
@@ -33,6 +37,7 @@ class Lead(NamedTuple):
 
     Attributes:
         cycle: None for continuous production, where each policy is None too.
+        policies: for a fixed load, n is the number of runs that it spans.
         within: a range for μ and for each dose, on some of the later attempts.
     """
 
@@ -40,6 +45,7 @@ class Lead(NamedTuple):
     cycle: float | None
     tiers: list[int]
     policies: list[Policy | None]
+    ways: list[Way]
     orders: list[float]
     lots: float  # in the main order or the run, if it is whole
     within: list[Range] | None
@@ -53,6 +59,7 @@ class RecipeSearch:
             the bound. With none, the search's own estimates are what it must beat.
         policy: the main material's, if it is given.
         time_price: a charge on the share of time that the line runs.
+        ways: those that are open to each further material, if they are not all of its own.
     """
 
     def __init__(
@@ -61,10 +68,13 @@ class RecipeSearch:
         follow: Callable[[Lead], float] | None,
         policy: Policy | None = None,
         time_price: float = 0.0,
+        ways: OpenWays | None = None,
     ) -> None:
         self._scenario, self._follow, self._policy = scenario, follow, policy
-        self._bound = RecipeBound(scenario, policy, time_price)
-        self._batch = min(_MOST, max(_NUMBERS_IN_A_STEP // len(self._bound.offers.material), 16))
+        self._ways = ways or [one.ways for one in scenario.materials]
+        self._bound = RecipeBound(scenario, self._ways, policy, time_price)
+        offers = len(self._bound.offers.material) or 1
+        self._batch = min(_MOST, max(_NUMBERS_IN_A_STEP // offers, 16))
         self._attempts: Counter[object] = Counter()
         self._closed, self._examined = math.inf, 0
         self.cost = math.inf
@@ -73,7 +83,7 @@ class RecipeSearch:
         self._origins = np.array([[scenario.lower_limit], *([one.dose_range[0]] for one in doses)])
         sizes = [scenario.spread, *(one.sigma if one.is_checked else 0.0 for one in doses)]
         self._sizes = np.array([[size or 0.05 * scenario.lower_limit] for size in sizes])
-        first = self._first_box(doses).pick(np.array([can_be_bought(scenario)]))
+        first = self._first_box(doses).pick(np.array([can_be_bought(scenario) and all(self._ways)]))
         self._open = self._on_the_dial(first)
 
     def _first_box(self, doses: list[Material]) -> RecipeBoxes:
@@ -98,10 +108,20 @@ class RecipeSearch:
     def _target(self) -> float:
         return self.cost * (1 - (WIDE_GAP if self._examined > _HARD_BOXES else CLOSE_GAP))
 
+    @property
+    def horizon(self) -> float | None:
+        """The cycle time up to which there is no plan, if whole lots made the search end there."""
+        fruitless = self.cost == math.inf and self._examined > _FRUITLESS_BOXES
+        if not (fruitless and self._open and main_is_in_lots(self._scenario)):
+            return None
+        horizon = self._typical + math.log(_LONGEST_TIE)
+        ruled_out = self._closed == math.inf and self._open.lows[-1].min() >= horizon
+        return math.exp(horizon) if ruled_out else None
+
     def run(self, seconds: float = math.inf, any_plan: bool = False) -> bool:
         """Whether it finished in time. With ``any_plan``, the first plan ends it."""
         with watched(seconds) as in_time, np.errstate(all="ignore"):
-            while self._open and not (any_plan and self.cost < math.inf):
+            while self._open and not (self.horizon or (any_plan and self.cost < math.inf)):
                 if not in_time():
                     return False
                 self._step()
@@ -134,8 +154,10 @@ class RecipeSearch:
             if self._follow is None:
                 self.cost, self.lead = float(found.estimate[box]), lead
                 return
-            dial = lead.fills[0] if step_of(self._scenario, "mean") else None
-            key = (*lead.tiers, *lead.policies, lead.lots, dial)
+            dials = lead.fills if step_of(self._scenario, "mean") else ()
+            offers = found.offers[:, box]
+            loads = found.orders[self._bound.offers.step[offers, 0] > 0, box].tolist()
+            key = (*lead.tiers, *lead.policies, *lead.ways, *loads, lead.lots, *dials)
             if key not in seen:
                 seen.add(key)
                 self._attempts[key] += 1
@@ -148,24 +170,30 @@ class RecipeSearch:
         scenario, boxes = self._scenario, found.boxes
         mean, *doses, log_cycle = found.point[:, box].tolist()
         if step := step_of(scenario, "mean"):
-            mean = step * round(mean / step)
+            mean, *doses = (step * round(fill / step) for fill in (mean, *doses))
         orders, cycle = found.orders[:, box].tolist(), math.exp(log_cycle)
         scrap, uses = staged(scenario, mean, doses)
-        run_size = scenario.demand_rate * cycle / (1 - scrap)
+        run_size, offers = scenario.demand_rate * cycle / (1 - scrap), found.offers[:, box]
+        ways = [list(Way)[int(place)] for place in self._bound.offers.way[offers, 0]]
+        each = zip(found.ranks[:, box].tolist(), orders, uses, ways, strict=True)
         policies: list[Policy | None] = [
-            _nearest_policy(order / (run_size * use))
+            _nearest_policy(order / (run_size * use), way)
             if math.isnan(rank)
             else Policy.from_rank(int(rank))
-            for rank, order, use in zip(found.ranks[:, box].tolist(), orders, uses, strict=True)
+            for rank, order, use, way in each
         ]
         endless = bool(boxes.endless[box]) and not self._policy
+        if endless:
+            pairs = zip(ways[1:], self._ways, strict=True)
+            ways[1:] = [Way.FIXED if Way.FIXED in allowed else way for way, allowed in pairs]
         if lots := lots_in(scenario, orders[0], 0.0 if endless else run_size):
             lots = float(np.clip(round(lots), *boxes.lots[:, box]))
         return Lead(
             [mean, *doses],
             None if endless else cycle,
-            found.tiers[:, box].astype(int).tolist(),
+            self._bound.offers.tier[offers, 0].astype(int).tolist(),
             [None] * len(policies) if endless else [self._policy or policies[0], *policies[1:]],
+            ways,
             orders,
             lots,
             list(zip(boxes.lows[:-1, box].tolist(), boxes.highs[:-1, box].tolist(), strict=True)),
@@ -202,11 +230,11 @@ class RecipeSearch:
         return replace(both, need=np.where(self._is_wide(both), both.need, 0.0))
 
     def _on_the_dial(self, boxes: RecipeBoxes) -> RecipeBoxes:
-        """With μ's range cut down to whole steps, and without the boxes that are empty."""
+        """With each fill's range cut down to whole steps, and without the boxes that are empty."""
         lows, highs = boxes.lows.copy(), boxes.highs.copy()
         if step := step_of(self._scenario, "mean"):
-            lows[0] = step * np.ceil(lows[0] / step * (1 - ROUNDING))
-            highs[0] = step * np.floor(highs[0] / step * (1 + ROUNDING))
+            lows[:-1] = step * np.ceil(lows[:-1] / step * (1 - ROUNDING))
+            highs[:-1] = step * np.floor(highs[:-1] / step * (1 + ROUNDING))
         return replace(boxes, lows=lows, highs=highs).pick((lows <= highs).all(axis=0))
 
     def _with_lots_split(self, boxes: RecipeBoxes, lots: Floats) -> RecipeBoxes:
@@ -218,5 +246,7 @@ class RecipeSearch:
         return boxes.pick(~split).beside(below).beside(above)
 
 
-def _nearest_policy(ratio: float) -> Policy:
+def _nearest_policy(ratio: float, way: Way) -> Policy:
+    if way is Way.FIXED:
+        return Policy(math.ceil(ratio), 1)
     return Policy(max(round(ratio), 1), max(round(1 / ratio), 1))

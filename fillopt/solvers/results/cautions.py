@@ -1,6 +1,5 @@
 """The warnings that follow from a plan, whichever route found it."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 from fillopt.models.input.scenario import Scenario
@@ -8,10 +7,9 @@ from fillopt.models.input.slips import slip_warnings
 from fillopt.models.plan import Plan, policy_label
 from fillopt.models.pricing.fill import negative_share
 from fillopt.models.pricing.flow import fill_of
-from fillopt.models.pricing.limits import binding_limits, mean_floor
-from fillopt.models.pricing.supplies import supplies
+from fillopt.models.pricing.limits import mean_floor
 from fillopt.models.pricing.tiers import tiers
-from fillopt.tolerances import BINDING, NO_SCRAP_Z
+from fillopt.tolerances import NO_SCRAP_Z
 
 NEGATIVE_FILLS = 0.01
 OVERFILL = 1.1
@@ -32,14 +30,6 @@ def halved_warning(key: str) -> str:
     return (
         f"The discount more than halves {key}. Check that its prices are the prices paid for this "
         "material, and not shares off."
-    )
-
-
-def carried_over_sentence(name: str) -> str:
-    return (
-        f"{name}.max_age counts the wait of what is carried over between orders of whole lots. If "
-        f"every order can be the same size, give that as {name}.min_order_quantity and "
-        f"{name}.max_order_quantity, in place of {name}.order_multiple."
     )
 
 
@@ -76,7 +66,6 @@ def plan_warnings(scenario: Scenario, plan: Plan) -> list[str]:
     found += [halved_warning(key) for key, share in prices.items() if share < 0.5]
     if scenario.materials:
         found += [*_dose_warnings(scenario, plan), *_price_slips(scenario)]
-        found += _lot_warnings(scenario, plan)
     return [*found, *_rounding_note(plan)]
 
 
@@ -96,33 +85,6 @@ def _dose_warnings(scenario: Scenario, plan: Plan) -> Iterator[str]:
                 f"discount can make it pay to use up material. If packs cannot hold that, set "
                 f"{one.name}.max_dose."
             )
-
-
-def _lot_warnings(scenario: Scenario, plan: Plan) -> Iterator[str]:
-    """The model holds only the average order to the limits and price breaks."""
-    aged = any(one.order_multiple and one.max_age for one in scenario.materials)
-    binding = binding_limits(scenario, plan) if aged else []
-    for one, supply, bought in zip(
-        scenario.materials, supplies(scenario)[1:], plan.materials, strict=True
-    ):
-        if not supply.lot:
-            continue
-        lots = bought.order_quantity / supply.lot
-        fewest, most = math.floor(lots * (1 + BINDING)), math.ceil(lots * (1 - BINDING))
-        smallest, largest = fewest * supply.lot * (1 + BINDING), most * supply.lot * (1 - BINDING)
-        all_units = one.discount is not None and one.discount.kind == "all-units"
-        missed = {
-            f"{one.name}.min_order_quantity": smallest < supply.orders[0],
-            f"{one.name}.max_order_quantity": largest > supply.orders[1],
-            "the price break": all_units and smallest < supply.tiers[bought.price_tier].start,
-        }
-        if names := [name for name, is_missed in missed.items() if is_missed]:
-            yield (
-                f"Each order of {one.name} is {fewest} or {most} lots, and only their average "
-                f"meets {' and '.join(names)}. For every order to do so, round that to whole lots."
-            )
-        if f"{one.name}.max_age" in binding:
-            yield carried_over_sentence(one.name)
 
 
 def _price_slips(scenario: Scenario) -> Iterator[str]:

@@ -8,7 +8,7 @@ from fillopt.errors import InfeasibleError
 from fillopt.models.input.flat import flattened
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.pricing.fill import continuous_mean, spare_share
-from fillopt.solvers.results.cautions import carried_over_sentence
+from fillopt.models.pricing.supplies import supplies
 
 _FAR_ABOVE = 5
 Names = tuple[str, ...]
@@ -75,9 +75,9 @@ def as_given(scenario: Scenario, key: str, value: float) -> str:
 
 
 def _way_out(scenario: Scenario, names: list[str]) -> str:
-    for one in scenario.materials:
-        if {f"{one.name}.max_age", f"{one.name}.order_multiple"} <= {*names}:
-            return carried_over_sentence(one.name)
+    for supply in supplies(scenario.keeping(names))[1:]:
+        if not supply.open_tiers():
+            return f"No whole number of lots of {supply.name} is within those limits."
     for part in scenario.extensions:
         if {part.name, *part.rules} & {*names} and (floor := part.mean_floor(scenario)):
             return f"The {part.name} needs a mean of at least {floor:.8g}."

@@ -70,6 +70,9 @@ function showPlan(words) {
   $("#figures").replaceChildren(...figures);
   say($("#glance"), `${words.figures[0][1]} · ${words.figures[3][1]} · see the plan`);
   $("#instructions").replaceChildren(...each("li", words.instructions));
+  $("#orders").replaceChildren(...(words.orders ? [table(words.orders)] : []));
+  $("#orders").hidden = !words.orders;
+  say($("#orders-note"), words.orders?.note ?? "");
   const notes = words.warnings.map(([kind, text]) => make("p", "note warn", make("strong", "", `${kind}. `), text));
   $("#warnings").replaceChildren(...notes);
   const [other, steps] = words.alternative ?? ["", []];

@@ -1,10 +1,10 @@
 """Let the bound for recipes name the whole numbers, and Ipopt solve the model with them held."""
 
+import math
 from collections.abc import Iterable
 
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.input.schema import LIMITS
-from fillopt.models.plan import MaterialPlan, Plan, Policy
+from fillopt.models.plan import MaterialPlan, Plan, Policy, Way
 from fillopt.models.pricing.stages import staged
 from fillopt.solvers.algebra.problem import Point
 from fillopt.solvers.general.proof.prover import LATE, Verdict
@@ -13,7 +13,8 @@ from fillopt.solvers.general.regions import Region, RegionMaker
 from fillopt.solvers.general.search.branching import PlanFinder
 from fillopt.solvers.general.sizes import typical_values
 from fillopt.solvers.recipe.search import Lead, RecipeSearch
-from fillopt.solvers.recipe.shared import lots_in
+from fillopt.solvers.recipe.shared import lots_in, step_of
+from fillopt.tolerances import ROW_MET
 
 
 def search_by_materials(
@@ -28,8 +29,11 @@ def search_by_materials(
         follow_lead(reading, typical, finder, lead)
         return finder.cost
 
-    search = RecipeSearch(reading.scenario, follow, policy)
+    search = RecipeSearch(reading.scenario, follow, policy, ways=list(reading.ways.values()))
     finished = search.run(seconds, any_plan)
+    if search.horizon:
+        longest = f"{search.horizon:.2g} {reading.scenario.units.time or 'time unit'}s"
+        return Verdict(math.inf, f"Cycles of over {longest} were not searched.")
     return Verdict(search.lower_bound, None if finished else LATE.format(seconds))
 
 
@@ -70,17 +74,28 @@ def follow_lead(reading: Reading, typical: Point, finder: PlanFinder, lead: Lead
 
 def _whole_numbers(reading: Reading, lead: Lead) -> dict[int, float]:
     """By the id of each integer variable of the further materials, and of the multiples."""
-    found: dict[int, int] = {}
-    blocks = reading.model.materials.values()
-    for block, tier, policy in zip(blocks, lead.tiers[1:], lead.policies[1:], strict=True):
-        if policy:
-            found |= {id(block.runs_per_order): policy.n, id(block.orders_per_run): policy.m}
-        found |= {id(var): int(j == tier) for j, var in getattr(block, "in_tier", {}).items()}
-    for key, var in getattr(reading.model, "multiples", {}).items():
-        if LIMITS[key].bounds == "mean":
-            found[id(var)] = round(lead.fills[0] / reading.scenario.value_of(key))
-        elif lead.lots:
-            found[id(var)] = round(lead.lots)
+    scenario, found = reading.scenario, dict[int, int]()
+    each = scenario.materials, *(x[1:] for x in (lead.tiers, lead.policies, lead.ways, lead.orders))
+    for material, tier, policy, way, order in zip(*each, strict=True):
+        block = reading.blocks[material.name]
+        counts = {"stops": 1, "lots": 1}
+        if way is Way.FIXED:
+            counts |= {"runs_per_order": 1, "orders_per_run": 1, "stops": policy.n if policy else 1}
+        elif policy:
+            counts |= {"runs_per_order": policy.n, "orders_per_run": policy.m}
+        if material.order_multiple and way is not Way.ROUNDED:
+            counts["lots"] = round(order / material.order_multiple)
+        found |= {id(block.component(name)): count for name, count in counts.items()}
+        for name, chosen in (("in_tier", tier), ("way", way)):
+            found |= {id(var): int(j == chosen) for j, var in getattr(block, name, {}).items()}
+    dosed = (f"{one.name}.mean_step" for one in scenario.materials if one.is_dose)
+    fills, step = (
+        dict(zip(["mean_step", *dosed], lead.fills, strict=True)),
+        step_of(scenario, "mean"),
+    )
+    for row, var in getattr(reading.model, "multiples", {}).items():
+        if count := round((step and fills[row] / step) if row in fills else lead.lots):
+            found[id(var)] = count
     return {key: float(value) for key, value in found.items()}
 
 
@@ -91,7 +106,11 @@ def lead_of(plan: Plan, scenario: Scenario) -> Lead:
         [plan.mean, *plan.doses],
         plan.cycle_time,
         plan.tiers,
-        [part.policy for part in parts],
+        [
+            x.policy and Policy(math.ceil(x.policy.n * (1 - ROW_MET)), round(x.policy.m))
+            for x in parts
+        ],
+        [Way.IN_STEP, *(one.way for one in plan.materials)],
         [part.order_quantity for part in parts],
         lots_in(scenario, plan.order_quantity, plan.run_size or 0.0),
         None,

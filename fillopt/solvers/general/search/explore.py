@@ -11,6 +11,7 @@ from fillopt.errors import plural
 from fillopt.files.interrupts import GRACE_SECONDS, seconds_left
 from fillopt.models.formulation.core import build_model, typical_sizes
 from fillopt.models.input.scenario import Scenario
+from fillopt.models.plan import Way
 from fillopt.solvers.algebra.narrowing import narrow
 from fillopt.solvers.algebra.problem import Box, Point, Problem
 from fillopt.solvers.general.audit import Audit
@@ -117,12 +118,12 @@ class Exploration:
         reading, allowed = self._reading, seconds or _RECIPE_SECONDS
         if reading.is_a_recipe_as_built:
             return search_by_materials(reading, self.finder, allowed, any_plan)
-        plain = self.of_another(reading.scenario)
-        bound = plain.run(allowed).bound
+        plain = self.of_another(reading.scenario, reading.ways)
+        verdict = plain.run(allowed)
         if plain.best:
             lead = lead_of(plan_of(plain._reading, plain.best), reading.scenario)
             follow_lead(reading, typical_values(reading), self.finder, lead)
-        return Verdict(bound if reading.only_adds_rows and seconds else -math.inf)
+        return verdict if reading.only_adds_rows and seconds else Verdict(-math.inf)
 
     def _in_regions(self, seconds: float | None, any_plan: bool) -> Verdict:
         self._to_spare = _SEARCH_SHARE * seconds_left() if seconds else 0.0
@@ -166,8 +167,10 @@ class Exploration:
                 return Verdict(bound, f"{plan} failed its check on the model itself: {reason}")
         return verdict
 
-    def of_another(self, scenario: Scenario) -> "Exploration":
-        return Exploration(Reading(build_model(scenario)), self._backend)
+    def of_another(
+        self, scenario: Scenario, ways: dict[str, list[Way]] | None = None
+    ) -> "Exploration":
+        return Exploration(Reading(build_model(scenario), ways), self._backend)
 
     def with_rows(self, names: set[str], finite: bool = False) -> "Exploration":
         """A new search, with only these of the named rows, and perhaps only of finite runs."""

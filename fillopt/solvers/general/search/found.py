@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from fillopt.models.plan import MaterialPlan, Plan, Regime
+from fillopt.models.plan import MaterialPlan, Plan, Regime, Way
 from fillopt.solvers.algebra.graph import Variable, evaluate, nodes_of, size_of, value_of
 from fillopt.solvers.algebra.problem import Point
 from fillopt.solvers.general.audit import Claim, Setting
@@ -122,7 +122,13 @@ def _material_of(name: str, outputs: dict[str | Variable, float]) -> MaterialPla
         }
 
     own = under("")
+    n: float | None
+    m: float | None
     n, m = (round(own[key]) if key in own else None for key in ("runs_per_order", "orders_per_run"))
+    way = next((Way(key) for key, chosen in under("way.").items() if chosen > 0.5), Way.IN_STEP)
+    if way is Way.FIXED and n:
+        runs = own["order_interval"] / outputs["cycle_time"]
+        n, m = max(runs, 1.0), max(1 / runs, 1.0)
     return MaterialPlan(
         name=name,
         dose=own.get("dose"),
@@ -130,6 +136,7 @@ def _material_of(name: str, outputs: dict[str | Variable, float]) -> MaterialPla
         orders_per_run=m,
         order_quantity=own["order_quantity"],
         order_interval=own["order_interval"],
+        way=way,
         price_tier=round(sum(int(j) * chosen for j, chosen in under("in_tier.").items())),
         unit_price=own["unit_price"],
         costs=under("costs."),

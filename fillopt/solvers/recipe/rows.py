@@ -1,0 +1,98 @@
+"""The limits on a material's orders and on its age, as bands that are at most 0 at any plan."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fillopt.models.fields import Floats, Mask
+from fillopt.solvers.algebra import bands
+from fillopt.solvers.algebra.bands import Band, product, total
+from fillopt.solvers.analytic.closed_form import counts_of
+from fillopt.solvers.recipe.lots import OUT, PRICED, lots_in_step, ratio_of
+from fillopt.solvers.recipe.orders import Options, Ordering
+from fillopt.solvers.recipe.shared import between, scaled, step_of
+
+Chosen = NDArray[np.intp]  # in each box, an offer of one material
+
+
+def option_rows(ordering: Ordering, offer: Chosen, rank: Floats, order: Floats) -> Iterator[Band]:
+    """One material's limits, where this is its only option. In other boxes ``rank`` is NaN."""
+    fixed, known = ordering.offers.fixed[offer, 0], ~np.isnan(rank)
+    yield from _policy_rows(ordering, offer, np.nan_to_num(rank), 1.0 * (known & ~fixed))
+    if (known & fixed).any() and ordering.offers.age[offer[0], 0] < math.inf:
+        rows = _load_rows(ordering, offer[0], 1 - rank, order)
+        yield from (scaled(row, 1.0 * (known & fixed)) for row in rows)
+
+
+def _policy_rows(ordering: Ordering, offer: Chosen, rank: Floats, known: Floats) -> Iterator[Band]:
+    offers, shared, first = ordering.offers, ordering.shared, offer[0]
+    factors, portion = ordering.factors[offers.source[first]], offers.portion[first, 0]
+    least, most = _order_range(ordering, rank, (offer, np.arange(len(offer))))
+    most = np.where(known, most, math.inf)
+    if (known * least).any() or (known / most).any():
+        order = scaled(factors.run, portion * ratio_of(rank))
+        yield from (scaled(row, known) for row in between(order, least, most))
+    if (age := offers.age[first, 0]) < math.inf:
+        running = scaled(product(shared.busy, shared.cycle), 1 / counts_of(rank)[1])
+        waits = [scaled(shared.cycle, -rank), running]
+        if (carried := offers.carried[offer, 0]).any():
+            waits.append(scaled(shared.idle_time, np.sign(carried)))
+            waits.append(scaled(bands.raised(factors.rate, -1), carried / portion))
+        yield scaled(total([(1 / age, wait) for wait in waits], -1.0), known)
+
+
+def _load_rows(ordering: Ordering, offer: int, runs: Floats, load: Floats) -> Iterator[Band]:
+    """The age of a fixed load that spans so many runs, and Q ≤ runs·X if one more is too many."""
+    offers, shared = ordering.offers, ordering.shared
+    factors, portion = ordering.factors[offers.source[offer]], offers.portion[offer, 0]
+    age = offers.age[offer, 0]
+    in_use = scaled(product(shared.busy, bands.raised(factors.rate, -1)), load / portion)
+    yield total([(1 / age, in_use), (1 / age, scaled(shared.idle_time, runs))], -1.0)
+    no_more = in_use.low + (runs + 1) * shared.idle_time.low > age * OUT
+    spanned = scaled(factors.run, portion * runs / load)
+    yield scaled(total([(-1.0, spanned)], 1.0), 1.0 * no_more)
+
+
+def _order_range(ordering: Ordering, rank: Floats, at: tuple[Any, ...]) -> tuple[Floats, Floats]:
+    """What nX/m may be under a policy: within the limits, and at whole lots if it must be."""
+    step = np.broadcast_to(ordering.offers.step, ordering.least.shape)[at]
+    fewest, most = lots_in_step(rank, step, ordering.low["run"][at], ordering.high["run"][at])
+    return (
+        np.fmax(ordering.least[at], np.where(step > 0, step * fewest, 0.0)),
+        np.fmin(ordering.most[at], np.where(step > 0, step * most, math.inf)),
+    )
+
+
+def tighten_runs(ordering: Ordering, source: int, options: Options) -> tuple[list[Band], Mask]:
+    """Narrow X to what every material of one rate has an option for.
+
+    Their whole orders lie on parallel curves, which no cutting of a box would tell apart. But once
+    one material pins X, it is plain whether another's order is whole there too.
+
+    Returns:
+        The new range as rows, and the boxes in which it is empty.
+    """
+    offers, boxes, run = ordering.offers, ordering.shared.boxes, ordering.factors[source].run
+    shape, members = (len(offers.step), PRICED, -1), offers.source == source
+    rank, possible = options.rank.reshape(shape), options.level.reshape(shape) < math.inf
+    tied = options.exact.reshape(shape) & ~offers.fixed[:, None]
+    least, most = _order_range(ordering, rank, (slice(None), None))
+    per_run = ratio_of(rank) * offers.portion[:, None]
+    lows = np.where(possible, np.where(tied, least / per_run / OUT, 0.0), math.inf)
+    highs = np.where(possible, np.where(tied, most / per_run * OUT, math.inf), 0.0)
+
+    low, high = run.low, run.high
+    if source == 0 and (step := step_of(ordering.shared.scenario, "run_size")):  # X is then q
+        low = np.fmax(low, step * boxes.lots[0] / OUT)
+        high = np.fmin(high, step * boxes.lots[1] * OUT)
+    for own in (offers.material == place for place in set(offers.material[members].tolist())):
+        low = np.fmax(low, lows[own].min(axis=(0, 1)))
+        high = np.fmin(high, highs[own].max(axis=(0, 1)))
+    empty = (low > high) & ~boxes.endless
+    raised, lowered = (~empty & ~boxes.endless & x for x in (low > run.low, high < run.high))
+    ordering.low["run"][members] = offers.portion[members] * np.where(raised, low, run.low)
+    ordering.high["run"][members] = offers.portion[members] * np.where(lowered, high, run.high)
+    return [*between(run, np.where(raised, low, 0.0), np.where(lowered, high, math.inf))], empty
