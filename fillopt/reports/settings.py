@@ -20,7 +20,7 @@ from fillopt.tolerances import BINDING
 from fillopt.units.names import size_of, unit_named
 from fillopt.units.quantities import converted
 
-_SAME_COST = 1e-5
+_SAME_COST, _ON_A_DIAL, _A_PRICE_BREAK = 1e-5, 1e-3, 0.1  # shares of the cost that rounding may add
 _CLOSE_TO_CONTINUOUS = 1e-3  # of σ
 _DIAL_DIGITS = 5  # as in 508.25 g
 _SHIFTS = (0.0, -1e-4, 1e-4, -1e-3, 1e-3)  # of the run, to keep an order within its limits
@@ -47,22 +47,22 @@ def settings(scenario: Scenario, plan: Plan) -> Settings:
     scale = Labels.of(scenario).bulk_unit(plan.order_quantity)
     in_lots = "order_multiple" in scenario.limits.given()
     order = order_text(main_supply(scenario), plan.order_quantity, scale, 5, exact=in_lots)
-    mean, run_size, shown = _rounded(scenario, plan)
-    return Settings(mean, run_size if plan.policy else "", order, shown)
+    shown = _rounded(scenario, plan)
+    run_size = number(shown.run_size, 17) if shown.run_size else ""
+    return Settings(number(shown.mean, 17), run_size, order, shown)
 
 
-def _rounded(scenario: Scenario, plan: Plan) -> tuple[str, str, Plan]:
-    """μ and q as text, with their plan. Digits are added until one of the roundings will do."""
+def _rounded(scenario: Scenario, plan: Plan) -> Plan:
+    """Digits are added until one of the roundings will do."""
     dial = _has_a_dial(scenario)
     for more in range(14):
         tried = list(_on_a_dial(plan, more) if dial else _in_figures(plan, more))
-        for mean, run_size, rounded in tried:
-            if shown := _if_the_same(scenario, plan, rounded, dial):
-                return mean, run_size, shown
-        for mean, run_size, rounded in tried if dial else ():  # limits may leave no whole run
-            if _keeps_the_fills_limits(scenario, plan, rounded):
-                return mean, run_size, rounded
-    return repr(plan.mean), repr(plan.run_size), plan
+        same = filter(None, (_if_the_same(scenario, plan, rounded, dial) for rounded in tried))
+        # Two orders that are tied to the run may leave no whole run that suits both.
+        near = (rounded for rounded in tried if dial and _keeps_the_fill(scenario, plan, rounded))
+        if shown := next(chain(same, near), None):
+            return shown
+    return plan
 
 
 def _has_a_dial(scenario: Scenario) -> bool:
@@ -71,35 +71,27 @@ def _has_a_dial(scenario: Scenario) -> bool:
     return unit is not None and unit.kind != "time" and size_of(unit) >= 1
 
 
-def _in_figures(plan: Plan, more: int) -> Iterator[tuple[str, str, Plan]]:
-    doses = [replace(x, dose=x.dose and roundings(x.dose, 4 + more)[0][0]) for x in plan.materials]
-    for mean, mean_text in roundings(plan.mean, 6 + more):
-        for size, size_text in roundings(plan.run_size or 0.0, 4 + more):
-            yield (
-                mean_text,
-                size_text,
-                replace(plan, mean=mean, run_size=size or None, materials=doses),
-            )
+def _in_figures(plan: Plan, more: int) -> Iterator[Plan]:
+    doses = [roundings(dose, 4 + more)[0][0] for dose in plan.doses]
+    for mean, _ in roundings(plan.mean, 6 + more):
+        for size, _ in roundings(plan.run_size or 0.0, 4 + more):
+            yield _set_to(plan, mean, doses, size)
 
 
-def _on_a_dial(plan: Plan, more: int) -> Iterator[tuple[str, str, Plan]]:
+def _on_a_dial(plan: Plan, more: int) -> Iterator[Plan]:
     """Every filler to the same decimal place, and a run that moves a little to make up for it."""
     places = _DIAL_DIGITS + more - Decimal(plan.mean).adjusted()
-    doses = [
-        roundings(x.dose, places + Decimal(x.dose).adjusted()) if x.dose else [(None, "")]
-        for x in plan.materials
-    ]
+    fills = [roundings(x, places + Decimal(x).adjusted()) for x in (plan.mean, *plan.doses)]
     runs = [roundings((plan.run_size or 0.0) * (1 + shift), 4) for shift in _SHIFTS]
-    for size, size_text in dict.fromkeys(chain(*runs)):
-        for mean, mean_text in roundings(plan.mean, _DIAL_DIGITS + more):
-            for chosen in product(*doses):
-                each = zip(plan.materials, chosen, strict=True)
-                dosed = [replace(one, dose=dose) for one, (dose, _) in each]
-                yield (
-                    mean_text,
-                    size_text,
-                    replace(plan, mean=mean, run_size=size or None, materials=dosed),
-                )
+    for size, _ in dict.fromkeys(chain(*runs)):
+        for (mean, _), *doses in product(*fills):
+            yield _set_to(plan, mean, [dose for dose, _ in doses], size)
+
+
+def _set_to(plan: Plan, mean: float, doses: list[float], run_size: float) -> Plan:
+    settings = iter(doses)
+    materials = [replace(one, dose=one.dose and next(settings)) for one in plan.materials]
+    return replace(plan, mean=mean, run_size=run_size or None, materials=materials)
 
 
 def order_text(supply: Supply, order: float, scale: Scale, digits: int, exact: bool = False) -> str:
@@ -131,7 +123,7 @@ def _if_the_same(scenario: Scenario, plan: Plan, rounded: Plan, dial: bool) -> P
         not _drifts_too_low(scenario, rounded)
         and again.tiers == plan.tiers
         and set(again.violations) <= {*plan.violations, *_ties(scenario)}
-        and (dial or abs(again.total_cost - own_cost) <= _SAME_COST * own_cost)
+        and abs(again.total_cost - own_cost) <= (_ON_A_DIAL if dial else _SAME_COST) * own_cost
     )
     return again if same else None
 
@@ -141,11 +133,14 @@ def _ties(scenario: Scenario) -> list[str]:
     return ["order_multiple", *(f"{one.name}.order_multiple" for one in scenario.materials)]
 
 
-def _keeps_the_fills_limits(scenario: Scenario, plan: Plan, rounded: Plan) -> bool:
+def _keeps_the_fill(scenario: Scenario, plan: Plan, rounded: Plan) -> bool:
+    """Whether it keeps the limits on the fill, and costs at most a missed price break more."""
     if rounded.run_size is None or _drifts_too_low(scenario, rounded):
         return False
-    broken = set(priced_again(scenario, rounded).violations) - set(plan.violations)
-    return not any(key in scenario.rules() or is_on_the_fill(key) for key in broken)
+    again = priced_again(scenario, rounded)
+    broken = set(again.violations) - set(plan.violations)
+    near = again.total_cost <= (1 + _A_PRICE_BREAK) * plan.total_cost
+    return near and not any(key in scenario.rules() or is_on_the_fill(key) for key in broken)
 
 
 def _drifts_too_low(scenario: Scenario, plan: Plan) -> bool:

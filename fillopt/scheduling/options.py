@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from fillopt.models.fields import Floats, Mask
-from fillopt.models.plan import Policy, Way
+from fillopt.models.plan import Plan, Policy, Way
 from fillopt.models.pricing.fill import net_item_cost, surplus
 from fillopt.models.pricing.limits import order_range
 from fillopt.models.pricing.tiers import Tier
@@ -24,6 +24,7 @@ from fillopt.tolerances import BINDING
 _TARGETS = 33
 _FLAT = 6.5  # in σ above L; a higher target saves no scrap worth having
 _TYING_REACH = 4  # policies on each side of the best that are tried for an order of whole lots
+_NEARLY_IN_STEP = 1e-3
 _TYING_RANKS = range(-8, 9)  # the policies for which a cycle time is moved to make it whole
 
 
@@ -113,14 +114,26 @@ def _best_of(
 def in_step_factors(product: Product, cycle: float, mean: float) -> list[float]:
     """What a cycle time can be multiplied by, to make one of the product's orders whole lots."""
     scrap = float(_scrap(product, np.array(mean)))
-    q, fill = (
-        product.scenario.demand_rate * cycle / (1 - scrap),
-        product.fill_used(mean, scrap, np.exp),
-    )
+    q = product.scenario.demand_rate * cycle / (1 - scrap)
+    fill = product.fill_used(mean, scrap, np.exp)
     tying = (x for x in product.purchases if x.lot and Way.IN_STEP in x.supply.ways)
     runs = (q * (x.pieces + x.portion * fill) / x.lot for x in tying)  # in lots
     orders = (run * n / m for run in runs for n, m in map(Policy.from_rank, _TYING_RANKS))
     return [max(round(order), 1) / order for order in orders]
+
+
+def put_in_step(product: Product, choice: Choice, plan: Plan) -> Choice:
+    """With each order in step that nearly is already. A small move of the fill may then do."""
+    orders = list(choice.orders)
+    for place, (own, bought) in enumerate(
+        zip(plan.materials, product.purchases[1:], strict=True), 1
+    ):
+        if bought.lot and Way.IN_STEP in bought.supply.ways and own.policy:
+            exact = (*own.policy, own.order_quantity / bought.lot)
+            n, m, lots = whole = [round(count) for count in exact]
+            if np.allclose(exact, whole, rtol=_NEARLY_IN_STEP):
+                orders[place] = Buying(n, m, orders[place].tier, lots, Way.IN_STEP)
+    return choice._replace(orders=tuple(orders))
 
 
 def _cheaper(first: Options, second: Options) -> Options:

@@ -10,7 +10,7 @@ from fillopt.scheduling.bound import Bound
 from fillopt.scheduling.frequencies import Frequencies
 from fillopt.scheduling.grid import Grid
 from fillopt.scheduling.line import Line, least_share, overfull
-from fillopt.scheduling.options import in_step_factors, options_of
+from fillopt.scheduling.options import in_step_factors, options_of, put_in_step
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable
 from fillopt.scheduling.tuning import Tuner
 from fillopt.tolerances import PROVEN
@@ -124,6 +124,9 @@ class Search:
     def _neighbours(self, found: Timetable) -> Iterator[Draft]:
         """Other policies and tiers that would be better at a basic period close to this one."""
         pattern, base, choices = found.draft
+        in_step = list(map(put_in_step, self.line.products, choices, found.plans))
+        if in_step != choices:
+            yield Draft(pattern, base, in_step)
         each = zip(self.line.products, pattern.every, choices, strict=True)
         ties = [x for own, k, choice in each for x in in_step_factors(own, k * base, choice.mean)]
         nearest = sorted(set(ties), key=lambda factor: abs(math.log(factor)))[: len(_NEARBY)]

@@ -139,6 +139,14 @@ def test_a_limit_that_drives_the_plan_somewhere_strange(changes, limits, said):
     assert found["extra_cost"] == pytest.approx(plan.total_cost - free.total_cost)
 
 
+def test_a_limit_that_only_adds_to_the_overfill_is_not_blamed():
+    truck = {"min_order_quantity": "20 t", "max_order_quantity": "20 t", "max_age": "12 h"}
+    sugar = {"name": "sugar", "share": 0.3, "price": 0.0008, "order_cost": 300} | truck
+    plan = fillopt.solve(JAM.replace(materials=[sugar], run_multiple=9600))
+    assert plan.details["distortion"]["limits"][0].startswith("sugar.")
+    assert "the fill is raised from 500 to" in plan.warnings[0]
+
+
 @pytest.mark.parametrize(
     "changes",
     [

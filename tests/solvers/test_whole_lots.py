@@ -253,3 +253,18 @@ def test_every_dial_is_on_the_step():
     assert fillopt.evaluate(line, 150.5, 3e5).doses[0] % 0.5 == 0
     assert fillopt.evaluate(line, 150, 3e5, doses={"fruit": 22.2}).violations == ["mean_step"]
     assert fillopt.compare(line).hierarchical.plan.doses[0] % 0.5 == 0
+
+
+def test_a_schedule_puts_two_products_in_step_and_proves_it():
+    """Their loads are as 1 to 8 and their demands as 1 to 4, so one period suits both."""
+    line = JAM.replace(label=None, lower_limit=485, setup_cost=900, setup_time="1 h")
+
+    def product(demand, load):
+        one_size = {"order_multiple": None, "min_order_quantity": load, "max_order_quantity": load}
+        return line.replace(D=demand, materials=[JAR | one_size])
+
+    products = [product(1e6, 5e4), product(4e6, 4e5)]
+    found = fillopt.schedule(products)
+    alone = sum(quick_solution(one).total_cost for one in products)
+    assert [plan.materials[0].way for plan in found.products] == ["in-step"] * 2
+    assert found.lower_bound == pytest.approx(alone, rel=1e-7)

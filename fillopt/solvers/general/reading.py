@@ -287,6 +287,10 @@ class Reading:
         refusals.refuse_changed_checks(self.built, changes, self.parameters["sigma"])
         return changes
 
+    def stands_as_built(self, row: Any) -> bool:
+        """Whether this is one of a further material's rows, and is unchanged."""
+        return id(row) in self._of_materials
+
     def is_built(self, variable: Variable) -> bool:
         """Whether one of ``own`` is a further material's or an extension's, and not the user's."""
         return id(self.own[variable]) in self._built_variables

@@ -5,9 +5,11 @@ longer runs. Its variables are z = (μ − L)/σ, the order nqμ/m, n or m, and 
 """
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from fillopt.errors import ModelError
@@ -42,6 +44,7 @@ from fillopt.solvers.general.sizes import typical_values
 _ENDLESS_FIELDS = ("run_size", "cycle_time", "runs_per_order", "orders_per_run")
 _POSITIVE = (0.0, math.inf)
 _MOST_SPLITS = 3  # variables whose values decide a limit
+_MOST_CHOICES = 27  # of ways, each with regions of its own
 Cases = dict[Variable, Range]
 
 
@@ -98,7 +101,7 @@ def regions_of(reading: Reading, to_spare: float = 0.0) -> Regions:
     typical = typical_values(reading)
     regions, doubts, waiting = list[Region](), list[str](), _spread_out(reading.tiers)
     while waiting and not (regions and seconds_left() < to_spare):
-        maker = RegionMaker(reading, typical, waiting.pop(), {})
+        maker = RegionMaker(reading, typical, tier := waiting.pop(), {})
         # With λ = D, and with λ above D where stock levels off of itself, as decay makes it.
         endless = [*maker.endless(balanced=True), *maker.stocked(), *maker.endless(balanced=False)]
         for found in endless:
@@ -106,9 +109,28 @@ def regions_of(reading: Reading, to_spare: float = 0.0) -> Regions:
                 regions.append(found)
             else:
                 doubts.append(found)
-        regions += [maker.batch(case_a=False), maker.batch(case_a=True)]
+        for cases in _choices_of_ways(reading):
+            own = RegionMaker(reading, typical, tier, cases) if cases else maker
+            regions += [own.batch(case_a=False), own.batch(case_a=True)]
     regions.sort(key=lambda region: (not region.continuous, 0 if waiting else region.tier))
     return Regions(regions, list(dict.fromkeys(doubts)), len(waiting))
+
+
+def _choices_of_ways(reading: Reading) -> list[Cases]:
+    """Each way for each material with a lot. A switch that multiplies a formula relaxes poorly."""
+    variables, choices = {id(var): v for v, var in reading.own.items()}, list[list[Cases]]()
+    for name, block in reading.blocks.items():
+        if reading.stands_as_built(block.component("one_way")):
+            switches = {w: variables[id(x)] for w, x in block.way.items() if id(x) in variables}
+            choices.append(
+                [
+                    {v: (float(w == way),) * 2 for w, v in switches.items()}
+                    for way in reading.ways[name]
+                ]
+            )
+    if not 0 < math.prod(map(len, choices)) <= _MOST_CHOICES:
+        return [{}]
+    return [dict(ChainMap(*chosen)) for chosen in product(*choices)]
 
 
 def _spread_out(tiers: list[int]) -> list[int]:

@@ -27,6 +27,7 @@ class Examined(NamedTuple):
     Attributes:
         point: where each box's planes are lowest.
         estimate: the cost there, or infinity where that is too uncertain to be a lead.
+        rise: how much more it may be, where a further material's order has yet to be made whole.
         offers, ranks, orders: by material, the best option there.
         lots: the main order or the run in its multiples, or NaN where that is no cause to split.
     """
@@ -34,6 +35,7 @@ class Examined(NamedTuple):
     boxes: RecipeBoxes
     point: Floats
     estimate: Floats
+    rise: Floats
     offers: NDArray[np.intp]
     ranks: Floats
     orders: Floats
@@ -62,7 +64,7 @@ class RecipeBound:
         self._tied_sources = _tied_sources(scenario, self.offers)
 
     def examine(self, boxes: RecipeBoxes, target: float) -> Examined:
-        # 1. Each material's options to order, and one plane under those that can still win.
+        # 1. Each material's options, and one plane under those that can still win.
         shared = Shared(self._scenario, boxes)
         ordering, rest = Ordering(shared, self.offers, self._policy), shared.cost(self._time_price)
         options, envelope = self._contenders(ordering, rest, target)
@@ -81,7 +83,8 @@ class RecipeBound:
             rows += option_rows(ordering, *own)
 
         # 3. The bound is the least of the planes within those limits.
-        found = lowest(_planes(options, envelope, rest, rows), target)
+        planes = _planes(options, envelope, rest, rows)
+        found = lowest(planes, target)
         floor = (envelope.floor.sum(axis=0) + rest.low) * (1 - ROUNDING)
         bound = np.fmax(np.fmax(found.least, floor), boxes.bound)
         bound = np.where((found.starts > found.ends).any(axis=0), np.fmax(bound, target), bound)
@@ -98,10 +101,12 @@ class RecipeBound:
         unexplained = np.fmin(target, 2 * abs(bound)) - bound - found.blame.sum(axis=0)
         need = self._need(shared, found, unexplained, swing + found.doubt)
         narrow = (swing.sum(axis=0) < _NARROW) & (found.doubt.sum(axis=0) < _NARROW)
+        loose = (self.offers.tying[offers, 0] & np.isnan(settled))[1:].any(axis=0)
         return Examined(
             RecipeBoxes(lows, highs, bound, need, boxes.lots),
             point,
             np.where(narrow, bound + found.error, math.inf),
+            np.where(loose, 2 * abs(planes.slopes[0]).sum(axis=0), 0.0),
             offers,
             ranks,
             orders,

@@ -146,13 +146,14 @@ class RecipeSearch:
 
     def _pursue(self, found: Examined) -> None:
         """Follow the best lead whose whole numbers are met for the 1st, 2nd, 4th… time."""
-        seen = set()
-        for box in np.argsort(found.estimate)[:8].tolist():
-            if not found.estimate[box] < self.cost * (1 - CLOSE_GAP / 2):
+        seen, estimate = set(), found.estimate if self._follow else found.estimate + found.rise
+        for box in np.argsort(estimate)[:8].tolist():
+            if not estimate[box] < self.cost * (1 - CLOSE_GAP / 2):
                 return
-            lead = self._lead(found, box)
+            if (lead := self._lead(found, box)) is None:
+                continue
             if self._follow is None:
-                self.cost, self.lead = float(found.estimate[box]), lead
+                self.cost, self.lead = float(estimate[box]), lead
                 return
             dials = lead.fills if step_of(self._scenario, "mean") else ()
             offers = found.offers[:, box]
@@ -166,13 +167,16 @@ class RecipeSearch:
                     self.cost = self._follow(lead._replace(within=within))
                     return
 
-    def _lead(self, found: Examined, box: int) -> Lead:
+    def _lead(self, found: Examined, box: int) -> Lead | None:
+        """None if the doses, once on the dial, leave nothing of the main fill."""
         scenario, boxes = self._scenario, found.boxes
         mean, *doses, log_cycle = found.point[:, box].tolist()
         if step := step_of(scenario, "mean"):
             mean, *doses = (step * round(fill / step) for fill in (mean, *doses))
         orders, cycle = found.orders[:, box].tolist(), math.exp(log_cycle)
         scrap, uses = staged(scenario, mean, doses)
+        if uses[0] <= 0:
+            return None
         run_size, offers = scenario.demand_rate * cycle / (1 - scrap), found.offers[:, box]
         ways = [list(Way)[int(place)] for place in self._bound.offers.way[offers, 0]]
         each = zip(found.ranks[:, box].tolist(), orders, uses, ways, strict=True)

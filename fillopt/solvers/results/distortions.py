@@ -34,18 +34,22 @@ def distortion(solution: Solution, best_plan: BestPlan) -> dict[str, Any] | None
     def without(names: Names) -> Plan | None:
         return best_plan(scenario.unchecked(**dict.fromkeys(names)))
 
-    def oddities(names: Names) -> dict[str, str]:
+    def oddities(plan: Plan | None, names: Names) -> dict[str, str]:
         other = without(names) if names else None
-        cheaper = other and other.total_cost < solution.total_cost
-        return dict(_oddities(solution, other, names)) if other and cheaper else {}
+        cheaper = plan and other and other.total_cost < plan.total_cost
+        return dict(_oddities(solution, plan, other, names)) if plan and other and cheaper else {}
+
+    def is_the_cause(names: Names) -> bool:
+        """Whether the worst oddity goes with these limits, and does not merely shrink."""
+        return worst in oddities(solution, names) and worst not in oddities(without(names), every)
 
     every = tuple(suspects)
-    if not (worst := next(iter(oddities(every)), None)):
+    if not (worst := next(iter(oddities(solution, every)), None)):
         return None
-    alone = ((key,) for key in every if key in solution.binding and worst in oddities((key,)))
-    names = next(alone, None) or smallest_conflict(every, lambda x: worst in oddities(x), 0)
+    alone = ((key,) for key in every if key in solution.binding and is_the_cause((key,)))
+    names = next(alone, None) or smallest_conflict(every, is_the_cause, most_sets=0)
     extra = solution.total_cost - (without(names) or solution).total_cost
-    sentence = _sentence(scenario, names, [*oddities(names).values()], extra)
+    sentence = _sentence(scenario, names, [*oddities(solution, names).values()], extra)
     return {"limits": list(names), "extra_cost": extra, "sentence": sentence}
 
 
@@ -70,28 +74,30 @@ def _has_fill_to_spare(solution: Solution) -> bool:
     ]
     less = max(_RAISED * solution.mean, scenario.limits.given().get("mean_step", 0.0))
     return any(
-        fills[place] - less >= floor and _saves_no_scrap(solution, place, fills[place] - less)
+        fills[place] - less >= floor and _saves_no_scrap(solution, fills, place, less)
         for place, floor in enumerate(floors)
     )
 
 
-def _saves_no_scrap(solution: Solution, place: int, lower: float) -> bool:
+def _saves_no_scrap(solution: Solution, fills: list[float], place: int, less: float) -> bool:
     """Beside a lower setting of μ, at place 0, or of a dose. On a full line any saving counts."""
-    fills = [solution.mean, *solution.doses]
-    lowered = [*fills[:place], lower, *fills[place + 1 :]]
+    lowered = [*fills[:place], fills[place] - less, *fills[place + 1 :]]
     scraps = [staged(solution.scenario, mean, doses)[0] for mean, *doses in (lowered, fills)]
     is_full = {"setup_time", "max_utilization"} & {*solution.binding}
-    enough = ROUNDING if is_full else _SCRAP_SAVED * (fills[place] - lower) / solution.mean
-    return scraps[0] - scraps[1] < enough
+    return scraps[0] - scraps[1] < (ROUNDING if is_full else _SCRAP_SAVED * less / fills[0])
 
 
-def _oddities(plan: Solution, other: Plan, names: Names) -> Iterator[tuple[str, str]]:
+def _oddities(
+    solution: Solution, plan: Plan, other: Plan, names: Names
+) -> Iterator[tuple[str, str]]:
     """What is strange beside the plan without these limits, worst first: a subject and a clause."""
-    scenario, unit = plan.scenario, f" {plan.scenario.units.material}".rstrip()
+    scenario, unit = solution.scenario, f" {solution.scenario.units.material}".rstrip()
     dosed = [f"the dose of {one.name}" for one in scenario.materials if one.is_dose]
-    fills = zip([plan.mean, *plan.doses], [other.mean, *other.doses], strict=True)
-    for place, (name, (now, then)) in enumerate(zip(["the fill", *dosed], fills, strict=True)):
-        if now - then >= _RAISED * plan.mean and _saves_no_scrap(plan, place, then):
+    fills, usual = [plan.mean, *plan.doses], [other.mean, *other.doses]
+    for place, (name, now, then) in enumerate(zip(["the fill", *dosed], fills, usual, strict=True)):
+        if now - then >= _RAISED * plan.mean and _saves_no_scrap(
+            solution, fills, place, now - then
+        ):
             spares = place and names == ("max_order_quantity",)
             aim = "spare the main material" if spares else "use up material"
             yield name, f"{name} is raised from {then:,.5g} to {now:,.5g}{unit} only to {aim}"
