@@ -32,10 +32,9 @@ def order_grid(scenario: Scenario, plan: Plan) -> Grid | None:
     names = ["Main material", *(_title(one.name, bool(one.per_item)) for one in scenario.materials)]
     counted = [False, *(bool(one.per_item) for one in scenario.materials)]
     # An order that is not in lots follows the run as it is shown, so that it lasts.
-    pairs = zip(
-        scenario.materials, plan.materials, settings(scenario, plan).plan.materials, strict=True
-    )
-    purchases = [_purchases(plan)[0], *(exact if one.lot else shown for one, exact, shown in pairs)]
+    main, *others = _purchases(plan)
+    pairs = zip(scenario.materials, others, settings(scenario, plan).plan.materials, strict=True)
+    purchases = [main, *(exact if one.lot else shown for one, exact, shown in pairs)]
     each = names, counted, supplies(scenario), _lots(scenario), purchases
     for name, pieces, supply, lot, bought in zip(*each, strict=True):
         scale = Scale(1.0, "") if pieces else units.bulk_unit(bought.order_quantity)
@@ -49,9 +48,8 @@ def order_grid(scenario: Scenario, plan: Plan) -> Grid | None:
 def order_sentences(scenario: Scenario, plan: Plan) -> list[str]:
     """The further materials' rows, for one cell of a spreadsheet."""
     grid = order_grid(scenario, plan)
-    return (
-        [f"{name}: {size}, {often}." for name, size, _, often, _ in grid.rows[1:]] if grid else []
-    )
+    rows = grid.rows[1:] if grid else []
+    return [f"{name}: {size}, {often}." for name, size, _, often, _ in rows]
 
 
 def _purchases(plan: Plan) -> list[MaterialPlan]:

@@ -28,7 +28,7 @@ _NEARLY_IN_STEP = 1e-3
 _TYING_RANKS = range(-8, 9)  # the policies for which a cycle time is moved to make it whole
 
 
-class Buying(NamedTuple):
+class OrderChoice(NamedTuple):
     """One material's whole numbers. A fixed load's n is the runs that it spans."""
 
     n: int
@@ -40,7 +40,7 @@ class Buying(NamedTuple):
 
 class Choice(NamedTuple):
     mean: float
-    orders: tuple[Buying, ...]
+    orders: tuple[OrderChoice, ...]
 
 
 class Options(NamedTuple):
@@ -49,7 +49,7 @@ class Options(NamedTuple):
     cost: Floats
     usage: Floats  # the share of the line, setups included
     mean: Floats
-    orders: Floats  # before the rows: by material, and then the fields of Buying
+    orders: Floats  # before the rows: by material, and then the fields of OrderChoice
 
     def best(self, price: float) -> NDArray[np.intp]:
         """Each row's column, when the whole line costs ``price`` per unit time."""
@@ -57,7 +57,7 @@ class Options(NamedTuple):
 
     def choice(self, row: int, column: int) -> Choice:
         orders = (
-            Buying(int(n), int(m), int(tier), int(lots), list(Way)[int(way)])
+            OrderChoice(int(n), int(m), int(tier), int(lots), list(Way)[int(way)])
             for n, m, tier, lots, way in self.orders[:, :, row, column].tolist()
         )
         return Choice(float(self.mean[row, column]), tuple(orders))
@@ -132,7 +132,7 @@ def put_in_step(product: Product, choice: Choice, plan: Plan) -> Choice:
             exact = (*own.policy, own.order_quantity / bought.lot)
             n, m, lots = whole = [round(count) for count in exact]
             if np.allclose(exact, whole, rtol=_NEARLY_IN_STEP):
-                orders[place] = Buying(n, m, orders[place].tier, lots, Way.IN_STEP)
+                orders[place] = OrderChoice(n, m, orders[place].tier, lots, Way.IN_STEP)
     return choice._replace(orders=tuple(orders))
 
 

@@ -12,7 +12,7 @@ from fillopt.models.fields import Range
 from fillopt.models.plan import Way
 from fillopt.models.pricing.fill import spare_share
 from fillopt.scheduling.line import Line, Product, Terms
-from fillopt.scheduling.options import Buying
+from fillopt.scheduling.options import OrderChoice
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable, checked
 from fillopt.solvers.ipopt.base import OPTIONS
 from fillopt.solvers.ipopt.in_process import CompiledIpopt
@@ -28,7 +28,7 @@ def _unit(product: Product) -> float:
     return scenario.spread or 0.01 * scenario.lower_limit
 
 
-def _ranges(product: Product, orders: Sequence[Buying]) -> list[Range]:
+def _ranges(product: Product, orders: Sequence[OrderChoice]) -> list[Range]:
     """For the run and the stock, and then for each material's age and its nX/m."""
     limits = product.scenario.limits
     found = [
@@ -49,7 +49,7 @@ def _ranges(product: Product, orders: Sequence[Buying]) -> list[Range]:
 def _limited(product: Product) -> list[bool]:
     """Which of those can have a limit. With several tiers, an order has one in each."""
     first = (bought.supply.open_tiers()[0].number for bought in product.purchases)
-    orders = [Buying(1, 1, tier, 1, Way.IN_STEP) for tier in first]
+    orders = [OrderChoice(1, 1, tier, 1, Way.IN_STEP) for tier in first]
     return [ends != (0.0, math.inf) for ends in _ranges(product, orders)]
 
 

@@ -268,3 +268,12 @@ def test_a_schedule_puts_two_products_in_step_and_proves_it():
     alone = sum(quick_solution(one).total_cost for one in products)
     assert [plan.materials[0].way for plan in found.products] == ["in-step"] * 2
     assert found.lower_bound == pytest.approx(alone, rel=1e-7)
+
+
+@pytest.mark.parametrize("more", [{}, {"max_age": "20 days"}, {"min_order_quantity": 3e8}])
+def test_a_lot_of_a_tenth_of_a_gram_changes_next_to_nothing(more):
+    loose = quick_solution(JAM.replace(materials=[SUGAR | more]))
+    plan = quick_solution(JAM.replace(materials=[SUGAR | more | {"order_multiple": 0.1}]))
+    assert plan.status == "optimal"
+    assert plan.total_cost <= loose.total_cost * (1 + 1e-8)
+    assert plan.total_cost == pytest.approx(loose.total_cost, rel=1e-4)

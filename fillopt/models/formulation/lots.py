@@ -37,10 +37,7 @@ def rounded_down(amount: Any, lot: Any) -> Any:
 
 def add_ways(model: LineModel, block: pyo.Block, material: Material, in_step: Buying) -> Buying:
     """Add the choice of a way, and return the formulas of whichever is chosen."""
-    names, (n, m) = (
-        [way.value for way in material.ways],
-        (block.runs_per_order, block.orders_per_run),
-    )
+    n, m, names = block.runs_per_order, block.orders_per_run, [way.value for way in material.ways]
     block.way = pyo.Var(names, domain=pyo.Binary, initialize={x: int(x == names[0]) for x in names})
     block.one_way = pyo.Constraint(expr=sum(block.way.values()) == 1)
     block.no_policy = pyo.Constraint(

@@ -35,9 +35,11 @@ def deliveries(scenario: Scenario, plan: Plan, place: int, count: int, lot: floa
     """The first ``count`` of ``plan.materials[place]``. With a ``lot`` of 0 none is rounded."""
     rate = scenario.production_rate * fill_of(scenario, plan).other_uses[place]
     order, numbers = plan.materials[place].order_quantity, np.arange(count + 1, dtype=float)
-    needed: Floats = order * numbers
-    lots: Floats = np.ceil(needed / lot * (1 - ROW_MET)) if lot else numbers
     size = lot or order
+    per_order = order / size
+    if math.isclose(per_order, round(per_order), rel_tol=ROW_MET):
+        per_order = round(per_order)
+    lots: Floats = np.ceil(per_order * numbers - BINDING)  # delivered so far
 
     def time_of(used: Floats, after_a_stop: bool) -> Floats:
         """When so much has been used. At a run's end, that is before or after the stop."""
@@ -49,7 +51,7 @@ def deliveries(scenario: Scenario, plan: Plan, place: int, count: int, lot: floa
         return np.asarray(stops * plan.cycle_time + np.fmax(runs - stops, 0.0) * running)
 
     return Deliveries(
-        time_of(needed[:-1], after_a_stop=True),
+        time_of(order * numbers[:-1], after_a_stop=True),
         size * np.diff(lots),
         time_of(size * lots[1:], after_a_stop=False),
     )

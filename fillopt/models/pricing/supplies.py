@@ -39,10 +39,9 @@ class Supply(NamedTuple):
         least, most = self.within(tier)
         if not self.lot:
             return least, most
-        next_tier = whole_lots(tier.end, self.lot, up=True)
-        return whole_lots(least, self.lot, up=True), min(
-            whole_lots(most, self.lot, up=False), next_tier - self.lot
-        )
+        below_next_tier = whole_lots(tier.end, self.lot, up=True) - self.lot
+        most = min(whole_lots(most, self.lot, up=False), below_next_tier)
+        return whole_lots(least, self.lot, up=True), most
 
     def open_tiers(self) -> list[Tier]:
         ranges = ((tier, *self.within(tier)) for tier in self.tiers)

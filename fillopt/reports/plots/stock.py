@@ -16,7 +16,7 @@ from fillopt.solvers.results.solution import line_of
 from fillopt.solvers.solve import quick_solution
 
 _MOST_LOTS = 200  # more teeth than this are a solid block
-Curve = tuple[list[float], list[float]]  # times, and the stock at each
+StockCurve = tuple[list[float], list[float]]  # times, and the stock at each
 
 
 def plot_stock(
@@ -71,7 +71,7 @@ def _draw(ax: Axes, times: list[float], stock: list[float], colour: str) -> None
     ax.set_ylim(0, 1.1 * max(stock) or 1)
 
 
-def stock_of(scenario: Scenario, plan: Plan, place: int, line: Replay) -> Curve:
+def stock_of(scenario: Scenario, plan: Plan, place: int, line: Replay) -> StockCurve:
     """A further material's: what has been delivered, less what the runs have used."""
     real = deliveries_within(scenario, plan, place, line.times[-1])
     rate = scenario.production_rate * fill_of(scenario, plan).other_uses[place]
@@ -82,7 +82,7 @@ def stock_of(scenario: Scenario, plan: Plan, place: int, line: Replay) -> Curve:
     return times.tolist(), (arrivals.cumsum() - rate * running).tolist()
 
 
-def _draw_lanes(ax: Axes, scenario: Scenario, curves: list[Curve]) -> None:
+def _draw_lanes(ax: Axes, scenario: Scenario, curves: list[StockCurve]) -> None:
     """A lane for each material, from 0 to its own peak."""
     names = ["main", *(printable(one.name)[:20] for one in scenario.materials)]
     counted = [False, *(bool(one.per_item) for one in scenario.materials)]

@@ -96,12 +96,9 @@ class Reading:
         replaced = '"{}" was replaced, and is used wherever the original was.'
         waived = 'No finite run meets "{}". It is met only in the limit of ever longer runs.'
         timetabled = "The edit uses n or m of {}, so a fixed load was not considered for it."
+        held = (name for name in self._timetabled if Way.FIXED not in self.ways[name])
         return [
-            *(
-                timetabled.format(x)
-                for x in sorted(self._timetabled)
-                if Way.FIXED not in self.ways[x]
-            ),
+            *map(timetabled.format, sorted(held)),
             *map(replaced.format, self.replaced),
             *map(waived.format, sorted(self.waived)),
             *unused_attributes(self.model),

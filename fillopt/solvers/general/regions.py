@@ -122,12 +122,8 @@ def _choices_of_ways(reading: Reading) -> list[Cases]:
     for name, block in reading.blocks.items():
         if reading.stands_as_built(block.component("one_way")):
             switches = {w: variables[id(x)] for w, x in block.way.items() if id(x) in variables}
-            choices.append(
-                [
-                    {v: (float(w == way),) * 2 for w, v in switches.items()}
-                    for way in reading.ways[name]
-                ]
-            )
+            ways = reading.ways[name]
+            choices.append([{v: (float(w == x),) * 2 for w, v in switches.items()} for x in ways])
     if not 0 < math.prod(map(len, choices)) <= _MOST_CHOICES:
         return [{}]
     return [dict(ChainMap(*chosen)) for chosen in product(*choices)]

@@ -13,7 +13,7 @@ from fillopt.solvers.algebra.bands import Band
 from fillopt.solvers.algebra.planes import Lowest, Planes, lowest
 from fillopt.solvers.recipe.lots import PRICED
 from fillopt.solvers.recipe.offers import Offers, OpenWays, main_is_in_lots
-from fillopt.solvers.recipe.orders import Options, Ordering
+from fillopt.solvers.recipe.orders import Ordering, PricedOptions
 from fillopt.solvers.recipe.rows import option_rows, tighten_runs
 from fillopt.solvers.recipe.shared import RecipeBoxes, Shared, step_of
 from fillopt.tolerances import BINDING, ROUNDING, ROW_MET
@@ -115,13 +115,13 @@ class RecipeBound:
 
     def _contenders(
         self, ordering: Ordering, rest: Band, target: float
-    ) -> tuple[Options, _Envelope]:
+    ) -> tuple[PricedOptions, _Envelope]:
         options = ordering.options()
         if target < math.inf:
             options = self._without_the_dear(options, self._envelope(options), rest, target)
         return options, self._envelope(options)
 
-    def _envelope(self, options: Options) -> _Envelope:
+    def _envelope(self, options: PricedOptions) -> _Envelope:
         each, places = np.arange(options.level.shape[1]), np.arange(len(self._owner))[:, None]
         least = np.minimum.reduceat(options.level, self._starts)
         best = np.minimum.reduceat(
@@ -138,8 +138,8 @@ class RecipeBound:
         )
 
     def _without_the_dear(
-        self, options: Options, envelope: _Envelope, rest: Band, target: float
-    ) -> Options:
+        self, options: PricedOptions, envelope: _Envelope, rest: Band, target: float
+    ) -> PricedOptions:
         """Drop each option with which no plan in the box can beat the target."""
         of_the_others = rest.slopes + envelope.slopes.sum(axis=0) - envelope.slopes
         slopes = of_the_others[self._owner] + options.slopes
@@ -193,7 +193,7 @@ def _tied_sources(scenario: Scenario, offers: Offers) -> list[int]:
     return sorted({source for source in sources if sources.count(source) > 1})
 
 
-def _planes(options: Options, envelope: _Envelope, rest: Band, rows: list[Band]) -> Planes:
+def _planes(options: PricedOptions, envelope: _Envelope, rest: Band, rows: list[Band]) -> Planes:
     """One under the whole cost, and then one under each row."""
     best, each, limits = envelope.best, np.arange(len(rest.low)), Planes.under(rows)
     level = envelope.level.sum(axis=0) + rest.below

@@ -16,7 +16,7 @@ from fillopt.tolerances import ROUNDING
 PRICED = 3  # options of each offer. Where more could be best, the order is left free of the run
 OUT = 1 + 10 * ROUNDING  # moves a range outwards, by more than its rounding
 _JUMPS = (200, 8, 8)  # in looking for each whole order; stopping short only weakens the bound
-Ends = dict[str, Floats]  # each factor of the cost, at one end of its range
+FactorEnds = dict[str, Floats]  # each factor of the cost, at one end of its range
 
 
 class Ranks(NamedTuple):
@@ -58,7 +58,7 @@ def rank_of(ratio: Floats) -> Floats:
     return np.where(ratio >= 1, 1 - ratio, 1 / ratio - 1)
 
 
-def any_policies(ranks: Ranks, low: Ends, high: Ends) -> Candidates:
+def any_policies(ranks: Ranks, low: FactorEnds, high: FactorEnds) -> Candidates:
     """For an order that need not be whole."""
     priced = ranks.first[:, None] + np.arange(PRICED)[:, None]
     orders = ratio_of(priced) * np.sqrt(low["run"] * high["run"])[:, None]
@@ -96,7 +96,7 @@ def _next_whole(
     return found.reshape(start.shape)
 
 
-def whole_policies(offers: Offers, ranks: Ranks, low: Ends, high: Ends) -> Candidates:
+def whole_policies(offers: Offers, ranks: Ranks, low: FactorEnds, high: FactorEnds) -> Candidates:
     """Those nearest the best on each offer's side. The last also stands for all beyond it."""
     rising, step, runs = offers.side > 0, offers.step, [low["run"], high["run"]]
     rank, found = np.where(rising, ranks.first, ranks.first - 1), []
@@ -117,7 +117,9 @@ def whole_policies(offers: Offers, ranks: Ranks, low: Ends, high: Ends) -> Candi
     return Candidates(priced, orders, allowed & is_whole, too_many)
 
 
-def fixed_loads(offers: Offers, holding_rate: float, low: Ends, high: Ends) -> Candidates:
+def fixed_loads(
+    offers: Offers, holding_rate: float, low: FactorEnds, high: FactorEnds
+) -> Candidates:
     """The EOQ in whole lots, within the limits and the age."""
     held, free, caps = holding_rate * offers.price / 2 * offers.step**2, [], []
     for end, out in ((low, 1 / OUT), (high, OUT)):

@@ -23,7 +23,7 @@ from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
 from fillopt.solvers.analytic.closed_form import best_integer, counts_of
 from fillopt.solvers.recipe import lots
-from fillopt.solvers.recipe.lots import OUT, PRICED, Candidates, Ends, Ranks, rank_of
+from fillopt.solvers.recipe.lots import OUT, PRICED, Candidates, FactorEnds, Ranks, rank_of
 from fillopt.solvers.recipe.offers import Offers
 from fillopt.solvers.recipe.shared import Shared, step_of
 
@@ -62,7 +62,7 @@ class Factors(NamedTuple):
 _POWERS = np.array([1, 0, 0, 1, 1, 0, 0, -1, 1, 1])  # of the rate, in each factor
 
 
-class Options(NamedTuple):
+class PricedOptions(NamedTuple):
     """The first axis counts the offers and then the options of each. The last counts the boxes.
 
     Attributes:
@@ -112,7 +112,7 @@ class Ordering:
         scale = self.offers.portion**_POWERS
         return np.asarray(values * scale.reshape(*scale.shape, *[1] * (values.ndim - 2)))
 
-    def options(self) -> Options:
+    def options(self) -> PricedOptions:
         offers, endless = self.offers, self.shared.boxes.endless
         ranks, orders, possible, too_many = self._candidates()
         weights, regret = self._weights(ranks), np.zeros_like(ranks)
@@ -139,7 +139,7 @@ class Ordering:
         level, floor = (np.where(possible, x, math.inf) for x in (below - regret, floor))
         error = above - below + regret
         found: list[Any] = [slopes, level, floor, error, blame, ranks, orders, exact]
-        return Options(*(part.reshape(-1, *part.shape[2:]) for part in found))
+        return PricedOptions(*(part.reshape(-1, *part.shape[2:]) for part in found))
 
     def _candidates(self) -> Candidates:
         offers, ranks, ends = self.offers, self._ranks(), (self.low, self.high)
@@ -168,7 +168,7 @@ class Ordering:
         last = np.where(self.least <= self.most * OUT, last, first - 1)
         return Ranks(first, last, cap_first, floor_last)
 
-    def _free_rank(self, small: Ends, large: Ends, out: float) -> Floats:
+    def _free_rank(self, small: FactorEnds, large: FactorEnds, out: float) -> Floats:
         """The best policy with no limits: the least k whose k(k + 1) reaches a ratio of costs."""
         offers, held = self.offers, self._half * self.offers.price
         fees = (
@@ -182,7 +182,9 @@ class Ordering:
         m, n = (held * small["busy_run"] / for_m * out, for_n / (held * small["run"]) / out)
         return np.asarray(best_integer(m) - best_integer(n))
 
-    def _allowed_ranks(self, small: Ends, large: Ends, out: float) -> tuple[Floats, Floats]:
+    def _allowed_ranks(
+        self, small: FactorEnds, large: FactorEnds, out: float
+    ) -> tuple[Floats, Floats]:
         """The lowest rank that the caps allow, and the highest that the floor does."""
         offers = self.offers
         carried = np.where(

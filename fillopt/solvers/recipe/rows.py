@@ -12,7 +12,7 @@ from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
 from fillopt.solvers.analytic.closed_form import counts_of
 from fillopt.solvers.recipe.lots import OUT, PRICED, lots_in_step, ratio_of
-from fillopt.solvers.recipe.orders import Options, Ordering
+from fillopt.solvers.recipe.orders import Ordering, PricedOptions
 from fillopt.solvers.recipe.shared import between, scaled, step_of
 
 Chosen = NDArray[np.intp]  # in each box, an offer of one material
@@ -66,7 +66,9 @@ def _order_range(ordering: Ordering, rank: Floats, at: tuple[Any, ...]) -> tuple
     )
 
 
-def tighten_runs(ordering: Ordering, source: int, options: Options) -> tuple[list[Band], Mask]:
+def tighten_runs(
+    ordering: Ordering, source: int, options: PricedOptions
+) -> tuple[list[Band], Mask]:
     """Narrow X to what every material of one rate has an option for.
 
     Their whole orders lie on parallel curves, which no cutting of a box would tell apart. But once
