@@ -20,6 +20,7 @@ FIELD = Path(__file__).parents[1] / "data" / "field"
 BASE, JAM = FIELD / "base.toml", fillopt.load(FIELD / "base.toml")
 JAR = {"name": "jar", "per_item": 1, "price": 0.14, "order_cost": 260}
 FRUIT = {"name": "fruit", "sigma": 0.8, "min_dose": 22.5, "price": 0.0029, "order_cost": 300}
+CHECKED = FRUIT | {"min_dose": None, "lower_limit": 20, "sigma": 1.5, "price": 0.02}
 
 
 @pytest.fixture(scope="module")
@@ -122,6 +123,11 @@ def test_a_tank_typed_as_a_bare_number_is_the_first_line(run):
             {"materials": [FRUIT | {"order_multiple": "2 t", "max_age": "13 h"}]},
             {"fruit.order_multiple", "fruit.max_age"},
             "the dose of fruit is raised from 22.5 to 28.096 g only to use up material",
+        ),
+        (
+            {"materials": [CHECKED | {"order_multiple": "2 t", "max_age": "13 h"}]},
+            {"fruit.order_multiple", "fruit.max_age"},
+            "to 28.096 g only to use up material",
         ),
         (
             {"materials": [JAR | {"max_order_quantity": 5000}], "max_finished_age": "1 year"},

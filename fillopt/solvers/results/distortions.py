@@ -95,9 +95,9 @@ def _oddities(
     dosed = [f"the dose of {one.name}" for one in scenario.materials if one.is_dose]
     fills, usual = [plan.mean, *plan.doses], [other.mean, *other.doses]
     for place, (name, now, then) in enumerate(zip(["the fill", *dosed], fills, usual, strict=True)):
-        if now - then >= _RAISED * plan.mean and _saves_no_scrap(
-            solution, fills, place, now - then
-        ):
+        # The start of a rise may save scrap, so its upper half is what is judged.
+        half = (now - then) / 2
+        if now - then >= _RAISED * plan.mean and _saves_no_scrap(solution, fills, place, half):
             spares = place and names == ("max_order_quantity",)
             aim = "spare the main material" if spares else "use up material"
             yield name, f"{name} is raised from {then:,.5g} to {now:,.5g}{unit} only to {aim}"
