@@ -152,7 +152,7 @@ def test_by_keyboard_alone(page):
     }.items():
         tab_to(f"#materials [name={key}]")
         page.keyboard.type(text)
-    shows(page, "#instructions", "Vials:")
+    shows(page, "#orders", "Vials")
     tab_to("#slider")
     page.keyboard.press("End")
     shows(page, "#own", "more than the best")
