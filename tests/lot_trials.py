@@ -8,7 +8,7 @@ import math
 import numpy as np
 from recipe_reference import ORDER_LIMITS, is_whole, judged, lot_of, main, purchases
 
-from fillopt.reports.orders import delivery_columns
+from fillopt.reports.delivery_list import delivery_columns
 
 TONNE, DAY = 1e6, 1 / 365.25
 TOTES, TRUCKS = [0.8, 1, 1.2, 2, 5], [8, 10, 12, 18, 20, 24, 25]  # in tonnes

@@ -108,14 +108,14 @@ def solve(
 
 def _write_orders(solution: "fillopt.Solution", draft: Path) -> None:
     from fillopt.files.writers import write_columns
-    from fillopt.reports import orders
+    from fillopt.reports import delivery_list as listing
     from fillopt.reports.terminal.screen import tell
 
-    write_columns(draft, orders.delivery_columns(solution))
-    if orders.listed_length(solution) < orders.pattern_length(solution.scenario, solution):
+    write_columns(draft, listing.delivery_columns(solution))
+    if listing.listed_length(solution) < listing.pattern_length(solution.scenario, solution):
         tell(
-            f"The deliveries stop short of each material's pattern, at about "
-            f"{orders.MOST_DELIVERIES:,} deliveries or runs."
+            "The deliveries stop short of each material's pattern, at about "
+            f"{listing.MOST_DELIVERIES:,} deliveries or runs."
         )
 
 

@@ -1,4 +1,4 @@
-"""Every material's orders: a table for the buyer, and the list of real deliveries."""
+"""Every material's orders, as a table for the buyer."""
 
 import math
 from dataclasses import fields
@@ -6,17 +6,12 @@ from typing import Any
 
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import MaterialPlan, Plan, Way
-from fillopt.models.pricing.deliveries import deliveries_within
-from fillopt.models.pricing.flow import main_replay
 from fillopt.models.pricing.supplies import Supply, supplies
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import Labels, Scale, in_the_plural, number, printable
 from fillopt.reports.settings import order_text, settings
-from fillopt.solvers.results.solution import Solution
 from fillopt.tolerances import BINDING
 
-MOST_DELIVERIES = 20_000
-_FEWEST_ORDERS, _MOST_ORDERS = 6, 60  # of each material, to show its pattern
 _NTH = ("run", *(f"{nth} run" for nth in ("second", "third", "fourth", "fifth", "sixth")))
 _TWO_SIZES = (
     "Where there are two sizes, order the smaller if it lasts, with what is left over, until the "
@@ -32,10 +27,10 @@ def order_grid(scenario: Scenario, plan: Plan) -> Grid | None:
     names = ["Main material", *(_title(one.name, bool(one.per_item)) for one in scenario.materials)]
     counted = [False, *(bool(one.per_item) for one in scenario.materials)]
     # An order that is not in lots follows the run as it is shown, so that it lasts.
-    main, *others = _purchases(plan)
+    main, *others = purchases_of(plan)
     pairs = zip(scenario.materials, others, settings(scenario, plan).plan.materials, strict=True)
     purchases = [main, *(exact if one.lot else shown for one, exact, shown in pairs)]
-    each = names, counted, supplies(scenario), _lots(scenario), purchases
+    each = names, counted, supplies(scenario), lots_of(scenario), purchases
     for name, pieces, supply, lot, bought in zip(*each, strict=True):
         scale = Scale(1.0, "") if pieces else units.bulk_unit(bought.order_quantity)
         size = _size(supply, lot, bought, scale, digits=1 if pieces else 5)
@@ -52,13 +47,13 @@ def order_sentences(scenario: Scenario, plan: Plan) -> list[str]:
     return [f"{name}: {size}, {often}." for name, size, _, often, _ in rows]
 
 
-def _purchases(plan: Plan) -> list[MaterialPlan]:
+def purchases_of(plan: Plan) -> list[MaterialPlan]:
     """The main material's, and then the others'."""
     main: dict[str, Any] = vars(plan) | {"name": "", "dose": None, "way": Way.IN_STEP}
     return [MaterialPlan(**{x.name: main[x.name] for x in fields(MaterialPlan)}), *plan.materials]
 
 
-def _lots(scenario: Scenario) -> list[float]:
+def lots_of(scenario: Scenario) -> list[float]:
     """Each material's lot, or 0."""
     least, most = supplies(scenario)[0].orders
     main = scenario.limits.given().get("order_multiple", most if least == most else 0.0)
@@ -102,51 +97,3 @@ def _price(units: Labels, supply: Supply, bought: MaterialPlan, scale: Scale, pi
     price = f"{units.money(bought.unit_price * scale.size, 4)} {each}"
     price += " on average" if tier.surcharge else ""
     return f"{price}, tier {tier.number}" if len(supply.tiers) > 1 else price
-
-
-def pattern_length(scenario: Scenario, plan: Plan) -> float:
-    """Whole cycles, and long enough for each material's rarer size of order to come twice."""
-    spans = [2 * (plan.cycle_time or 0.0)]
-    for lot, bought in zip(_lots(scenario), _purchases(plan), strict=True):
-        lots = bought.order_quantity / lot if bought.way is Way.ROUNDED else 0.0
-        rarer = abs(lots - round(lots))  # the share of orders that have that size
-        count = min(2 / rarer, _MOST_ORDERS) if rarer > BINDING else 0.0
-        spans.append(max(count, _FEWEST_ORDERS) * bought.order_interval)
-    cycle = plan.cycle_time or max(spans)
-    return cycle * math.ceil(max(spans) / cycle - BINDING)
-
-
-def listed_length(plan: Solution) -> float:
-    """``pattern_length``, or as much of it as ``MOST_DELIVERIES`` deliveries or runs cover."""
-    rate = sum(1 / bought.order_interval for bought in _purchases(plan))
-    longest = MOST_DELIVERIES * min(1 / rate, plan.cycle_time or math.inf)
-    if longest < (plan.cycle_time or 0.0):  # they all come within the first run
-        longest *= plan.scenario.demand_rate / plan.yield_rate
-    return min(pattern_length(plan.scenario, plan), longest)
-
-
-def delivery_columns(plan: Solution) -> dict[str, list[Any]]:
-    """Every delivery from empty stock, in the order that they come, in the scenario's units."""
-    scenario, span = plan.scenario, listed_length(plan)
-    main = "main"
-    while main in (one.name for one in scenario.materials):
-        main += " material"
-    main_lot, *lots = _lots(scenario)
-    times = main_replay(scenario, plan, span).deliveries
-    rows = [(main, time, plan.order_quantity, main_lot) for time in times]
-    for place, (one, lot) in enumerate(zip(scenario.materials, lots, strict=True)):
-        real = deliveries_within(scenario, plan, place, span)
-        pairs = zip(real.times.tolist(), real.quantities.tolist(), strict=True)
-        rows += [(one.name, time, quantity, lot) for time, quantity in pairs]
-    # Those that come together differ by rounding, and should stay in the materials' order.
-    rows.sort(key=lambda row: _without_noise(row[1]))
-    return {
-        "material": [name for name, *_ in rows],
-        "time": [_without_noise(time) for _, time, *_ in rows],
-        "quantity": [quantity if quantity % 1 else int(quantity) for *_, quantity, _ in rows],
-        "lots": [round(quantity / lot) if lot else None for *_, quantity, lot in rows],
-    }
-
-
-def _without_noise(time: float) -> float:
-    return float(f"{time:.12g}")

@@ -42,7 +42,8 @@ def solution_of(
     equalities = {row.name for row in reading.problem.rows if row.equality}
     unpriced = {key for key in reading.limits if key in equalities or key in scenario.rules()}
     on_lots = limits_on_lots(scenario) if reading.only_adds_rows else []
-    by_lots = {key: 0.0 for key in on_lots if key in binding_limits(scenario, plan)}
+    sits_on = binding_limits(scenario, plan) if on_lots else []
+    by_lots = {key: 0.0 for key in on_lots if key in sits_on}
     unpriced |= by_lots.keys()
     binding = binding_rows(found, backend, unpriced)
     binding = [item for item in binding if not item.row.name.startswith(_ON_COUNTS)]

@@ -68,6 +68,8 @@ class RecipeBound:
         shared = Shared(self._scenario, boxes)
         ordering, rest = Ordering(shared, self.offers, self._policy), shared.cost(self._time_price)
         options, envelope = self._contenders(ordering, rest, target)
+
+        # 2. Where whole orders must coincide, narrow the use in a run and find the options again.
         rows, each, empty = [*shared.rows()], np.arange(len(boxes)), np.zeros(len(boxes), bool)
         for source in self._tied_sources:
             on_the_run, clash = tighten_runs(ordering, source, options)
@@ -77,12 +79,12 @@ class RecipeBound:
         ranks, orders = options.rank[envelope.best, each], options.order[envelope.best, each]
         offers = envelope.best // PRICED
 
-        # 2. The line's limits, and those of each material that has only one option left.
+        # 3. The line's limits, and those of each material that has only one option left.
         settled = np.where(envelope.alone & options.exact[envelope.best, each], ranks, np.nan)
         for own in zip(offers, settled, orders, strict=True):
             rows += option_rows(ordering, *own)
 
-        # 3. The bound is the least of the planes within those limits.
+        # 4. The bound is the least of the planes within those limits.
         planes = _planes(options, envelope, rest, rows)
         found = lowest(planes, target)
         floor = (envelope.floor.sum(axis=0) + rest.low) * (1 - ROUNDING)
@@ -92,7 +94,7 @@ class RecipeBound:
         bound[found.empty | empty | broken] = math.inf
         lows, point, highs = _what_is_left(boxes, found)
 
-        # 4. What guides the search: where to split, and whether to look for a plan here.
+        # 5. What guides the search: where to split, and whether to look for a plan here.
         run, cycle = ordering.factors[1].run, shared.cycle
         in_lots = (ordering.factors[k].run for k in self._sources_in_lots)
         swing = np.max([abs(x.slopes) / x.high for x in (run, *in_lots)], axis=0)
@@ -143,9 +145,8 @@ class RecipeBound:
         """Drop each option with which no plan in the box can beat the target."""
         of_the_others = rest.slopes + envelope.slopes.sum(axis=0) - envelope.slopes
         slopes = of_the_others[self._owner] + options.slopes
-        level = (rest.below + envelope.level.sum(axis=0) - envelope.level)[
-            self._owner
-        ] + options.level
+        under_the_others = rest.below + envelope.level.sum(axis=0) - envelope.level
+        level = under_the_others[self._owner] + options.level
         dear = level - abs(slopes).sum(axis=1) >= target * (1 + ROUNDING)
         return options._replace(
             level=np.where(dear, math.inf, options.level),

@@ -98,6 +98,7 @@ def _next_whole(
 
 def whole_policies(offers: Offers, ranks: Ranks, low: FactorEnds, high: FactorEnds) -> Candidates:
     """Those nearest the best on each offer's side. The last also stands for all beyond it."""
+    # 1. Walk outwards from the best policies, and take each one whose order can be whole.
     rising, step, runs = offers.side > 0, offers.step, [low["run"], high["run"]]
     rank, found = np.where(rising, ranks.first, ranks.first - 1), []
     for jumps in _JUMPS:
@@ -106,11 +107,15 @@ def whole_policies(offers: Offers, ranks: Ranks, low: FactorEnds, high: FactorEn
         rank = rank + offers.side
     priced, fewest, most = np.array(found).transpose(1, 2, 0, 3)
 
+    # 2. Keep those that the limits allow. The last stays even if it is not whole itself.
     allowed = (ranks.lowest[:, None] <= priced) & (priced <= ranks.highest[:, None])
     allowed &= (ranks.first <= ranks.last)[:, None]
     fewest = np.fmax(fewest, np.round(offers.least / step)[:, None])
     most = np.fmin(most, np.round(offers.most / step)[:, None])
     is_whole = (fewest <= most) | (np.arange(PRICED) == PRICED - 1)[:, None]
+
+    # 3. They are too few if they stop short of the best policies, which would leave one out. If
+    # all three reach the same load, the bound with the order free of the run is the stronger.
     one_load = np.fmax(fewest[:, 0], fewest[:, -1]) <= np.fmin(most[:, 0], most[:, -1])
     too_many = allowed[:, -1] & (one_load | (rising & (priced[:, -1] < ranks.last)))
     orders = step[:, None] * np.round(np.sqrt(fewest * most))

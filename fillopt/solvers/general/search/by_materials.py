@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
+from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import MaterialPlan, Plan, Policy, Way
 from fillopt.models.pricing.stages import staged
@@ -74,29 +76,36 @@ def follow_lead(reading: Reading, typical: Point, finder: PlanFinder, lead: Lead
 
 def _whole_numbers(reading: Reading, lead: Lead) -> dict[int, float]:
     """By the id of each integer variable of the further materials, and of the multiples."""
-    scenario, found = reading.scenario, dict[int, int]()
-    each = scenario.materials, *(x[1:] for x in (lead.tiers, lead.policies, lead.ways, lead.orders))
-    for material, tier, policy, way, order in zip(*each, strict=True):
-        block = reading.blocks[material.name]
-        counts = {"stops": 1, "lots": 1}
-        if way is Way.FIXED:
-            counts |= {"runs_per_order": 1, "orders_per_run": 1, "stops": policy.n if policy else 1}
-        elif policy:
-            counts |= {"runs_per_order": policy.n, "orders_per_run": policy.m}
-        if material.order_multiple and way is not Way.ROUNDED:
-            counts["lots"] = round(order / material.order_multiple)
-        found |= {id(block.component(name)): count for name, count in counts.items()}
-        for name, chosen in (("in_tier", tier), ("way", way)):
-            found |= {id(var): int(j == chosen) for j, var in getattr(block, name, {}).items()}
-    dosed = (f"{one.name}.mean_step" for one in scenario.materials if one.is_dose)
-    fills, step = (
-        dict(zip(["mean_step", *dosed], lead.fills, strict=True)),
-        step_of(scenario, "mean"),
-    )
-    for row, var in getattr(reading.model, "multiples", {}).items():
-        if count := round((step and fills[row] / step) if row in fills else lead.lots):
-            found[id(var)] = count
+    found = _of_the_multiples(reading, lead)
+    for place, material in enumerate(reading.scenario.materials, 1):
+        found |= _of_a_material(reading.blocks[material.name], material, lead, place)
     return {key: float(value) for key, value in found.items()}
+
+
+def _of_a_material(block: Any, material: Material, lead: Lead, place: int) -> dict[int, int]:
+    """A count that its way does not use is 1."""
+    policy, way, counts = lead.policies[place], lead.ways[place], {"stops": 1, "lots": 1}
+    if way is Way.FIXED:
+        counts |= {"runs_per_order": 1, "orders_per_run": 1, "stops": policy.n if policy else 1}
+    elif policy:
+        counts |= {"runs_per_order": policy.n, "orders_per_run": policy.m}
+    if material.order_multiple and way is not Way.ROUNDED:
+        counts["lots"] = round(lead.orders[place] / material.order_multiple)
+    found = {id(block.component(name)): count for name, count in counts.items()}
+    for name, chosen in (("in_tier", lead.tiers[place]), ("way", way)):
+        found |= {id(var): int(j == chosen) for j, var in getattr(block, name, {}).items()}
+    return found
+
+
+def _of_the_multiples(reading: Reading, lead: Lead) -> dict[int, int]:
+    """The steps on each dial, and the lots in the main order or the run. An edit may drop any."""
+    step = step_of(reading.scenario, "mean")
+    dosed = (f"{one.name}.mean_step" for one in reading.scenario.materials if one.is_dose)
+    dials = zip(["mean_step", *dosed], lead.fills, strict=True)
+    steps = {row: fill / step if step else 0.0 for row, fill in dials}
+    variables = getattr(reading.model, "multiples", {})
+    counts = {id(var): round(steps.get(row, lead.lots)) for row, var in variables.items()}
+    return {key: count for key, count in counts.items() if count}
 
 
 def lead_of(plan: Plan, scenario: Scenario) -> Lead:
