@@ -3,7 +3,7 @@ from .errors import FilloptError as FilloptError
 from .errors import InfeasibleError as InfeasibleError
 from .errors import ScenarioError as ScenarioError
 from .errors import SolverError as SolverError
-from .models.formulation.core import build_model as build_model
+from .models.formulation.build import build_model as build_model
 from .models.input.scenario import Scenario as Scenario
 from .models.plan import Plan as Plan
 from .reports.paper_tables import write_table as write_table

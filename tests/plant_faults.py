@@ -90,9 +90,9 @@ FAULTS = {
         "(busy / m)",
     ),
     "the model's setups 1% dear": (
-        "models/formulation/core.py",
-        '"setup": model.setup_cost',
-        '"setup": 1.01 * model.setup_cost',
+        "models/formulation/paper.py",
+        '"setup": S * runs',
+        '"setup": 1.01 * S * runs',
     ),
     "the array path missing continuous production's order": (
         "solvers/analytic/arrays.py",
@@ -268,7 +268,7 @@ FOR_TESTS = {
     ),
     "a bound told by its value": (
         ON_CLAIMS,
-        "models/formulation/core.py",
+        "models/formulation/as_built.py",
         "x is one for",
         "pyo.value(x) == pyo.value(one) for",
     ),

@@ -114,7 +114,7 @@ def _with_materials(product: Product, price: float) -> Alone:
 
 def _with_its_age_limit(product: Product, price: float) -> float:
     """By the general prover, on the product's own Pyomo model with the price added."""
-    from fillopt.models.formulation.core import build_model
+    from fillopt.models.formulation.build import build_model
     from fillopt.solvers.solve_model import solve_model
 
     model = build_model(_off_the_line(product, price))

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 
 from fillopt.errors import ModelError, ScenarioError, some_of
 from fillopt.files.interrupts import time_limited
-from fillopt.models.formulation.core import AsBuilt
+from fillopt.models.formulation.as_built import AsBuilt
 from fillopt.solvers.general.refusals import TWO_LINES
 from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.solvers.results.solution import Solution

@@ -159,7 +159,7 @@ def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
 
 def prover_problem(scenario: Scenario, solution: Solution | None) -> tuple[bool, str | None]:
     """Whether the general prover settled the scenario, and what it found wrong."""
-    from fillopt.models.formulation.core import build_model
+    from fillopt.models.formulation.build import build_model
     from fillopt.solvers.general.reading import Reading
     from fillopt.solvers.general.search.explore import Exploration
 

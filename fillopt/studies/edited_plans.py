@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
-from fillopt.models.formulation.core import own_bounds
+from fillopt.models.formulation.as_built import own_bounds
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
 from fillopt.models.pricing.limits import target_range

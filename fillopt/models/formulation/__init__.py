@@ -1,1 +1,1 @@
-"""The Pyomo model, one file for each family of components."""
+"""The Pyomo model. Start at ``paper.py``; ``build.py`` lays the other files over it."""

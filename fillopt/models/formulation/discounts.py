@@ -39,22 +39,21 @@ def tier_terms(
     return found
 
 
-def add_price(block: pyo.Block, price: Formula, discount: Discount | None, lot: Any = None) -> None:
-    """Define ``unit_price``, the average price c(Q) that every cost term uses.
+def add_discount(
+    block: pyo.Block, price: Formula, discount: Discount | None, lot: Any = None
+) -> None:
+    """Redefine ``unit_price`` as the average price c(Q), which every cost term then uses.
 
     With a ``lot``, an all-units break is rounded up to whole lots.
     """
     starts, prices = price_list(pyo.value(price), discount)
     if len(starts) == 1:
-        block.unit_price = pyo.Expression(expr=price, doc="c")
         return
     block.tiers = pyo.RangeSet(0, len(starts) - 1)
     block.tier_start = pyo.Param(block.tiers, initialize=dict(enumerate(starts)), mutable=True)
     block.tier_price = pyo.Param(block.tiers, initialize=dict(enumerate(prices)), mutable=True)
     add_tier_choice(block, price, discount, lot)
-    block.unit_price = pyo.Expression(
-        expr=block.chosen["price"] + block.chosen["surcharge"] / block.order_quantity, doc="c(Q)"
-    )
+    block.unit_price.expr = block.chosen["price"] + block.chosen["surcharge"] / block.order_quantity
 
 
 def add_tier_choice(block: pyo.Block, price: Formula, discount: Discount | None, lot: Any) -> None:

@@ -1,19 +1,35 @@
-"""Further materials in the Pyomo model: ``model.materials[name]`` is a block for each."""
+"""A recipe in the Pyomo model: ``model.materials[name]`` is a block for each further material."""
 
 import math
 
 import pyomo.environ as pyo
 
 from fillopt.models.fields import Side
-from fillopt.models.formulation.discounts import add_price
+from fillopt.models.formulation.discounts import add_discount
 from fillopt.models.formulation.lots import Buying, add_ways, rounded_down, rounded_up
+from fillopt.models.formulation.paper import add_policy
 from fillopt.models.functions.formula import Formula, LineModel, Relation, Term
+from fillopt.models.functions.joint import all_pass
 from fillopt.models.functions.symbolic import nonnegative, normal_cdf
 from fillopt.models.input.materials import LEAST_MAIN_FILL, MATERIAL_LIMITS, Material
 from fillopt.models.input.scenario import Scenario
 
 
-def add_materials(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+def add_recipe(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+    """Redefine p and what a pack uses, and add each further material's costs to the paper's."""
+    if scenario.materials:
+        _add_blocks(model, scenario)
+        _add_doses_to_fill(model, scenario)
+    model._flow.use.expr = _add_uses(model, scenario)
+    for material in scenario.materials:
+        _add_orders(model, material)
+        block = model.materials[material.name]
+        model._flow.item_cost.expr += block.item_cost
+        for term in ("ordering", "material_holding"):
+            model.costs[term].expr += block.costs[term]
+
+
+def _add_blocks(model: pyo.ConcreteModel, scenario: Scenario) -> None:
     """Each block's keys as mutable parameters, and its dose if it is one."""
     model.materials = pyo.Block([material.name for material in scenario.materials])
     for material, block in zip(scenario.materials, model.materials.values(), strict=True):
@@ -29,17 +45,27 @@ def add_materials(model: pyo.ConcreteModel, scenario: Scenario) -> None:
             )
 
 
-def checks_of(model: pyo.ConcreteModel, scenario: Scenario) -> list[tuple[Formula, float]]:
-    """Each checked dose's z, and its σ over the whole pack's."""
-    return [
-        ((block.dose - block.lower_limit) / block.sigma, material.sigma / scenario.total_sigma)
-        for material in scenario.materials
-        if material.sigma and material.is_checked
-        for block in [model.materials[material.name]]
+def _add_doses_to_fill(model: pyo.ConcreteModel, scenario: Scenario) -> None:
+    """Doses widen the pack's spread, and a good pack must pass each dose's check too."""
+    doses = [(one, model.materials[one.name]) for one in scenario.materials if one.sigma]
+    if not doses:
+        return
+    spread = model._flow.total_sigma
+    spread.expr = pyo.sqrt(model.sigma**2 + sum(block.sigma**2 for _, block in doses))
+    if scenario.spread:
+        model.z.expr = (model.mean - model.lower_limit) / spread.expr
+    checks = [  # each checked dose's z, and its σ over the whole pack's
+        ((block.dose - block.lower_limit) / block.sigma, one.sigma / scenario.total_sigma)
+        for one, block in doses
+        if one.sigma and one.is_checked
     ]
+    if checks and scenario.spread:
+        model.conforming_rate.expr = all_pass(model.z, checks, pyo.exp, normal_cdf)
+    elif checks:
+        model.conforming_rate.expr = math.prod(normal_cdf(z) for z, _ in checks)
 
 
-def add_uses(model: pyo.ConcreteModel, scenario: Scenario) -> Term:
+def _add_uses(model: pyo.ConcreteModel, scenario: Scenario) -> Term:
     """Define each block's ``use`` per pack started, and return the main material's."""
     fill, reaching, shares = model.mean, 1.0, 0.0
     if scenario.recovered_share and scenario.spread:
@@ -68,57 +94,43 @@ def add_uses(model: pyo.ConcreteModel, scenario: Scenario) -> Term:
     return main
 
 
-def add_orders(model: pyo.ConcreteModel, material: Material) -> None:
+def _add_orders(model: pyo.ConcreteModel, material: Material) -> None:
     """The block's policy, order, price, costs and limits, by the main material's own formulas."""
     block = model.materials[material.name]
     add_policy(block)
-    n, m = block.runs_per_order, block.orders_per_run
-    buying = Buying(
-        *order_and_stock(model, block, block.use),
-        interval=model.cycle_time * n / m,
-        age=(n - 1) * model.cycle_time + model._flow.run_time / m,
-    )
+    buying = _in_step(model, block)
     if material.lot:
         buying = add_ways(model, block, material, buying)
     block.order_quantity = pyo.Expression(expr=buying.order, doc="Q")
     block.order_interval = pyo.Expression(expr=buying.interval)
     block.average_stock = pyo.Expression(expr=buying.stock)
-    add_price(block, block.price, material.discount, block.component("order_multiple"))
+    block.unit_price = pyo.Expression(expr=block.price, doc="c")
+    add_discount(block, block.price, material.discount, block.component("order_multiple"))
     markup = 1.0 if material.per_item else model.value_added_factor
     block.item_cost = pyo.Expression(
         expr=markup * block.unit_price * block.use, doc="per pack started"
     )
     terms = {
         "production": model.demand_rate * block.item_cost / model.conforming_rate,
-        **order_costs(model, block, block.average_stock),
+        "ordering": block.order_cost / block.order_interval,
+        "material_holding": model.holding_rate * block.unit_price * block.average_stock,
     }
-    if material.lot:
-        terms["ordering"] = block.order_cost / block.order_interval
     block.costs = pyo.Expression(list(terms), initialize=terms, doc="its part of each term")
     block.limits = pyo.Constraint(list(material.limits()))
     for key in material.limits():
         block.limits[key] = _row(block, key, buying.age)
 
 
-def add_policy(block: pyo.Block) -> None:
-    block.runs_per_order = n = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="n, case A")
-    block.orders_per_run = m = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="m, case B")
-    block.one_policy = pyo.Constraint(expr=(n - 1) * (m - 1) <= 0, doc="n = 1 or m = 1")
-
-
-def order_and_stock(model: LineModel, block: pyo.Block, use: Formula) -> tuple[Formula, Formula]:
-    """Q, and the average stock."""
-    n, m, q = block.runs_per_order, block.orders_per_run, model.run_size
-    held = 1 - 1 / n + model._flow.run_time * model.setup_rate / (n * m)
-    return n * q * use / m, n * q * use * held / 2
-
-
-def order_costs(model: LineModel, block: pyo.Block, stock: Formula) -> dict[str, Formula]:
-    n, m = block.runs_per_order, block.orders_per_run
-    return {
-        "ordering": block.order_cost * model.setup_rate * m / n,
-        "material_holding": model.holding_rate * block.unit_price * stock,
-    }
+def _in_step(model: LineModel, block: pyo.Block) -> Buying:
+    """The paper's cases A and B, for a material of which a pack takes ``block.use``."""
+    n, m, run_time = block.runs_per_order, block.orders_per_run, model._flow.run_time
+    in_n_runs = n * model.run_size * block.use
+    return Buying(
+        order=in_n_runs / m,
+        stock=in_n_runs * (1 - 1 / n + run_time * model.setup_rate / (n * m)) / 2,
+        interval=model.cycle_time * n / m,
+        age=(n - 1) * model.cycle_time + run_time / m,
+    )
 
 
 def _row(block: pyo.Block, key: str, age: Formula) -> Relation:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import mpmath
 import pyomo.environ as pyo
 
-from fillopt.models.formulation.core import own_bounds
+from fillopt.models.formulation.as_built import own_bounds
 from fillopt.solvers.general.precise import Number, Precise
 from fillopt.solvers.general.way_in import STEP, has_a_way_in, side_in_long_runs
 from fillopt.tolerances import PROVEN

@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 
 from fillopt.errors import InfeasibleError, ScenarioError
 from fillopt.files.interrupts import time_limited
-from fillopt.models.formulation.core import build_model, own_bounds
+from fillopt.models.formulation.as_built import own_bounds
+from fillopt.models.formulation.build import build_model
 from fillopt.models.input.flat import flat_name
 from fillopt.models.input.scenario import Scenario
 from fillopt.solvers.general.reading import Reading

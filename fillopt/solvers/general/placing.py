@@ -1,6 +1,6 @@
 """A model's expressions in the variables of one region."""
 
-from fillopt.models.formulation.core import typical_sizes
+from fillopt.models.formulation.solver_aids import typical_sizes
 from fillopt.solvers.algebra.cancelling import Gathered
 from fillopt.solvers.algebra.graph import (
     Expr,

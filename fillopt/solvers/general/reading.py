@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import NegationExpression, SumExpression, replace_expressions
 
 from fillopt.errors import InfeasibleError, ModelError, ScenarioError
-from fillopt.models.formulation.core import AsBuilt, own_bounds
+from fillopt.models.formulation.as_built import AsBuilt, own_bounds
 from fillopt.models.formulation.discounts import price_list
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import Discount

@@ -8,7 +8,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from fillopt.errors import ModelError
-from fillopt.models.formulation.core import AsBuilt
+from fillopt.models.formulation.as_built import AsBuilt
 from fillopt.models.formulation.parameters import SHAPING_KEYS
 
 DECISIONS = ("mean", "run_size", "runs_per_order", "orders_per_run", "in_tier")

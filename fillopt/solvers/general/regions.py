@@ -15,7 +15,7 @@ from typing import NamedTuple
 from fillopt.errors import ModelError
 from fillopt.files.interrupts import seconds_left
 from fillopt.models.fields import Range
-from fillopt.models.formulation.core import typical_sizes
+from fillopt.models.formulation.solver_aids import typical_sizes
 from fillopt.models.plan import Way
 from fillopt.solvers.algebra.cancelling import collected, without_positive_factors
 from fillopt.solvers.algebra.graph import (

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from fillopt.errors import ModelError
-from fillopt.models.formulation.core import own_bound_terms
+from fillopt.models.formulation.as_built import own_bound_terms
 
 _KINDS = (pyo.Param, pyo.Var, pyo.Expression)
 

@@ -3,7 +3,7 @@
 import math
 import statistics
 
-from fillopt.models.formulation.core import typical_sizes
+from fillopt.models.formulation.solver_aids import typical_sizes
 from fillopt.solvers.algebra.graph import (
     Expr,
     Variable,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fillopt.models.fields import Range
-from fillopt.models.formulation.core import build_model
+from fillopt.models.formulation.build import build_model
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import Discount
 from fillopt.models.plan import Plan, Policy

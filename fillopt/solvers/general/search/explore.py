@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from fillopt.errors import plural
 from fillopt.files.interrupts import GRACE_SECONDS, seconds_left
-from fillopt.models.formulation.core import build_model, typical_sizes
+from fillopt.models.formulation.build import build_model
+from fillopt.models.formulation.solver_aids import typical_sizes
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Way
 from fillopt.solvers.algebra.narrowing import narrow
