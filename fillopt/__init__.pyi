@@ -6,6 +6,7 @@ from .errors import SolverError as SolverError
 from .models.formulation.build import build_model as build_model
 from .models.input.scenario import Scenario as Scenario
 from .models.plan import Plan as Plan
+from .reports.equations import equations as equations
 from .reports.paper_tables import write_table as write_table
 from .reports.plots.cost_curve import plot_cost_curve as plot_cost_curve
 from .reports.plots.fills import plot_fill as plot_fill

@@ -73,7 +73,7 @@ def test_commands_print_what_is_shown(clone, page, kind):
 @pytest.mark.parametrize(("page", "kind"), pages_with("pycon"))
 def test_python_examples_print_what_is_shown(clone, page, kind):
     test = doctest.DocTestParser().get_doctest("".join(blocks(page, kind)), {}, page, page, 0)
-    failed, tried = doctest.DocTestRunner().run(test)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
     assert tried > failed == 0
 
 
