@@ -65,10 +65,10 @@ def against_peers():
         "Warm `minlp` solve, ms", 1e3 * statistics.median(times["ours"]), note=f"{count} scenarios"
     )
     limit = f"; {unfinished} stopped at {peers.SCIP_SECONDS} s"
-    report("MAiNGO ÷ warm solve", np.median(ratios["maingo"]), 20, note=note("maingo"))
+    report("MAiNGO ÷ warm solve", np.median(ratios["maingo"]), 30, note=note("maingo"))
     report("SCIP ÷ warm solve", np.median(ratios["scip"]), 50, note=note("scip") + limit)
     report("Rebuild and launch ÷ warm solve", np.median(ratios["launch"]), 5, note=note("launch"))
-    report("Bonmin ÷ warm solve", np.median(ratios["bonmin"]), 4, note=note("bonmin"))
+    report("Bonmin ÷ warm solve", np.median(ratios["bonmin"]), 3, note=note("bonmin"))
 
 
 def extensions():

@@ -16,7 +16,6 @@ from fillopt.solvers.bounds.interval import tail_bound
 from fillopt.solvers.ipopt.base import LOCK, Backend
 from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
-from fillopt.solvers.minlp.starts import start_near
 from fillopt.solvers.results.solution import Subproblem
 from fillopt.tolerances import PROVEN
 
@@ -77,8 +76,7 @@ class PolicySolver:
         """The local minimum that Ipopt reaches from μ = ``mean``, keeping μ ``within`` a range."""
         assert self.means is not None
         tier = tier or self._list_price
-        if not order:
-            mean, order = start_near(self.scenario, tier, policy, mean, within)
+        order = order or self._economic_order(mean)
         answer = self._scaled.solve(self._setup(tier, policy, mean, order, within), self._backend)
         plan = None
         if answer.success:
@@ -92,7 +90,8 @@ class PolicySolver:
         setup = self._setup(self._list_price, None, mean, 1e40 * mean, (mean, mean))
         return not self._scaled.breaks_a_settled_row(setup)
 
-    def continuous(self, mean: float, tier: Tier, order: float) -> Plan | None:
+    def continuous(self, mean: float, tier: Tier, order: float | None) -> Plan | None:
+        order = order or self._economic_order(mean)
         answer = self._scaled.solve(
             self._setup(tier, None, mean, order, (mean, mean)), self._backend
         )
@@ -100,6 +99,12 @@ class PolicySolver:
             settle_continuous(self.scenario, tier, mean, answer.order) if answer.success else None
         )
         return self._record(None, tier, answer, plan)
+
+    def _economic_order(self, mean: float) -> float:
+        """The textbook √(2KDμ/h), where Ipopt starts if no limit or break says where Q can be."""
+        line = self.scenario
+        holding = line.holding_rate * line.material_price
+        return math.sqrt(2 * line.order_cost * line.demand_rate * mean / holding)
 
     def _z(self, mean: float) -> float:
         scenario = self.scenario

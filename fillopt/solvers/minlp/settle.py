@@ -39,7 +39,8 @@ def settle_batch(
         caps = scenario.limits.min_run_size, scenario.limits.max_run_size
         return low <= high, low == shortest, high == longest, shortest in caps, longest in caps
 
-    scale = min(mean, max(10 * scenario.spread, mean - scenario.lower_limit) or mean)
+    above = max(10 * scenario.spread, mean - scenario.lower_limit)
+    scale = min(mean, above) if scenario.spread else mean
     near, inside = _REACH * scale, min(max(mean, means[0]), means[1])
     if abs(inside - mean) > near + 4 * math.ulp(
         mean
