@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -52,6 +53,12 @@ def pounce():
     """The binary itself; the script that pip puts on PATH takes a second to reach it."""
     package = Path(find_spec("pounce").origin).parent
     return package / "bin" / ("pounce.exe" if sys.platform == "win32" else "pounce")
+
+
+@pytest.fixture(scope="session")
+def executable(pounce):
+    """The Ipopt that FILLOPT_TEST_IPOPT names, or else POUNCE, which speaks its protocol."""
+    return Path(os.environ.get("FILLOPT_TEST_IPOPT") or pounce)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from fillopt.models.input.materials import is_numeric
 from fillopt.models.input.scenario import Scenario
 from fillopt.scenarios.base import read_base
 from fillopt.scenarios.columns import Columns, is_a_count, read_header
-from fillopt.solvers.solve import check_method
+from fillopt.solvers.ipopt.choice import IpoptChoice
+from fillopt.solvers.solve import checked_method
 
 Progress = Callable[[int], None]  # called with the number of rows just finished
 
@@ -27,6 +29,7 @@ def solve_many(
     base: Scenario | Mapping[str, Any] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    ipopt: IpoptChoice = None,
 ) -> pd.DataFrame:
     """Solve one scenario for each row, and return the frame with the results beside it.
 
@@ -41,12 +44,13 @@ def solve_many(
         base: supplies the keys that the frame lacks.
         jobs: the number of local processes.
         scheduler: the address of a Dask scheduler, to use instead.
+        ipopt: as for :func:`solve`. Every row then takes "minlp".
 
     Returns:
         The frame's own index and columns, then the keys of a :class:`Solution`, in the rows' own
         units. The five cost terms are ``cost_production`` and so on.
     """
-    check_method(method)
+    method = checked_method(method, ipopt)
     if not isinstance(frame, pd.DataFrame):
         raise ScenarioError(f"solve_many needs a pandas DataFrame, not {type(frame).__name__}.")
     job, columns = frame_job(frame, base, method)
@@ -56,7 +60,7 @@ def solve_many(
     for warning in (*columns.warnings, *converted):
         warnings.warn(warning, stacklevel=2)
     with opened_pool(jobs, scheduler) as pool:
-        results = as_frame(run_job(job, pool), job.results)
+        results = as_frame(run_job(replace(job, ipopt=ipopt), pool), job.results)
     given = frame.set_axis(columns.names, axis=1).reset_index(drop=True)
     return pd.concat([given, results], axis=1).set_axis(frame.index, axis=0)
 

@@ -65,6 +65,8 @@ class Dispatch(Generic[Extra]):
             return future.result()
         except pool.died:
             return None
+        except SolverError:  # a job as a whole failed, and says why
+            raise
         except (Exception, CancelledError) as error:
             pool.check()
             message = f"a worker failed with {error!r}. {pool.mismatch}"

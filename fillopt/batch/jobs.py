@@ -19,6 +19,7 @@ from fillopt.models.input.schema import BUILT_IN_LIMITS, LIMITS, MORE_PARAMETERS
 from fillopt.models.plan import Status
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import NUMBER_RESULTS, RESULTS, SETTING_KEYS, result_columns
+from fillopt.solvers.ipopt.choice import IpoptChoice
 
 Results = dict[str, NDArray[Any]]  # each of RESULTS and FAILED, and any key column read afresh
 FAILED = "solver failed"  # marks the errors that are not the input's fault
@@ -40,6 +41,7 @@ class Job:
     faults: Mapping[int, str] = field(default_factory=dict)  # rows already known to be bad
     units: Mapping[str, str] = field(default_factory=dict)  # from the names of the columns
     loose_units: Mapping[str, str] = field(default_factory=dict)  # those with no [units] to go by
+    ipopt: IpoptChoice = None  # a worker must find it for itself
 
     @property
     def results(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from fillopt.batch.jobs import FAILED, Job, Results, empty_results, located
 from fillopt.batch.read_job import Inputs, read_inputs
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
 from fillopt.models.plan import Status
+from fillopt.solvers.ipopt.choice import using_ipopt
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import quick_solution, quickest_method, solve, why_infeasible
 
@@ -29,7 +30,8 @@ def solve_job(job: Job) -> Results:
             results["status"][row] = Status.ERROR.value
             results["message"][row] = " ".join(inputs.problems[row])
         else:
-            _solve_alone(inputs, row, results, row in no_plan)
+            with using_ipopt(job.ipopt):
+                _solve_alone(inputs, row, results, row in no_plan)
     for row in inputs.doubts.keys() - inputs.problems.keys():
         own = results["warnings"][row]
         doubts = [doubt for doubt in dict.fromkeys(inputs.doubts[row]) if doubt not in own]

@@ -28,6 +28,7 @@ from fillopt.models.input.schema import NUMERIC_KEYS, REQUIRED
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import SETTING_KEYS, Columns, is_a_count, read_header, result_columns
 from fillopt.scenarios.headers import TABLE_KEYS, key_of, take_units_row
+from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.units.numbers import Shown
 
 _MESSAGES_KEPT = 10
@@ -58,8 +59,15 @@ class Summary:
 class Batch:
     """A table of scenarios whose header and number format have been checked."""
 
-    def __init__(self, path: Path, base: Base, method: str | None, reading: Reading) -> None:
-        self._path, self._base, self._method = path, base, method
+    def __init__(
+        self,
+        path: Path,
+        base: Base,
+        method: str | None,
+        reading: Reading,
+        ipopt: IpoptChoice = None,
+    ) -> None:
+        self._path, self._base, self._method, self._ipopt = path, base, method, ipopt
         try:
             self.table: Table = read_table(path, reading, known=key_of)
             take_units_row(self.table)
@@ -140,6 +148,7 @@ class Batch:
                     faults,
                     self.columns.units,
                     self.columns.loose_units,
+                    self._ipopt,
                 )
                 for start, stop in job.pieces():
                     yield job.part(start, stop), [column[start:stop] for column in columns]

@@ -38,9 +38,7 @@ def validate(
     from fillopt.reports.terminal.screen import progress
     from fillopt.scenarios.loading import load
     from fillopt.scenarios.random_scenarios import random_scenarios
-    from fillopt.solvers.ipopt.choice import backend_for
-    from fillopt.solvers.solve import solve
-    from fillopt.studies.cross_validation import cross_validate
+    from fillopt.studies.cross_validation import by_each_method, cross_validate
 
     if (file is None) == (random is None):
         raise ScenarioError("give either a scenario file or --random N.")
@@ -48,17 +46,16 @@ def validate(
         raise ScenarioError(f"--random must be at least 1, not {random}.")
     if kind not in _EXTENDED_SHARE:
         raise ScenarioError(f'--kind must be base, extended or mixed, not "{kind}".')
-    backend_for(ipopt)  # refuse a missing executable once, not for every scenario
     if file:
         if beyond := (scenario := load(file)).beyond_closed_forms():
             raise ScenarioError(
                 f"{file}: the closed forms do not cover {', '.join(beyond)}, so there is no second "
                 "route to check against. fillopt solve proves its plan with the general prover."
             )
-        solve(scenario, "analytic")  # an infeasible file gets its reason
+        plans = by_each_method(scenario)  # an infeasible file gets its reason
         scenarios = iter([scenario])
     else:
-        scenarios = random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind])
+        plans, scenarios = [], random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind])
 
     with progress("Solving", random) as advance:
 
@@ -67,11 +64,11 @@ def validate(
                 yield item
                 advance(1)
 
-        tally = cross_validate(counting(), ipopt)
+        tally = cross_validate(counting())
     if as_json:
-        print_json(tally.to_dict())
+        print_json(tally.to_dict() | ({"plans": [one.to_dict() for one in plans]} if file else {}))
     else:
-        print_validation(tally)
+        print_validation(tally, plans)
     if not tally.agrees:
         raise typer.Exit(SOLVER_FAILED)
 
@@ -82,6 +79,7 @@ def reproduce(
     ] = None,
     rows: Annotated[bool, typer.Option("--rows", help="Show every row after the summary.")] = False,
     output: TableOutput = None,
+    ipopt: Ipopt = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve the paper's example and tables again."""

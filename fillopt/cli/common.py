@@ -11,6 +11,7 @@ import typer
 import fillopt
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
 from fillopt.files.output import write_all
+from fillopt.solvers.ipopt.choice import obeys_ipopt
 
 SOLVER_FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 
@@ -102,12 +103,12 @@ def exit_status(error: BaseException | None) -> int:
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Report fillopt's errors as a message and an exit status, and as JSON if asked."""
+    """Apply ``--ipopt``. Report errors as a message and an exit status, and as JSON if asked."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
-            command(**options)
+            obeys_ipopt(command)(**options)
         except (FilloptError, ArithmeticError, KeyboardInterrupt) as error:
             from fillopt.reports.terminal.screen import tell
 

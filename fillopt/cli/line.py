@@ -19,6 +19,7 @@ def schedule(
         typer.Option("--output", "-o", metavar="OUT", help="The runs, as CSV, TSV or xlsx."),
     ] = None,
     report: common.Report = None,
+    ipopt: common.Ipopt = None,
     decimal: common.DecimalMark = None,
     encoding: common.Encoding = None,
     sheet: common.Sheet = None,

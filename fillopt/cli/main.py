@@ -11,6 +11,7 @@ from fillopt import __version__
 from fillopt.cli import checks, line, page, plans, tables
 from fillopt.cli.common import guarded
 from fillopt.files.interrupts import stop_on_sigterm
+from fillopt.reports.terminal.stand_ins import STAND_INS
 
 app = typer.Typer(
     help="Choose a filling line's fill target, run size and material orders together.\n\n"
@@ -62,6 +63,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny; threads only spin
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # for consoles that lack μ and σ
+            stream.reconfigure(errors=STAND_INS)
     stop_on_sigterm()
     app(prog_name="fillopt")

@@ -4,12 +4,15 @@ from typing import Annotated
 
 import typer
 
+from fillopt.cli.common import Ipopt
+
 
 def serve(
     port: Annotated[int, typer.Option(metavar="N", help="0 takes any that is free.")] = 8765,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the address.")
     ] = False,
+    ipopt: Ipopt = None,
 ) -> None:
     """Open a page on which the plan moves as you type.
 
@@ -17,4 +20,4 @@ def serve(
     """
     from fillopt.web import server
 
-    server.serve(port, not no_browser)
+    server.serve(port, not no_browser, ipopt)

@@ -38,7 +38,7 @@ def solve(
     settings: Settings = None,
     method: common.Method = "minlp",
     trace: Annotated[
-        bool, typer.Option("--trace", help="With --method paper: show each of its steps.")
+        bool, typer.Option("--trace", help="Show each step of method minlp or paper.")
     ] = False,
     ipopt: common.Ipopt = None,
     report: common.Report = None,
@@ -140,6 +140,7 @@ def evaluate(
         list[str] | None, typer.Option(metavar="NAME=X", help="A dose's setting. May be repeated.")
     ] = None,
     settings: Settings = None,
+    ipopt: common.Ipopt = None,
     report: common.Report = None,
     as_json: AsJson = False,
 ) -> None:
@@ -167,7 +168,7 @@ def evaluate(
         scenario, target, run, runs_per_order, orders_per_run, order, doses=doses
     )
     try:
-        best = fillopt.solve(scenario, quickest_method(scenario))
+        best = fillopt.solve(scenario, "minlp" if ipopt else quickest_method(scenario))
     except InfeasibleError:
         best = None
     if report:
@@ -209,6 +210,7 @@ def compare(
         Path | None,
         typer.Option("--output", "-o", metavar="OUT.tex", help="A table for a paper: .tex or .md."),
     ] = None,
+    ipopt: common.Ipopt = None,
     as_json: AsJson = False,
 ) -> None:
     """Show what deciding jointly is worth.
@@ -218,7 +220,7 @@ def compare(
     from fillopt.reports.terminal.plans import print_comparison
 
     check_output(output, TYPESET_SUFFIXES, [file])
-    comparison = fillopt.compare(common.scenario_in(file, settings))
+    comparison = fillopt.compare(common.scenario_in(file, settings), ipopt=ipopt)
     if output:
         from fillopt.reports.paper_tables import write_result
 

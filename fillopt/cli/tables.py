@@ -30,6 +30,7 @@ def sweep(
     plot: Plot = None,
     settings: common.Settings = None,
     method: common.RowMethod = None,
+    ipopt: common.Ipopt = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve over a range of one or two keys."""
@@ -44,7 +45,7 @@ def sweep(
     scenario = common.scenario_in(file, settings)
     ranges = parse_ranges(vary, scenario)
     with screen.progress("Solving", math.prod(map(len, ranges.values()))) as advance:
-        frame = fillopt.sweep(scenario, ranges, method, progress=advance)
+        frame = fillopt.sweep(scenario, ranges, method, progress=advance, ipopt=ipopt)
     errors = frame["message"][frame["status"] == Status.ERROR].tolist()
     if len(errors) == len(frame):
         raise ScenarioError(f"no point of the sweep could be solved: {errors[0]}")
@@ -82,6 +83,7 @@ def batch(
     ],
     base: common.BaseFile = None,
     method: common.RowMethod = None,
+    ipopt: common.Ipopt = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")
@@ -105,12 +107,13 @@ def batch(
     from fillopt.reports.terminal.screen import progress, tell
     from fillopt.reports.terminal.tables import print_batch
     from fillopt.scenarios.loading import load_base
-    from fillopt.solvers.solve import check_method
+    from fillopt.solvers.solve import checked_method
 
     gc.set_threshold(100_000)  # rows make many lists and no cycles, so collecting is wasted
-    check_method(method)
+    method = checked_method(method, ipopt)
     check_output(output, TABLE_SUFFIXES, [table, base])
-    work = Batch(table, load_base(base), method, Reading(decimal, encoding, sheet, visible_only))
+    reading = Reading(decimal, encoding, sheet, visible_only)
+    work = Batch(table, load_base(base), method, reading, ipopt)
     for warning in work.warnings:
         tell(f"Warning: {table}: {warning}")
     try:

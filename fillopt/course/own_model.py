@@ -1,17 +1,19 @@
-"""The built-in Ipopt for any small, smooth Pyomo model."""
+"""Ipopt for any small, smooth Pyomo model."""
 
 import pyomo.environ as pyo
 
 from fillopt.errors import ModelError
 from fillopt.solvers.ipopt.base import LOCK, Program
-from fillopt.solvers.ipopt.in_process import InProcessIpopt
+from fillopt.solvers.ipopt.choice import IpoptChoice, chosen_backend, obeys_ipopt
 
 
-def run_ipopt(model: pyo.ConcreteModel) -> str:
+@obeys_ipopt
+def run_ipopt(model: pyo.ConcreteModel, *, ipopt: IpoptChoice = None) -> str:
     """Minimise a model from its variables' values, in its own units, and return Ipopt's status.
 
     Only "Solve_Succeeded" means that the variables now hold a local minimum. Integer variables
-    must be fixed first: Ipopt would treat them as real numbers.
+    must be fixed first: Ipopt would treat them as real numbers. ``ipopt`` is as for
+    :func:`fillopt.solve`.
     """
     variables = list(model.component_data_objects(pyo.Var))
     rows = list(model.component_data_objects(pyo.Constraint, active=True))
@@ -25,4 +27,5 @@ def run_ipopt(model: pyo.ConcreteModel) -> str:
             raise ModelError(f'"{var.name}" has no starting value. Give it one with initialize=.')
     program = Program(model, variables, rows, objectives[0], [row.name for row in rows])
     with LOCK:
-        return InProcessIpopt().solve(program).status
+        outcome = chosen_backend().solve(program)
+    return "Solve_Succeeded" if outcome.success else outcome.status

@@ -12,12 +12,10 @@ from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import Plan, Status, policy_label
 from fillopt.models.pricing.supplies import limits_on_lots, tier_of
 from fillopt.models.pricing.tiers import tiers
-from fillopt.reports.formats import Labels, between, counted_in, number, percent, printable, setting
+from fillopt.reports.formats import Labels, counted_in, number, percent, printable, setting
 from fillopt.reports.settings import Settings, settings, whole_run
 from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import Comparison
-
-POLICY_KEY = "In a policy, m is the number of orders per run and n the number of runs per order."
 
 
 class Grid(NamedTuple):
@@ -241,39 +239,6 @@ def grounds(solution: Solution) -> list[str]:
     elif check:
         lines.append("Cross-check: the closed forms DISAGREE. They found no feasible plan.")
     return lines
-
-
-def bracket_sentences(solution: Solution) -> list[str]:
-    """Step 1 of the paper's Section 4."""
-    found = solution.brackets
-    if found is None:
-        return []
-    on_n, on_m = between("n", found.runs_per_order, 3), between("m", found.orders_per_run, 3)
-    targets = " to ".join(dict.fromkeys(number(mean) for mean in found.mean))
-    whose = "can still win" if solution.policy else "hold the best batch plan"
-    lines = [
-        f"At the fill targets that {whose} ({targets}), Result 2 gives "
-        f"{on_n} and Result 4 gives {on_m}."
-    ]
-    if found.solved == found.candidates:
-        return [*lines, "Ipopt solved every policy in those brackets:"]
-    many = "no end of" if found.candidates is None else f"{found.candidates:,}"
-    return [*lines, f"That is {many} policies, so the bound ruled out all but {found.solved}:"]
-
-
-def policy_grid(solution: Solution) -> Grid:
-    """Every subproblem given to Ipopt, cheapest first."""
-    tiered = len(tiers(solution.scenario)) > 1
-    rows = [
-        [
-            policy_label(row.policy) + (f", tier {row.price_tier}" if tiered else ""),
-            "" if row.mean is None else number(row.mean),
-            "" if row.total_cost is None else number(row.total_cost, 8),
-            row.status,
-        ]
-        for row in sorted(solution.subproblems, key=lambda row: row.total_cost or float("inf"))
-    ]
-    return Grid(["Policy tried", "Fill target", "Cost", "Ipopt"], rows, "lrrl")
 
 
 def comparison_grid(comparison: Comparison) -> Grid:

@@ -15,7 +15,7 @@ from fillopt.models.input.flat import flattened
 from fillopt.models.input.materials import is_numeric, material_key
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import NUMERIC_KEYS
-from fillopt.reports import advice
+from fillopt.reports import advice, enumeration
 from fillopt.reports.formats import Labels, number, printable
 from fillopt.reports.operators_check import operators_check
 from fillopt.reports.orders import order_grid
@@ -64,9 +64,9 @@ def report_html(
         costs=advice.solution_costs(solution),
         limits=advice.limit_sentences(solution),
         plots=plots,
-        grounds=advice.grounds(solution) + advice.bracket_sentences(solution),
-        policy_key=advice.POLICY_KEY,
-        policies=advice.policy_grid(solution),
+        grounds=advice.grounds(solution) + enumeration.why_these_policies(solution),
+        policy_key=enumeration.POLICY_KEY,
+        policies=enumeration.policy_grid(solution),
         comparison=_comparison(solution),
         inputs=_inputs(scenario),
         prices=list(_price_lists(scenario)),

@@ -57,7 +57,7 @@ class Purchase(NamedTuple):
     lot: float = 0.0
 
     def cost_and_age(self, use: Any, scrap: Any, q: Any, terms: Terms) -> tuple[Any, Any]:
-        """For arrays or CasADi's symbols."""
+        """For arrays or Pyomo's expressions."""
         (n, m, price, surcharge, rounded, fixed, load), line = terms, self.line
         cycle, running = q * (1 - scrap) / line.demand_rate, q / line.production_rate
         age, more_stock = (n - 1) * cycle + running / m, 0.0
@@ -102,7 +102,7 @@ class Product:
         return found
 
     def fill_used(self, mean: Any, scrap: Any, exp: Callable[[Any], Any]) -> Any:
-        """μ less what is tipped back, for arrays or CasADi's symbols."""
+        """μ less what is tipped back, for arrays or Pyomo's expressions."""
         share, sigma = self.scenario.recovered_share, self.scenario.spread
         if not (share and sigma):
             return mean

@@ -17,6 +17,7 @@ from fillopt.scheduling.replay import check_by_replay
 from fillopt.scheduling.result import ProductPlan, Run, Schedule
 from fillopt.scheduling.search import Search
 from fillopt.scheduling.timetable import Pattern
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.cautions import plan_warnings
 from fillopt.solvers.results.solution import checked_bound
 from fillopt.solvers.solve import solve
@@ -29,7 +30,10 @@ class _OutOfTimeError(SolverError):
     pass
 
 
-def schedule(scenarios: Any, *, base: Scenario | Mapping[str, Any] | None = None) -> Schedule:
+@obeys_ipopt
+def schedule(
+    scenarios: Any, *, base: Scenario | Mapping[str, Any] | None = None, ipopt: IpoptChoice = None
+) -> Schedule:
     """Plan several products on one line: when each runs, at what fill and with what orders.
 
     Each product runs every kW, where k is a power of two, and no two runs overlap. After Ctrl-C the
@@ -39,6 +43,7 @@ def schedule(scenarios: Any, *, base: Scenario | Mapping[str, Any] | None = None
         scenarios: up to 500 Scenarios, in a list or by name in a dict; or a DataFrame or a table's
             file, as for :func:`solve_many`. Each should have its ``setup_time``.
         base: supplies the keys that a table lacks.
+        ipopt: as for :func:`solve`.
 
     Raises:
         ScenarioError: a bad product, a repeated name, mixed units of time, or an unsupported key.

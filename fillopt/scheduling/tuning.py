@@ -5,20 +5,22 @@ from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
-import casadi
 import numpy as np
+import pyomo.environ as pyo
 
 from fillopt.models.fields import Range
+from fillopt.models.functions.phi import mapped
+from fillopt.models.functions.symbolic import one_sided_cdf
 from fillopt.models.plan import Way
 from fillopt.models.pricing.fill import spare_share
 from fillopt.scheduling.line import Line, Product, Terms
-from fillopt.scheduling.options import OrderChoice
+from fillopt.scheduling.options import Choice, OrderChoice
 from fillopt.scheduling.timetable import Draft, Pattern, Timetable, checked
-from fillopt.solvers.ipopt.base import OPTIONS
-from fillopt.solvers.ipopt.in_process import CompiledIpopt
+from fillopt.solvers.ipopt.base import LOCK, Program, set_range
+from fillopt.solvers.ipopt.choice import chosen_backend
 
 _MARGIN = 1e-12  # kept inside each limit, so that rounding cannot break it
-_OPTIONS = OPTIONS | {"max_iter": 80, "mu_init": 1e-5, "constr_viol_tol": _MARGIN / 4}
+_OPTIONS = {"max_iter": 80, "mu_init": 1e-5, "constr_viol_tol": _MARGIN / 4}
 _REACH = 3.0  # in log W
 _ON_A_BOUND = 1e-6  # in units of a target
 
@@ -53,20 +55,43 @@ def _limited(product: Product) -> list[bool]:
     return [ends != (0.0, math.inf) for ends in _ranges(product, orders)]
 
 
-def _terms(product: Product, z: Any, cycle: Any, given: Any) -> tuple[Any, Any, list[Any]]:
-    """The cost, the share of the line, and the logarithm of each limited quantity."""
+def _add_product(block: Any, product: Product, cycle: Any) -> None:
+    """Its z, cost and share of the line, and a range on the logarithm of each limited quantity."""
     line: Any = product.scenario
-    mean = line.lower_limit + _unit(product) * z
-    scrap = (1 - casadi.erf(z / math.sqrt(2))) / 2 if line.spread else 0.0
-    q, fill = line.demand_rate * cycle / (1 - scrap), product.fill_used(mean, scrap, casadi.exp)
-    cost, running, values = 0.0, q / line.production_rate, [q, q * (spare_share(line) - scrap)]
+    z = block.z = pyo.Var()
+    mean = block.mean = pyo.Expression(expr=line.lower_limit + _unit(product) * z)
+    block.y = pyo.Expression(expr=mapped(z))
+    scrap = block.scrap = pyo.Expression(expr=1 - one_sided_cdf(z, block.y) if line.spread else 0.0)
+    q = block.q = pyo.Expression(expr=line.demand_rate * cycle / (1 - scrap))
+    fill = block.fill = pyo.Expression(expr=product.fill_used(mean, scrap, pyo.exp))
+    places = range(len(product.purchases))
+    block.terms = pyo.Param(places, Terms._fields, initialize=1.0, mutable=True)
+    cost, values = 0.0, [q, q * (spare_share(line) - scrap)]
     for place, bought in enumerate(product.purchases):
-        terms = Terms(*casadi.vertsplit(given[:, place]))
+        terms = Terms(*(block.terms[place, name] for name in Terms._fields))
         use = bought.pieces + bought.portion * fill
         own, age = bought.cost_and_age(use, scrap, q, terms)
         cost, values = cost + own, [*values, age, terms.n * q * use / terms.m]
-    rows = [casadi.log(value) for value in compress(values, _limited(product))]
-    return cost, (product.setup_time + running) / cycle, rows
+    block.cost = pyo.Expression(expr=cost)
+    block.share = pyo.Expression(expr=(product.setup_time + q / line.production_rate) / cycle)
+    limited = [*compress(values, _limited(product))]
+    block.ends = pyo.Param(range(len(limited)), range(2), initialize=0.0, mutable=True)
+    rows = {k: (block.ends[k, 0], pyo.log(x), block.ends[k, 1]) for k, x in enumerate(limited)}
+    block.limits = pyo.Constraint(list(rows), rule=rows)
+
+
+def _place(block: Any, product: Product, choice: Choice) -> None:
+    """Start at the choice's target, with its whole numbers and the limits that go with them."""
+    limit, unit = product.scenario.lower_limit, _unit(product)
+    set_range(block.z, *((mean - limit) / unit for mean in (choice.mean, *product.means)))
+    for place, (bought, order) in enumerate(zip(product.purchases, choice.orders, strict=True)):
+        terms = bought.terms(
+            order.n, order.m, bought.supply.tiers[order.tier], order.way, order.lots
+        )
+        for name, value in terms._asdict().items():
+            block.terms[place, name] = float(value)
+    for k, ends in enumerate(compress(_ranges(product, choice.orders), _limited(product))):
+        block.ends[k, 0], block.ends[k, 1] = _inside(*ends)
 
 
 def _inside(low: float, high: float) -> tuple[float, float]:
@@ -75,57 +100,44 @@ def _inside(low: float, high: float) -> tuple[float, float]:
 
 
 class Tuner:
-    """Compiles one program for each pattern. ``scale`` is roughly the cost that lots can change."""
+    """Builds one program for each pattern. ``scale`` is roughly the cost that lots can change."""
 
     def __init__(self, line: Line, scale: float) -> None:
         self._line, self._scale = line, scale
-        self._programs: dict[Pattern, tuple[CompiledIpopt, Any]] = {}
+        self._programs: dict[Pattern, tuple[Program, Any]] = {}
 
-    def _compile(self, pattern: Pattern) -> tuple[CompiledIpopt, Any]:
-        products = self._line.products
-        x = casadi.SX.sym("x", len(products) + 1)
-        given = [casadi.SX.sym("p", len(Terms._fields), len(one.purchases)) for one in products]
-        base = casadi.exp(x[0])
-        costs, shares, rows = zip(
-            *(
-                _terms(product, x[i + 1], every * base, given[i])
-                for i, (product, every) in enumerate(zip(products, pattern.every, strict=True))
-            ),
-            strict=True,
-        )
+    def _build(self, pattern: Pattern) -> tuple[Program, Any]:
+        """The program, and the products' weights in its first rows: the periods' loads."""
+        model = pyo.ConcreteModel()
+        model.log_base = pyo.Var()
+        model.base = pyo.Expression(expr=pyo.exp(model.log_base))
+        model.products = pyo.Block(range(len(self._line.products)))
+        blocks = list(model.products.values())
+        for block, product, every in zip(blocks, self._line.products, pattern.every, strict=True):
+            _add_product(block, product, every * model.base)
         weights = np.unique(pattern.rows(self._line.capacity), axis=0)
-        loads = casadi.sparsify(casadi.DM(weights)) @ casadi.vertcat(*shares)
-        problem = {
-            "x": x,
-            "p": casadi.vec(casadi.horzcat(*given)),
-            "f": sum(costs) / self._scale,
-            "g": casadi.vertcat(loads, *(row for own in rows for row in own)),
-        }
-        return CompiledIpopt(problem, _OPTIONS), weights
+        model.loads = pyo.ConstraintList()
+        for row in weights.tolist():
+            load = sum(w * block.share for w, block in zip(row, blocks, strict=True) if w)
+            model.loads.add(load <= 1 - _MARGIN)
+        model.cost = pyo.Objective(expr=sum(block.cost for block in blocks) / self._scale)
+        variables = [model.log_base, *(block.z for block in blocks)]
+        rows = [*model.loads.values(), *(row for block in blocks for row in block.limits.values())]
+        names = [row.name for row in rows]
+        return Program(model, variables, rows, model.cost, names, options=_OPTIONS), weights
 
     def tune(self, draft: Draft) -> Timetable | None:
         """The best timetable near the draft. Ipopt's point counts only after the exact check."""
-        if draft.pattern not in self._programs:
-            self._programs[draft.pattern] = self._compile(draft.pattern)
-        solver, weights = self._programs[draft.pattern]
         products, w = self._line.products, math.log(draft.base)
-        start, box, given = [w], [(w - _REACH, w + _REACH)], list[float]()
-        sides = [(-math.inf, 1 - _MARGIN)] * len(weights)
-        for product, choice in zip(products, draft.choices, strict=True):
-            scenario, unit = product.scenario, _unit(product)
-            low, high = product.means
-            low, high, z = ((x - scenario.lower_limit) / unit for x in (low, high, choice.mean))
-            start.append(z)
-            box.append((low, high))
-            for bought, (n, m, tier, lots, way) in zip(
-                product.purchases, choice.orders, strict=True
-            ):
-                given += bought.terms(n, m, bought.supply.tiers[tier], way, lots)
-            ranges = compress(_ranges(product, choice.orders), _limited(product))
-            sides += [_inside(*ends) for ends in ranges]
-        (lbx, ubx), (lbg, ubg) = zip(*box, strict=True), zip(*sides, strict=True)
-        _, x, _, multipliers = solver.run(x0=start, p=given, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-        if not np.isfinite(x).all():
+        with LOCK:
+            if draft.pattern not in self._programs:
+                self._programs[draft.pattern] = self._build(draft.pattern)
+            program, weights = self._programs[draft.pattern]
+            set_range(program.model.log_base, w, w - _REACH, w + _REACH)
+            for each in zip(program.model.products.values(), products, draft.choices, strict=True):
+                _place(*each)
+            *_, x, multipliers = chosen_backend().solve(program)
+        if not x or not np.isfinite(x).all():
             return checked(self._line, draft, [0.0] * len(products))
         duals = np.maximum(multipliers[: len(weights)], 0)
         prices = (self._scale * duals @ weights).tolist()

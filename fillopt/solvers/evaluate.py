@@ -20,6 +20,7 @@ from fillopt.models.pricing.limits import open_tiers
 from fillopt.solvers.analytic.closed_form import checked_scrap
 from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
 from fillopt.solvers.analytic.golden import downhill, golden_section
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.conflicts import check_capacity
 from fillopt.tolerances import ROUNDING
 
@@ -36,6 +37,7 @@ class _Settings(NamedTuple):
     doses: tuple[float, ...] = ()  # needed only to tie a run to an order
 
 
+@obeys_ipopt
 def evaluate(
     scenario: Scenario,
     mean: float,
@@ -45,6 +47,7 @@ def evaluate(
     order_quantity: float | None = None,
     *,
     doses: Mapping[str, float] | None = None,
+    ipopt: IpoptChoice = None,
 ) -> Plan:
     """Price settings by equations (1) and (2). Those left out take their best values.
 
@@ -59,6 +62,7 @@ def evaluate(
         order_quantity: Q, material per order. With q, the order stands and the run moves to the
             nearest policy. ``details["rounding"]`` then has the run that was given.
         doses: the setting of any dose, by its material's name.
+        ipopt: as for :func:`solve`, where the closed forms cannot choose the settings left out.
 
     Raises:
         ScenarioError: a setting is not valid.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -21,14 +22,15 @@ from fillopt.solvers.analytic.optimum import (
 )
 from fillopt.solvers.analytic.paper import solve_paper
 from fillopt.solvers.bounds.search import Proof
-from fillopt.solvers.ipopt.base import LOCK, Backend
-from fillopt.solvers.ipopt.choice import IpoptChoice, backend_for
+from fillopt.solvers.ipopt.base import LOCK
+from fillopt.solvers.ipopt.choice import IpoptChoice, chosen_backend, using_ipopt
 from fillopt.solvers.results.cautions import ruled_out_sentence
 from fillopt.solvers.results.conflicts import check_capacity, conflict_error, smallest_conflict
 from fillopt.solvers.results.distortions import distortion
+from fillopt.solvers.results.minlp_trace import Aim, MinlpTrace, Stage, Subproblem
 from fillopt.solvers.results.next_steps import next_steps
 from fillopt.solvers.results.prices import shadow_prices
-from fillopt.solvers.results.solution import CrossCheck, Solution, Subproblem, solution_from
+from fillopt.solvers.results.solution import CrossCheck, Solution, solution_from
 from fillopt.tolerances import PROOF_SECONDS
 
 if TYPE_CHECKING:
@@ -58,7 +60,7 @@ def solve(
         ipopt: for "minlp": an Ipopt executable, or "auto" to look for one. None uses the built-in.
         edit: a function that is given the Pyomo model, and changes it, as for :func:`solve_model`.
         free: keys to make variables, as for :func:`build_model`.
-        trace: for "paper": record each step in the solution's ``trace``.
+        trace: for "minlp" or "paper": record each step in the solution's ``trace``.
         time_limit: as for :func:`solve_model`, with an edit or keys beyond the closed forms.
 
     Raises:
@@ -66,28 +68,36 @@ def solve(
         InfeasibleError: no plan meets demand and the limits.
         SolverError: the solver gave no usable plan.
     """
-    check_method(str(method), ipopt)
+    checked_method(str(method), ipopt)
     check_scenario(scenario)
     seconds = checked_seconds(time_limit)
-    if trace and method != "paper":
-        raise ScenarioError('a trace follows the published algorithm, so it needs method "paper".')
-    if edited := edit_of(edit, free, method):
-        with time_limited(seconds):
-            return solve_built(edited.model(scenario), ipopt, seconds)
-    check_capacity(scenario)
-    if beyond := scenario.beyond_closed_forms():
-        if method != "minlp":
-            raise ScenarioError(
-                f'method "{method}" does not cover {", ".join(beyond)}. Use method "minlp".'
-            )
-        with time_limited(seconds):
-            return _with_what_ifs(general_solution(scenario, ipopt, seconds))
-    if method == "paper":
-        plan, steps = solve_paper(scenario, trace)
-        return solution_from(scenario, plan, None, method="paper", trace=steps)
-    if method == "analytic":
-        return _with_what_ifs(analytic_solution(scenario))
-    return _with_what_ifs(_minlp_solution(scenario, backend_for(ipopt)))
+    if trace and method == "analytic":
+        raise ScenarioError('method "analytic" has no steps to trace. Use "minlp" or "paper".')
+    with using_ipopt(ipopt):
+        if edited := edit_of(edit, free, method):
+            with time_limited(seconds):
+                return solve_built(edited.model(scenario), seconds, trace)
+        check_capacity(scenario)
+        if beyond := scenario.beyond_closed_forms():
+            if method != "minlp":
+                raise ScenarioError(
+                    f'method "{method}" does not cover {", ".join(beyond)}. Use method "minlp".'
+                )
+            with time_limited(seconds):
+                found = _with_what_ifs(general_solution(scenario, seconds))
+            return _with_general_trace(found) if trace else found
+        if method == "paper":
+            plan, steps = solve_paper(scenario, trace)
+            return solution_from(scenario, plan, None, method="paper", trace=steps)
+        if method == "analytic":
+            return _with_what_ifs(analytic_solution(scenario))
+        return _with_what_ifs(_minlp_solution(scenario, trace))
+
+
+def _with_general_trace(solution: Solution) -> Solution:
+    """The general prover splits every variable at once, so it has one stage and no brackets."""
+    stage = Stage(Aim.ANY_PLAN, solution.subproblems, solution.lower_bound)
+    return replace(solution, trace=MinlpTrace([stage]))
 
 
 def checked_seconds(time_limit: object) -> float:
@@ -107,7 +117,7 @@ def edit_of(edit: EditFunction, free: Freed, method: str | None = None) -> "Edit
     return Edit(edit, free)
 
 
-def solve_built(model: Any, ipopt: IpoptChoice, seconds: float) -> Solution:
+def solve_built(model: Any, seconds: float, trace: bool = False) -> Solution:
     """Solve a model from ``build_model``, and leave it holding the solution."""
     from fillopt.solvers.general.reading import Reading
     from fillopt.solvers.general.refusals import refusing_depth
@@ -120,17 +130,17 @@ def solve_built(model: Any, ipopt: IpoptChoice, seconds: float) -> Solution:
         write_duals,
     )
 
-    backend = backend_for(ipopt)
     with LOCK, refusing_depth(model):
         reading = Reading(model)
         if reading.is_unedited and not reading.scenario.beyond_closed_forms():
-            solution = solve(reading.scenario, ipopt=ipopt)
+            solution = solve(reading.scenario, trace=trace)
             solution.warnings.extend(reading.notes)
             write_back(reading, settings_of(model, solution))
             solution.warnings.extend(held_warning(reading, solution))
             write_duals(reading, solution, limit_duals(solution))
             return solution
-        return solve_as_written(reading, backend, seconds)
+        solution = solve_as_written(reading, seconds)
+        return _with_general_trace(solution) if trace else solution
 
 
 def quickest_method(scenario: Scenario) -> str:
@@ -144,7 +154,7 @@ def quick_solution(scenario: Scenario, seconds: float | None = PROOF_SECONDS) ->
     """
     check_capacity(scenario)
     if scenario.beyond_closed_forms():
-        return general_solution(scenario, None, seconds, priced=False)
+        return general_solution(scenario, seconds, priced=False)
     return analytic_solution(scenario, explained=False)
 
 
@@ -175,15 +185,12 @@ def best_plan(scenario: Scenario, roughly: bool = False) -> Plan | None:
 
 
 def general_solution(
-    scenario: Scenario,
-    ipopt: IpoptChoice,
-    seconds: float | None = PROOF_SECONDS,
-    priced: bool = True,
+    scenario: Scenario, seconds: float | None = PROOF_SECONDS, priced: bool = True
 ) -> Solution:
     """Method ``minlp`` where the closed forms do not reach: Ipopt and the general prover."""
     from fillopt.solvers.general.route import solve_scenario
 
-    return solve_scenario(scenario, backend_for(ipopt), seconds, priced)
+    return solve_scenario(scenario, seconds, priced)
 
 
 def _with_what_ifs(solution: Solution) -> Solution:
@@ -217,16 +224,20 @@ def _with_what_ifs(solution: Solution) -> Solution:
     return solution
 
 
-def check_method(method: str | None, ipopt: IpoptChoice = None) -> None:
-    """None is for tables, where it gives each row the quickest method that covers it."""
+def checked_method(method: str | None, ipopt: IpoptChoice) -> str | None:
+    """None is for tables. It gives each row the quickest method, or "minlp" if Ipopt is named."""
     if method is not None and method not in METHODS:
         guess = nearest(str(method), METHODS)
         advice = f'Did you mean "{guess}"?' if guess else f"The methods are {', '.join(METHODS)}."
         raise ScenarioError(f'unknown method "{method}". {advice}')
-    if ipopt is not None and method != "minlp":
+    if ipopt is None:
+        return method
+    if method not in (None, "minlp"):
         raise ScenarioError(
             f'method "{method}" does not use Ipopt; leave out ipopt or use "minlp".'
         )
+    with using_ipopt(ipopt):  # refuses a missing executable now, and not once for each row
+        return "minlp"
 
 
 def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
@@ -244,12 +255,12 @@ def analytic_solution(scenario: Scenario, explained: bool = True) -> Solution:
     )
 
 
-def _minlp_solution(scenario: Scenario, backend: Backend) -> Solution:
+def _minlp_solution(scenario: Scenario, traced: bool) -> Solution:
     from fillopt.solvers.minlp.optimum import solve_minlp
     from fillopt.solvers.minlp.policy_solver import policy_solver
 
-    with policy_solver(scenario, backend) as solver:
-        proof, best_batch, brackets = solve_minlp(solver)
+    with policy_solver(scenario, chosen_backend()) as solver:
+        proof, stages, best_batch = solve_minlp(solver, traced)
     plan = _found(scenario, proof, solver.tried)
     check = CrossCheck.of(plan.total_cost, solve_analytic(scenario).plan)
     notes = ruled_out_warning(scenario, plan) + failure_warning(solver.tried)
@@ -266,7 +277,8 @@ def _minlp_solution(scenario: Scenario, backend: Backend) -> Solution:
         best_batch=best_batch,
         cross_check=check,
         subproblems=solver.tried,
-        brackets=brackets,
+        brackets=stages[-1].brackets,
+        trace=MinlpTrace(stages) if traced else None,
         shadow_prices=shadow_prices(scenario, plan, solve_near),
     )
 

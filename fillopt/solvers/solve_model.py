@@ -6,7 +6,7 @@ from fillopt.errors import ModelError, ScenarioError, some_of
 from fillopt.files.interrupts import time_limited
 from fillopt.models.formulation.as_built import AsBuilt
 from fillopt.solvers.general.refusals import TWO_LINES
-from fillopt.solvers.ipopt.choice import IpoptChoice
+from fillopt.solvers.ipopt.choice import IpoptChoice, using_ipopt
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import checked_seconds, solve_built
 
@@ -46,5 +46,5 @@ def solve_model(
         if lines := [f'"{block.name}"' for block in blocks if hasattr(block, "_as_built")]:
             raise ModelError(f"this model has {some_of(lines, 3)} as blocks. {TWO_LINES}")
         raise ScenarioError("solve_model needs a model made by fillopt.build_model.")
-    with time_limited(seconds := checked_seconds(time_limit)):
-        return solve_built(model, ipopt, seconds)
+    with using_ipopt(ipopt), time_limited(seconds := checked_seconds(time_limit)):
+        return solve_built(model, seconds)

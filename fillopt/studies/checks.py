@@ -20,7 +20,7 @@ from fillopt.solvers.arrays.plans import solve_rows
 from fillopt.solvers.arrays.rows import side_by_side
 from fillopt.solvers.bounds import interval as bounds
 from fillopt.solvers.bounds.relaxation import times
-from fillopt.solvers.ipopt.choice import backend_for
+from fillopt.solvers.ipopt.choice import chosen_backend
 from fillopt.solvers.minlp.enumeration import holds_at
 from fillopt.solvers.results.solution import Solution
 from fillopt.tolerances import AGREEMENT, GAP, PROVEN, ROUNDING, TIE
@@ -163,7 +163,7 @@ def prover_problem(scenario: Scenario, solution: Solution | None) -> tuple[bool,
     from fillopt.solvers.general.reading import Reading
     from fillopt.solvers.general.search.explore import Exploration
 
-    search = Exploration(Reading(build_model(scenario)), backend_for(None))
+    search = Exploration(Reading(build_model(scenario)), chosen_backend())
     bound = search.run(_PROVER_SECONDS).bound
     if solution is None:
         found = search.best is not None

@@ -7,8 +7,9 @@ from fillopt.models.extensions import ALL_COST_TERMS
 from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.plan import Plan, Record, Summarised, policy_label
 from fillopt.solvers.evaluate import evaluate
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.solution import line_of
-from fillopt.solvers.solve import EditFunction, Freed, best_plan, edit_of, quick_solution
+from fillopt.solvers.solve import EditFunction, Freed, best_plan, edit_of, quick_solution, solve
 from fillopt.studies.hierarchical import ThreePlans, hierarchical_fills, without_variation
 from fillopt.tolerances import GAP
 
@@ -68,8 +69,14 @@ class Comparison(Summarised):
         return [[*header], *body, [*last]]
 
 
+@obeys_ipopt
 def compare(
-    scenario: Scenario, plan: Plan | None = None, *, edit: EditFunction = None, free: Freed = None
+    scenario: Scenario,
+    plan: Plan | None = None,
+    *,
+    edit: EditFunction = None,
+    free: Freed = None,
+    ipopt: IpoptChoice = None,
 ) -> Comparison:
     """Section 5: a jointly chosen plan beside the hierarchical plan and the ideal one.
 
@@ -81,6 +88,7 @@ def compare(
         plan: the integrated plan. By default, the optimum.
         edit, free: as for :func:`solve`. They apply to all three plans. If the edit has an
             objective of its own, each plan has its ``objective``, and ε is measured in that.
+        ipopt: as for :func:`solve`. The integrated plan is then found by method "minlp".
 
     Returns:
         ``integrated``, ``hierarchical`` and ``ideal``, each with ``pfpc``, ``pmc`` and ``ptc`` in
@@ -95,6 +103,7 @@ def compare(
 
         best, mean, found, perfect = three_plans(scenario, edited, plan)
     else:
+        plan = plan or (solve(scenario) if ipopt else None)
         best, mean, found, perfect = _three_plans(scenario, plan)
     joint = PerItem.of(scenario, best)
     stepwise, ideal = (

@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from fillopt.errors import InfeasibleError, SolverError
+from fillopt.errors import InfeasibleError, ScenarioError, SolverError
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import Record, Status
+from fillopt.models.plan import Plan, Record, Status
 from fillopt.solvers.analytic.optimum import solve_analytic
 from fillopt.solvers.arrays.rows import fits_arrays
-from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.solvers.results.solution import Solution
-from fillopt.solvers.solve import solve
+from fillopt.solvers.solve import METHODS, solve
 from fillopt.studies import checks
 from fillopt.tolerances import AGREEMENT, PROVEN
 
@@ -42,31 +41,47 @@ class Validation(Record):
     arrays_checked: int
     prover_checked: int
     prover_closed: int
-    disagreements: list[dict[str, Any]] = field(default_factory=list)
+    disagreements: list[dict[str, Any]] = field(default_factory=list)  # one for each scenario
 
 
-def cross_validate(scenarios: Iterable[Scenario], ipopt: IpoptChoice = None) -> Validation:
+@dataclass(frozen=True)
+class MethodsPlan(Record):
+    """What one method makes of a scenario: its plan, or why it has none."""
+
+    method: str
+    plan: Plan | None
+    problem: str | None = None
+
+
+def by_each_method(scenario: Scenario) -> list[MethodsPlan]:
+    """Raises InfeasibleError if the scenario has no plan."""
+    found = []
+    for method in METHODS:
+        try:
+            found.append(MethodsPlan(method, Plan.part_of(solve(scenario, method))))
+        except (ScenarioError, SolverError) as error:
+            found.append(MethodsPlan(method, None, str(error).partition(" Use method")[0]))
+    return found
+
+
+def cross_validate(scenarios: Iterable[Scenario]) -> Validation:
     """Compare the routes on each scenario, and test the Results and bounds that they rest on."""
-    tally = _Tally(ipopt)
+    tally = _Tally()
     for scenario in scenarios:
         tally.add(scenario)
     return tally.result()
 
 
 class _Tally:
-    def __init__(self, ipopt: IpoptChoice) -> None:
-        self._ipopt, self._rng = ipopt, random.Random(0)
+    def __init__(self) -> None:
+        self._rng = random.Random(0)
         self._outcomes, self._counts = Counter[str](), Counter[str]()
         self._differences, self._gaps, self._excesses = [0.0], [0.0], list[float]()
         self._for_arrays: list[Solution] = []
-        self._disagreements: list[dict[str, Any]] = []
-
-    def _note(self, scenario: Scenario, problem: str | None) -> None:
-        if problem:
-            self._disagreements.append({"problem": problem, "scenario": scenario.to_dict()})
+        self._problems: dict[Scenario, str] = {}  # the first that each showed
 
     def add(self, scenario: Scenario) -> None:
-        outcome, solution, problem = _both_routes(scenario, self._ipopt)
+        outcome, solution, problem = _both_routes(scenario)
         problems: list[str | None] = [problem]
         turn = self._outcomes.total() % _PROVER_EVERY == 0
         self._outcomes[outcome] += 1
@@ -87,7 +102,8 @@ class _Tally:
                 problems += self._papers_model(solution, [low for low, _ in intervals])
             if fits_arrays(scenario):
                 self._for_arrays.append(solution)
-        self._note(scenario, next(filter(None, problems), None))
+        if first := next(filter(None, problems), None):
+            self._problems.setdefault(scenario, first)
 
     def _papers_model(self, solution: Solution, means: list[float]) -> list[str | None]:
         scenario = solution.scenario
@@ -106,10 +122,10 @@ class _Tally:
 
     def result(self) -> Validation:
         for solution, problem in checks.array_problems(self._for_arrays):
-            self._note(solution.scenario, problem)
+            self._problems.setdefault(solution.scenario, problem)
         counts, misses = self._counts, [x for x in self._excesses if x > PROVEN]
         return Validation(
-            agrees=not self._disagreements,
+            agrees=not self._problems,
             scenarios=self._outcomes.total(),
             extended=counts["extended"],
             outcomes=dict(sorted(self._outcomes.items())),
@@ -126,14 +142,17 @@ class _Tally:
             arrays_checked=len(self._for_arrays),
             prover_checked=counts["prover"],
             prover_closed=counts["closed"],
-            disagreements=self._disagreements,
+            disagreements=[
+                {"problem": problem, "scenario": scenario.to_dict()}
+                for scenario, problem in self._problems.items()
+            ],
         )
 
 
-def _both_routes(scenario: Scenario, ipopt: IpoptChoice) -> tuple[str, Solution | None, str]:
+def _both_routes(scenario: Scenario) -> tuple[str, Solution | None, str]:
     """The kind of outcome, the ``minlp`` solution, and what went wrong, if anything did."""
     try:
-        solution = solve(scenario, ipopt=ipopt)
+        solution = solve(scenario)
     except InfeasibleError:
         feasible = solve_analytic(scenario).plan is not None
         return "infeasible", None, "only analytic found a feasible plan" if feasible else ""

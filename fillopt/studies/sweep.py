@@ -22,7 +22,8 @@ from fillopt.models.input.schema import NUMERIC_KEYS
 from fillopt.scenarios.base import read_base
 from fillopt.scenarios.loading import in_units
 from fillopt.solvers.analytic.paper import refuse_extensions
-from fillopt.solvers.solve import EditFunction, Freed, check_method, edit_of
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
+from fillopt.solvers.solve import EditFunction, Freed, checked_method, edit_of
 from fillopt.studies.changes import Pace, labels, policy_changes
 from fillopt.studies.ranges import MAX_POINTS, check_size
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from fillopt.studies.edited_sweep import EditedPoints
 
 
+@obeys_ipopt
 def sweep(
     scenario: Scenario,
     vary: Mapping[str, Iterable[float | str]],
@@ -39,13 +41,14 @@ def sweep(
     progress: Progress | None = None,
     edit: EditFunction = None,
     free: Freed = None,
+    ipopt: IpoptChoice = None,
 ) -> pd.DataFrame:
     """Solve the scenario at every point of a grid, as the paper's Section 5 does.
 
     Args:
         scenario: supplies every key that is not varied.
         vary: one or two keys, limits included, each with its values: numbers, or text with a unit.
-        method: as for :func:`solve_many`.
+        method, ipopt: as for :func:`solve_many`.
         progress: called with the number of points just finished.
         edit, free: as for :func:`solve`. ``vary`` may then name the function's own keyword
             arguments, and the table gains a column for each of your variables.
@@ -60,7 +63,7 @@ def sweep(
     ['batch', 'continuous']
     """
     check_scenario(scenario)
-    check_method(method)
+    method = checked_method(method, ipopt)
     edited = edit_of(edit, free, method)
     axes = _axes(scenario, vary, edited)
     if method == "paper":

@@ -3,10 +3,12 @@
 import re
 
 from flask import Flask, Response, abort, jsonify, render_template, request
+from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from fillopt import __version__
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
+from fillopt.solvers.ipopt.choice import IpoptChoice, using_ipopt
 from fillopt.web import files, layout, plans
 
 MAX_UPLOAD = 20_000_000  # bytes
@@ -19,8 +21,18 @@ _HEADERS = {
 }
 
 
-def create_app() -> Flask:
-    app = Flask(__name__)
+class _Application(Flask):
+    ipopt: IpoptChoice = None
+
+    def dispatch_request(self) -> ResponseReturnValue:
+        """Each request has a thread of its own, which must be told of ``--ipopt``."""
+        with using_ipopt(self.ipopt):
+            return super().dispatch_request()
+
+
+def create_app(ipopt: IpoptChoice = None) -> Flask:
+    app = _Application(__name__)
+    app.ipopt = ipopt
     app.debug = False
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD
     app.json.sort_keys = False  # type: ignore[attr-defined]

@@ -9,12 +9,13 @@ import webbrowser
 from werkzeug.serving import make_server
 
 from fillopt.errors import ScenarioError
+from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.web.app import create_app
 
 HOST = "127.0.0.1"
 
 
-def serve(port: int, open_browser: bool) -> None:
+def serve(port: int, open_browser: bool, ipopt: IpoptChoice = None) -> None:
     """Until Ctrl-C. Port 0 takes any that is free."""
     if not 0 <= port <= 65_535:
         raise ScenarioError(f"--port must be from 0 to 65535, not {port}.")
@@ -31,7 +32,7 @@ def serve(port: int, open_browser: bool) -> None:
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     with listener:
         port = listener.getsockname()[1]
-        server = make_server(HOST, port, create_app(), threaded=True, fd=listener.fileno())
+        server = make_server(HOST, port, create_app(ipopt), threaded=True, fd=listener.fileno())
         address = f"http://{HOST}:{port}/"
         print(f"fillopt is at {address} (Ctrl-C stops it).", flush=True)
         if open_browser:

@@ -151,7 +151,7 @@ def test_the_trace_follows_section_4(run):
         "29,900 3,402.99",
     ]
     assert [figure for figure in printed if figure not in said] == []
-    assert run("solve", "line.toml", "--trace").code == 2
+    assert run("solve", "line.toml", "--method", "analytic", "--trace").code == 2
 
 
 def test_results_show_themselves_briefly(example):

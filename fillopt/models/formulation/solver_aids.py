@@ -4,8 +4,8 @@ import math
 
 import pyomo.environ as pyo
 
-from fillopt.models.functions.phi import mapped, upper_cdf
-from fillopt.models.functions.symbolic import tagged
+from fillopt.models.functions.phi import mapped
+from fillopt.models.functions.symbolic import one_sided_cdf
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import COST_TERMS
 from fillopt.models.pricing.limits import mean_floor
@@ -13,9 +13,9 @@ from fillopt.tolerances import NO_SCRAP_Z
 
 
 def use_one_sided_cdf(model: pyo.ConcreteModel) -> None:
-    """Since μ ≥ L, Φ is needed only for z ≥ 0, where its algebra is smooth and half as long."""
+    """Since μ ≥ L, Φ is needed only for z ≥ 0."""
     model.mapped_z = pyo.Expression(expr=mapped(model.z))
-    model.conforming_rate.expr = tagged("normal_cdf", upper_cdf(model.z, model.mapped_z), model.z)
+    model.conforming_rate.expr = one_sided_cdf(model.z, model.mapped_z)
 
 
 def add_solver_aids(model: pyo.ConcreteModel, scenario: Scenario) -> None:

@@ -12,7 +12,7 @@ from pyomo.core import expr as nodes
 
 from fillopt.models.functions import floats
 from fillopt.models.functions.formula import Formula, Relation, Term
-from fillopt.models.functions.phi import mapped, upper_tail
+from fillopt.models.functions.phi import mapped, upper_cdf, upper_tail
 
 _Choose = Callable[[Relation, Term, Term], Formula]
 _Curve = Callable[[Formula], Formula]
@@ -52,6 +52,11 @@ def normal_cdf(z: Any) -> Any:
     half = upper_tail(0.0, mapped(0.0))
     algebra = upper_tail(below, mapped(below)) + (half - upper_tail(above, mapped(above)))
     return tagged("normal_cdf", algebra, z)
+
+
+def one_sided_cdf(z: Formula, y: Formula) -> Formula:
+    """Φ(z) for z ≥ 0, given y = ``mapped(z)``. Its algebra is smooth, and half as long."""
+    return tagged("normal_cdf", upper_cdf(z, y), z)
 
 
 def nonnegative(x: Term) -> Formula:

@@ -26,6 +26,7 @@ from fillopt.reports.plots.style import (
 from fillopt.solvers.analytic.curve import Point, best_continuous, best_point, policy_point
 from fillopt.solvers.analytic.optimum import best_batch_analytic
 from fillopt.solvers.evaluate import evaluate
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import EditFunction, Freed, edit_of, quick_solution, solve
 from fillopt.tolerances import GAP
@@ -35,14 +36,20 @@ _WORTH_SHOWING = 1.05  # a second minimum dearer than this would flatten the res
 _TIERS_DRAWN = 8
 
 
+@obeys_ipopt
 def plot_cost_curve(
-    scenario: Scenario, ax: Axes | None = None, *, edit: EditFunction = None, free: Freed = None
+    scenario: Scenario,
+    ax: Axes | None = None,
+    *,
+    edit: EditFunction = None,
+    free: Freed = None,
+    ipopt: IpoptChoice = None,
 ) -> Axes:
     """Cost per unit time against μ: a curve for each policy, with the minima marked.
 
     Each curve is equation (1) or (2) at its best run size. The hatched region misses demand or
     breaks a limit. With ``edit`` or ``free``, as for :func:`solve`, only the best plan at each
-    target is drawn. Returns the axes drawn on.
+    target is drawn. ``ipopt`` is as for :func:`solve`. Returns the axes drawn on.
     """
     ax = ax or new_axes()
     if edited := edit_of(edit, free):

@@ -19,15 +19,24 @@ from fillopt.reports.plots.style import (
     new_axes,
     plain_ticks,
 )
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.solution import line_of
 from fillopt.solvers.solve import quick_solution
 
 
-def plot_fill(scenario: Scenario, plan: Plan | None = None, ax: Axes | None = None) -> Axes:
+@obeys_ipopt
+def plot_fill(
+    scenario: Scenario,
+    plan: Plan | None = None,
+    ax: Axes | None = None,
+    *,
+    ipopt: IpoptChoice = None,
+) -> Axes:
     """The normal density of a fill at the plan's μ, with scrap (below L) shaded, and the giveaway.
 
     ``plan`` is the optimum by default. A solution is drawn with its own σ and L, and one whose
-    share of good fills was redefined is refused. Returns the axes drawn on.
+    share of good fills was redefined is refused. ``ipopt`` is as for :func:`solve`. Returns the
+    axes drawn on.
     """
     plan = plan or quick_solution(scenario)
     scenario, ax = line_of(plan, scenario, "conforming_rate"), ax or new_axes()

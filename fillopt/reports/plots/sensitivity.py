@@ -16,6 +16,7 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Status
 from fillopt.reports.formats import Labels, counted, in_words, number
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, hatch, new_axes, plain_ticks
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.solve import EditFunction, Freed, edit_of
 from fillopt.studies.changes import labels
 from fillopt.studies.tornado import cost_changes
@@ -135,6 +136,7 @@ def _band(name: str) -> tuple[float, str]:
     return (-low if name[0] == "n" else low), name
 
 
+@obeys_ipopt
 def plot_tornado(
     scenario: Scenario,
     change: float = 0.1,
@@ -142,11 +144,12 @@ def plot_tornado(
     *,
     edit: EditFunction = None,
     free: Freed = None,
+    ipopt: IpoptChoice = None,
 ) -> Axes:
     """The change in the optimal cost per unit time when each parameter moves by ±``change``.
 
-    Each bar is a full solve, and those too short to see are left out. ``edit`` and ``free`` are
-    as for :func:`solve`. Returns the axes drawn on.
+    Each bar is a full solve, and those too short to see are left out. ``edit``, ``free`` and
+    ``ipopt`` are as for :func:`solve`. Returns the axes drawn on.
     """
     if not 0 < change < 1:
         raise ScenarioError(f"change must be between 0 and 1, not {change}.")

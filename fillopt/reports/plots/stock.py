@@ -12,6 +12,7 @@ from fillopt.models.pricing.flow import fill_of, main_replay
 from fillopt.models.replay import Replay
 from fillopt.reports.formats import Labels, number, printable
 from fillopt.reports.plots.style import BLUE, RED, finish, new_axes, plain_ticks
+from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.solution import line_of
 from fillopt.solvers.solve import quick_solution
 
@@ -19,12 +20,18 @@ _MOST_LOTS = 200  # more teeth than this are a solid block
 StockCurve = tuple[list[float], list[float]]  # times, and the stock at each
 
 
+@obeys_ipopt
 def plot_stock(
-    scenario: Scenario, plan: Plan | None = None, axes: Sequence[Axes] | None = None
+    scenario: Scenario,
+    plan: Plan | None = None,
+    axes: Sequence[Axes] | None = None,
+    *,
+    ipopt: IpoptChoice = None,
 ) -> Sequence[Axes]:
     """The paper's Figures 1 and 2: good items and material in stock over time, by replay.
 
-    ``plan`` is the optimum by default. Takes and returns two axes, for items and for material.
+    ``plan`` is the optimum by default, and ``ipopt`` is as for :func:`solve`. Takes and returns two
+    axes, for items and for material.
     """
     plan = plan or quick_solution(scenario)
     scenario = line_of(plan, scenario, "conforming_rate", "order_quantity", "finished_holding")

@@ -5,14 +5,41 @@ from collections import Counter
 from itertools import groupby
 
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import counted, percent, tallied
+from fillopt.reports.formats import counted, number, percent, tallied
 from fillopt.reports.terminal.screen import gap, heading, say, show
-from fillopt.studies.cross_validation import Validation
+from fillopt.studies.cross_validation import MethodsPlan, Validation
 from fillopt.studies.misprints import Misprint
 from fillopt.studies.reproduce import EPSILON_TOLERANCE, Audit, AuditRow
 
+_METHODS = {"minlp": "Ipopt", "analytic": "Closed forms", "paper": "Published algorithm"}
+_FIGURES = {  # each with its digits
+    "Fill target μ": ("mean", 7),
+    "Run size q": ("run_size", 7),
+    "Runs per order n": ("runs_per_order", 7),
+    "Orders per run m": ("orders_per_run", 7),
+    "Order quantity Q": ("order_quantity", 7),
+    "Cost": ("total_cost", 10),
+}
 
-def print_validation(tally: Validation) -> None:
+
+def _print_side_by_side(plans: list[MethodsPlan]) -> None:
+    found = {_METHODS[one.method]: one.plan for one in plans if one.plan}
+    rows = [
+        [
+            name,
+            *("continuous" if x[key] is None else number(x[key], digits) for x in found.values()),
+        ]
+        for name, (key, digits) in _FIGURES.items()
+    ]
+    show(Grid(["", *found], rows, "l" + "r" * len(found)))
+    say(f"{_METHODS[one.method]}: {one.problem}" for one in plans if one.problem)
+    gap()
+
+
+def print_validation(tally: Validation, plans: list[MethodsPlan]) -> None:
+    """``plans`` are those of a single scenario, if only one was checked."""
+    if plans:
+        _print_side_by_side(plans)
     solved = counted(tally.scenarios, "scenario")
     verdict = "agree" if tally.agrees else f"DISAGREE on {len(tally.disagreements):,}"
     heading(f"{solved} ({tally.extended:,} with limits or discounts): minlp and analytic {verdict}")

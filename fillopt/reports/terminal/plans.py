@@ -2,7 +2,7 @@
 
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
-from fillopt.reports import advice, present
+from fillopt.reports import advice, enumeration, present
 from fillopt.reports.orders import order_grid
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.reports.terminal.trace import print_trace
@@ -16,8 +16,7 @@ def print_solution(solution: Solution, headline: str = "") -> None:
     if first:
         say([first])
         gap()
-    if solution.trace:
-        print_trace(solution.trace)
+    print_trace(solution)
     heading(scenario.name or "Recommended plan")
     say(advice.instructions(scenario, solution), indent=2)
     _print_orders(scenario, solution)
@@ -34,11 +33,12 @@ def print_solution(solution: Solution, headline: str = "") -> None:
         say(limits, indent=2)
     gap()
     show(advice.solution_costs(solution))
-    if solution.subproblems and not scenario.beyond_closed_forms():
+    if solution.method == "minlp" and not solution.trace:  # a trace has shown all this
         gap()
-        say(advice.bracket_sentences(solution))
-        show(advice.policy_grid(solution))
-        say([advice.POLICY_KEY])
+        say(enumeration.why_these_policies(solution))
+        if not scenario.beyond_closed_forms():
+            show(enumeration.policy_grid(solution))
+            say([enumeration.POLICY_KEY])
     gap()
     say(advice.grounds(solution))
 

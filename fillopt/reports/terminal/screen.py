@@ -13,6 +13,7 @@ from rich.table import Table
 from fillopt.files.interrupts import QUIET_SECONDS
 from fillopt.reports.advice import Grid
 from fillopt.reports.formats import printable
+from fillopt.reports.terminal.stand_ins import STAND_INS
 
 _WIDTH = 100
 
@@ -24,8 +25,14 @@ def _console(stderr: bool = False) -> Console:
     return console
 
 
+def _shown(text: str) -> str:
+    """As it will appear, so that lines and columns are measured with any stand-ins in place."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable(text).encode(encoding, STAND_INS).decode(encoding)
+
+
 def heading(text: str) -> None:
-    _console().print(printable(text), style="bold")
+    _console().print(_shown(text), style="bold")
 
 
 def say(lines: Iterable[str], indent: int = 0) -> None:
@@ -33,7 +40,7 @@ def say(lines: Iterable[str], indent: int = 0) -> None:
     console = _console()
     for line in lines:
         wrapped = textwrap.fill(
-            printable(line),
+            _shown(line),
             min(console.width, _WIDTH),
             initial_indent=" " * indent,
             subsequent_indent=" " * (indent + 2),
@@ -50,11 +57,9 @@ def gap() -> None:
 def show(grid: Grid) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, side in zip(grid.header, grid.align, strict=True):
-        table.add_column(
-            printable(name), justify="right" if side == "r" else "left", overflow="fold"
-        )
+        table.add_column(_shown(name), justify="right" if side == "r" else "left", overflow="fold")
     for row in grid.rows:
-        table.add_row(*map(printable, row))
+        table.add_row(*map(_shown, row))
     _console().print(table, soft_wrap=False)
     say([grid.note] if grid.note else [])
 

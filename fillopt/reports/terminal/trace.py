@@ -1,13 +1,71 @@
-"""The published algorithm on the screen, in the order of the paper's Section 4."""
+"""A solve on the screen, step by step: method ``minlp``, or the published algorithm."""
 
 from fillopt.models.plan import Policy, policy_label
+from fillopt.reports import enumeration
 from fillopt.reports.advice import Grid
-from fillopt.reports.formats import between, number
+from fillopt.reports.formats import between, number, setting
 from fillopt.reports.terminal.screen import gap, heading, say, show
+from fillopt.solvers.results.minlp_trace import Aim, MinlpTrace, Narrowing, Stage
+from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.results.trace import Candidate, Trace, Trial
 
+_TITLES = {
+    Aim.CONTINUOUS: "Continuous production, at the target where good output just meets demand",
+    Aim.BATCH: "Batch plans, at every target that meets demand",
+    Aim.BEST_BATCH: "Continuous production won. The best batch plan that is a local optimum",
+    Aim.ANY_PLAN: "The general prover",
+}
 
-def print_trace(trace: Trace) -> None:
+
+def print_trace(solution: Solution) -> None:
+    if isinstance(solution.trace, MinlpTrace):
+        for count, stage in enumerate(solution.trace.stages, 1):
+            heading(f"{count}. {_TITLES[stage.aim]}")
+            _print_stage(solution, stage)
+            gap()
+        say([enumeration.POLICY_KEY])
+        gap()
+    elif solution.trace:
+        _print_published(solution.trace)
+
+
+def _print_stage(solution: Solution, stage: Stage) -> None:
+    if stage.narrowing:
+        _print_narrowing(stage.narrowing)
+    if stage.brackets:
+        say(enumeration.bracket_sentences(stage.brackets, "are left"))
+    elif stage.aim is not Aim.CONTINUOUS:
+        say([enumeration.why_no_brackets(solution)])
+    elif not stage.subproblems:
+        say(["It is ruled out, by a limit or because even μ = L yields more than is demanded."])
+    if stage.subproblems:
+        show(enumeration.subproblem_grid(solution.scenario, stage.subproblems))
+    if (bound := stage.lower_bound) is not None:
+        say([f"Lower bound on these plans: {setting(bound, 10, lambda x: x <= bound)}."])
+
+
+def _print_narrowing(states: list[Narrowing]) -> None:
+    def span(ends: tuple[float, float | None] | None) -> str:
+        return " to ".join("∞" if x is None else number(x) for x in ends) if ends else "none"
+
+    def cost(value: float | None) -> str:
+        return "" if value is None else number(value, 9)
+
+    say(
+        [
+            "Each part of the range of μ has a lower bound that covers every q, n and m. The part "
+            "with the lowest is split, until no part can beat a known cost:"
+        ]
+    )
+    rows = [
+        [f"{x.splits:,}", span(x.lowest), cost(x.lower_bound), cost(x.to_beat), span(x.left)]
+        for x in states
+    ]
+    header = ["Splits", "Lowest part", "Lower bound", "Cost to beat", "Targets left"]
+    show(Grid(header, rows, "rlrrl"))
+
+
+def _print_published(trace: Trace) -> None:
     low, high = trace.mean_range
     heading("The search for the fill target")
     say(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from fillopt.errors import ScenarioError, SolverError
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.input.schema import LIMITS
+from fillopt.models.input.schema import LIMITS, MORE_PARAMETERS
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing.limits import batch_mean_range
 from fillopt.models.pricing.tiers import tiers
@@ -53,14 +53,17 @@ def _trial(scenario: Scenario, mean: float) -> Trial:
     return Trial(mean, on_n, on_m, listed, min(points).cost)
 
 
-def refuse_extensions(scenario: Scenario, varied: Iterable[str] = ()) -> None:
-    """Refuse a scenario that has, or will be given, a limit or a discount."""
-    given = [key for key in LIMITS if key in (*scenario.limits.given(), *varied)]
-    given += ["a discount"] if scenario.discount else []
+def beyond_the_paper(scenario: Scenario, varied: Iterable[str] = ()) -> list[str]:
+    """What a scenario has, or will be given, that the paper's Results do not cover."""
+    given = ["a discount"] if scenario.discount else []
+    given += [key for key in LIMITS if key in (*scenario.limits.given(), *varied)]
     given += [f"a {part.name}" for part in scenario.extensions if part.section]
-    given += ["recovered_share"] if scenario.recovered_share else []
-    given += ["materials"] if scenario.materials else []
-    if given:
+    given += [key for key in MORE_PARAMETERS if key in scenario.numbers()]
+    return [*given, "materials"] if scenario.materials else given
+
+
+def refuse_extensions(scenario: Scenario, varied: Iterable[str] = ()) -> None:
+    if given := beyond_the_paper(scenario, varied):
         raise ScenarioError(
             f'method "paper" covers neither limits nor discounts, and this scenario has '
             f'{", ".join(given)}. Use method "minlp" or "analytic".'

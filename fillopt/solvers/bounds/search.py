@@ -12,6 +12,7 @@ from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing.limits import open_tiers
 from fillopt.models.pricing.tiers import Tier
 from fillopt.solvers.bounds.interval import Relaxed, interval_bound, tail_bound
+from fillopt.solvers.results.minlp_trace import Narrowing, finite
 from fillopt.tolerances import GAP, NO_SCRAP_Z, PROVEN, ROUNDING
 
 _TIGHT = 1e-5  # a box whose bound is this near its centre's cost is worth a local search
@@ -53,16 +54,18 @@ def branch_and_bound(
     means: tuple[float, float] | None,
     follow: Callable[[Lead], Plan | None],
     best: Plan | None = None,
+    log: list[Narrowing] | None = None,
 ) -> Proof:
     """Search the batch plans with μ in ``means``, lowest bound first.
 
     Args:
         follow: finds a feasible plan from a lead. It plays no part in the bound.
         best: a plan to beat.
+        log: is given the state of the search as it goes.
     """
     search = IntervalSearch(scenario, follow, best)
     if means:
-        search.run(means)
+        search.run(means, log)
     return Proof(search.best, search.lower_bound)
 
 
@@ -75,10 +78,15 @@ class Narrowed(NamedTuple):
     lower_bound: float
 
 
-def narrow_means(scenario: Scenario, means: tuple[float, float], to_beat: Plan | None) -> Narrowed:
+def narrow_means(
+    scenario: Scenario,
+    means: tuple[float, float],
+    to_beat: Plan | None,
+    log: list[Narrowing] | None,
+) -> Narrowed:
     """The same search with no plans: the exact bound at single targets is what it must beat."""
     search = IntervalSearch(scenario, None, to_beat)
-    search.run(means)
+    search.run(means, log)
     mean, centre = search.best_probe or (means[0], Relaxed(math.inf, Policy(1, 1), 0.0))
     if to_beat and centre.cost >= to_beat.total_cost * (1 - ROUNDING):
         return Narrowed([], mean, centre.policy, search.lower_bound)
@@ -134,24 +142,39 @@ class IntervalSearch:
         """Those whose bound is still below the target, by less than the gap."""
         return [(box.low, box.high) for box in self._queue if box.bound < self._target]
 
-    def run(self, means: tuple[float, float]) -> None:
-        """Split the box with the lowest bound, until none can beat the target."""
+    def run(self, means: tuple[float, float], log: list[Narrowing] | None = None) -> None:
+        """Split the box with the lowest bound, until none can beat the target.
+
+        ``log`` gets the state at the start, each time the splits have doubled, and at the end.
+        """
         for tier in open_tiers(self._scenario):
             self._add(tier, *means, inherited=0.0)
-        for boxes in range(1, _MAX_BOXES):
-            if not self._queue or self._queue[0].bound >= self._target * (1 - self._gap):
+        for splits in range(_MAX_BOXES):
+            done = not self._queue or self._queue[0].bound >= self._target * (1 - self._gap)
+            if log is not None and (done or not log or splits >= 2 * log[-1].splits):
+                log.append(self._state(splits))
+            if done:
                 return
-            if boxes % _BOXES_BEFORE_WIDENING == 0:  # a very flat curve: accept a wider gap
+            if (splits + 1) % _BOXES_BEFORE_WIDENING == 0:  # a very flat curve: accept a wider gap
                 self._gap = min(self._gap * 4, PROVEN / 20)
-            box = heapq.heappop(self._queue)
-            cut = _cut(self._scenario, box.low, box.high)
-            if box.is_sliver or box.high - box.low <= _narrow(self._scenario, box.low):
-                self._probe(box, cut)
-            if box.is_sliver:
-                self._unsplit = min(self._unsplit, box.bound)
-            else:
-                self._add(box.tier, box.low, cut, box.bound)
-                self._add(box.tier, cut, box.high, box.bound)
+            self._split(heapq.heappop(self._queue))
+
+    def _split(self, box: Box) -> None:
+        cut = _cut(self._scenario, box.low, box.high)
+        if box.is_sliver or box.high - box.low <= _narrow(self._scenario, box.low):
+            self._probe(box, cut)
+        if box.is_sliver:
+            self._unsplit = min(self._unsplit, box.bound)
+        else:
+            self._add(box.tier, box.low, cut, box.bound)
+            self._add(box.tier, cut, box.high, box.bound)
+
+    def _state(self, splits: int) -> Narrowing:
+        ends = [mean for interval in self.open_intervals() for mean in interval]
+        ends += [self.best_probe[0]] if self.best_probe else []
+        left = (min(ends), finite(max(ends))) if ends else None
+        lowest = (self._queue[0].low, finite(self._queue[0].high)) if self._queue else None
+        return Narrowing(splits, lowest, finite(self.lower_bound), finite(self._target), left)
 
     def _bound(self, tier: Tier, low: float, high: float) -> Relaxed:
         return interval_bound(self._scenario, tier, low, high, self._target)

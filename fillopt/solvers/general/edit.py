@@ -18,7 +18,6 @@ from fillopt.solvers.general.refusals import refusing_depth
 from fillopt.solvers.general.route import solve_as_written
 from fillopt.solvers.general.search.explore import Hint
 from fillopt.solvers.ipopt.base import LOCK
-from fillopt.solvers.ipopt.choice import backend_for
 from fillopt.solvers.results.solution import Solution
 from fillopt.tolerances import PROOF_SECONDS, ROUNDING
 
@@ -110,4 +109,4 @@ def solve_unpriced(
     model: pyo.ConcreteModel, seconds: float | None, trail: list[Hint] | None = None
 ) -> Solution:
     with LOCK, time_limited(seconds), refusing_depth(model):
-        return solve_as_written(Reading(model), backend_for(None), seconds, False, trail)
+        return solve_as_written(Reading(model), seconds, False, trail)

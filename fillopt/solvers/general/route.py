@@ -12,15 +12,14 @@ from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.result import solution_of
 from fillopt.solvers.general.search.explore import Exploration, Hint
 from fillopt.solvers.general.write_back import held_warning, write_back, write_duals
-from fillopt.solvers.ipopt.base import LOCK, Backend
-from fillopt.solvers.ipopt.choice import backend_for
+from fillopt.solvers.ipopt.base import LOCK
+from fillopt.solvers.ipopt.choice import chosen_backend
 from fillopt.solvers.results.conflicts import Names, as_given, check_capacity, smallest_conflict
 from fillopt.solvers.results.solution import Solution
 
 
 def solve_as_written(
     reading: Reading,
-    backend: Backend,
     seconds: float | None,
     priced: bool = True,
     trail: list[Hint] | None = None,
@@ -32,6 +31,7 @@ def solve_as_written(
     rates = (reading.parameters[key] for key in ("demand_rate", "production_rate"))
     if all(isinstance(rate, float) for rate in rates) and not reading.is_changed("conforming_rate"):
         check_capacity(reading.scenario)
+    backend = chosen_backend()
     search = Exploration(reading, backend, hints=trail or ())
     try:
         verdict = search.run(seconds)
@@ -57,20 +57,16 @@ def solve_as_written(
     return solution
 
 
-def solve_scenario(
-    scenario: Scenario, backend: Backend, seconds: float | None, priced: bool
-) -> Solution:
+def solve_scenario(scenario: Scenario, seconds: float | None, priced: bool) -> Solution:
     with LOCK:
         try:
-            solution = solve_as_written(Reading(build_model(scenario)), backend, seconds, priced)
+            solution = solve_as_written(Reading(build_model(scenario)), seconds, priced)
         except InfeasibleError as error:
-            raise _with_its_causes(scenario, backend, error) from None
+            raise _with_its_causes(scenario, error) from None
     return replace(solution, variables={}, scenario=scenario, edited=False)
 
 
-def _with_its_causes(
-    scenario: Scenario, backend: Backend, error: InfeasibleError
-) -> InfeasibleError:
+def _with_its_causes(scenario: Scenario, error: InfeasibleError) -> InfeasibleError:
     """Add to a conflict each rate, such as the drift, without which its limits could be met."""
     rates = {key: value for key, value in scenario.numbers().items() if key in MORE_PARAMETERS}
     tau = scenario.limits.setup_time
@@ -83,7 +79,7 @@ def _with_its_causes(
 
     def clash(kept: Names) -> bool:
         trial = in_conflict.unchecked(**{key: None for key in rates if key not in kept})
-        search = Exploration(Reading(build_model(trial)), backend)
+        search = Exploration(Reading(build_model(trial)), chosen_backend())
         search.run(None, any_plan=True)
         return search.best is None and not search.finder.is_late
 
@@ -103,4 +99,4 @@ def solve_at(scenario: Scenario, mean: float, policy: Policy | None) -> Solution
         if policy:
             model.runs_per_order.fix(policy.n)
             model.orders_per_run.fix(policy.m)
-        return solve_as_written(Reading(model), backend_for(None), 0.0, priced=False)
+        return solve_as_written(Reading(model), 0.0, priced=False)

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -36,15 +37,30 @@ class Program:
     objective: Any
     names: list[str]  # of the rows, as the user knows them
     close_starts: bool = False  # whether every solve starts near its answer
+    options: dict[str, float] = field(default_factory=dict)  # laid over OPTIONS
     compiled: dict[str, Any] = field(default_factory=dict)  # what back ends keep between solves
 
 
 class Outcome(NamedTuple):
-    """How a solve ended. After success the program's variables hold the solution."""
+    """How a solve ended. After success the program's variables hold the solution.
+
+    ``x`` and the rows' ``multipliers`` are where Ipopt stopped, success or not, if it said.
+    """
 
     success: bool
     status: str
     objective: float | None = None
+    iterations: int | None = None
+    x: Sequence[float] = ()
+    multipliers: Sequence[float] = ()  # above 0 for an upper side that binds
+
+
+class UnusableBackendError(Exception):
+    """No subproblem can be solved, as when the disk is full.
+
+    It is no ``SolverError`` until it leaves ``using_ipopt``. So it passes the handlers that go on
+    after one failed row or what-if, and ends the whole command with one message.
+    """
 
 
 class Backend(Protocol):

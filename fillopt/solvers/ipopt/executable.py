@@ -1,23 +1,28 @@
 """The other back end: an Ipopt executable, fed by Pyomo's NL writer and read by its SOL reader."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.opt import ReaderFactory
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from fillopt.errors import ScenarioError, SolverError
-from fillopt.solvers.ipopt.base import OPTIONS, Outcome, Program
+from fillopt.solvers.ipopt.base import OPTIONS, Outcome, Program, UnusableBackendError
 
 _SECONDS = 60
+_SUMMARY = {"print_level": 3}  # the lowest level that prints the number of iterations
 
 
 def find_executable(wanted: str | os.PathLike[str]) -> Path:
     """The named executable, or for "auto" the first ``ipopt`` on PATH or in IDAES's bin folder."""
+    if not isinstance(wanted, str | os.PathLike):
+        raise ScenarioError(f'ipopt must be a path or "auto", not {repr(wanted)[:40]}.')
     if wanted == "auto":
         found = shutil.which("ipopt") or shutil.which("ipopt", path=str(_idaes_bin()))
         if found is None:
@@ -68,35 +73,33 @@ class ExecutableIpopt:
         self.path = find_executable(wanted)
 
     def solve(self, program: Program) -> Outcome:
-        with TemporaryDirectory(prefix="fillopt") as name:
-            folder = Path(name)
-            with (folder / "model.nl").open("w", newline="") as stream:
-                written = NLWriter().write(
-                    program.model, stream, scale_model=False, linear_presolve=False
-                )
-            (folder / "ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in OPTIONS.items()))
-            failure = self._run(folder)
-            if failure:
-                return Outcome(False, failure)
-            try:
-                results = ReaderFactory("sol")(str(folder / "model.sol"))
-            except (ValueError, IndexError, AssertionError):
-                return Outcome(False, "the solution file could not be read")
+        """After a failure, a trivial problem tells a hard subproblem from a broken executable."""
+        outcome = self._attempt(program)
+        if not outcome.success and not (trial := self._attempt(_trivial_program())).success:
+            raise UnusableBackendError(
+                f"{self.path} gave no plan for a trivial problem ({trial.status}). Mend it, or "
+                "leave out --ipopt to use the built-in Ipopt."
+            )
+        return outcome
 
-        status = " ".join(str(results.solver.message).replace("\\x3a", ":").split())
-        if results.solver.id != 0 or "acceptable" in status.lower() or not len(results.solution):
-            return Outcome(False, status)
-        solution = results.solution(0)
-        if len(solution.variable) != len(written.variables):
-            return Outcome(False, "the solution file lacks some variables")
-        for index, var in enumerate(written.variables):
-            var.set_value(solution.variable[f"v{index}"]["Value"], skip_validation=True)
-        return Outcome(True, status, pyo.value(program.objective, exception=False))
-
-    def _run(self, folder: Path) -> str | None:
-        """Launch the solver, and say what went wrong if it left no solution file."""
+    def _attempt(self, program: Program) -> Outcome:
         try:
-            done = subprocess.run(
+            with TemporaryDirectory(prefix="fillopt") as name:
+                folder = Path(name)
+                written = _write(program, folder)
+                outcome = _read(program, written, folder, self._run(folder))
+                if not outcome.success:  # a full disk cuts the solution file short, in silence
+                    (folder / "room").write_bytes(bytes(4096))
+                return outcome
+        except OSError as error:
+            raise UnusableBackendError(
+                f"Ipopt's files could not be written to the temporary folder: {error.strerror}. "
+                "Make room, or set TMPDIR to another folder."
+            ) from None
+
+    def _run(self, folder: Path) -> "subprocess.CompletedProcess[str]":
+        try:
+            return subprocess.run(
                 [self.path, "model.nl", "-AMPL"],
                 cwd=folder,
                 env=_environment(self.path),
@@ -108,12 +111,60 @@ class ExecutableIpopt:
                 check=False,
             )
         except subprocess.TimeoutExpired:
-            raise SolverError(f"{self.path} gave no answer in {_SECONDS} seconds.") from None
+            problem = f"gave no answer in {_SECONDS} seconds"
         except OSError as error:
-            raise SolverError(f"{self.path} could not be run: {error.strerror}.") from None
-        if done.returncode == 0 and (folder / "model.sol").exists():
-            return None
-        if (folder / "model.sol").exists():
-            return f"exit status {done.returncode}"
+            problem = f"could not be run: {error.strerror}"
+        raise UnusableBackendError(f"{self.path} {problem}.")
+
+
+def _trivial_program() -> Program:
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=0.0)
+    model.cost = pyo.Objective(expr=pyo.exp(model.x) - 2 * model.x)
+    return Program(model, [model.x], [], model.cost, [])
+
+
+def _write(program: Program, folder: Path) -> Any:
+    """Returns the variables and rows in the order of the NL file."""
+    options = OPTIONS | program.options | _SUMMARY
+    (folder / "ipopt.opt").write_text("".join(f"{k} {v}\n" for k, v in options.items()))
+    with (folder / "model.nl").open("w", newline="") as stream:
+        return NLWriter().write(program.model, stream, scale_model=False, linear_presolve=False)
+
+
+def _read(
+    program: Program, written: Any, folder: Path, done: "subprocess.CompletedProcess[str]"
+) -> Outcome:
+    if not (folder / "model.sol").exists():
         last = (done.stderr.strip() or done.stdout.strip()).rpartition("\n")[2][:200]
-        return f"exit status {done.returncode} and no solution file{': ' if last else ''}{last}"
+        said = f": {last}" if last else ""
+        return Outcome(False, f"exit status {done.returncode} and no solution file{said}")
+    if done.returncode:
+        return Outcome(False, f"exit status {done.returncode}")
+    try:
+        results = ReaderFactory("sol")(str(folder / "model.sol"), suffixes=["dual"])
+    except (ValueError, IndexError, AssertionError):
+        return Outcome(False, "the solution file could not be read")
+    status = " ".join(str(results.solver.message).replace("\\x3a", ":").split())
+    counted = re.search(r"Number of Iterations\.*: *(\d+)", done.stdout)
+    iterations = int(counted[1]) if counted else None
+    if not len(results.solution):
+        return Outcome(False, status, None, iterations)
+    solution = results.solution(0)
+    if len(solution.variable) != len(written.variables):
+        return Outcome(False, "the solution file lacks some variables")
+    values = {
+        id(var): solution.variable[f"v{k}"]["Value"] for k, var in enumerate(written.variables)
+    }
+    duals = {
+        id(row): solution.constraint.get(f"c{k}", {}).get("Dual", 0.0)
+        for k, row in enumerate(written.constraints)
+    }
+    x = [values.get(id(var), var.value) for var in program.variables]
+    multipliers = [-duals.get(id(row), 0.0) for row in program.rows]
+    if results.solver.id != 0 or "acceptable" in status.lower():
+        return Outcome(False, status, None, iterations, x, multipliers)
+    for var in written.variables:
+        var.set_value(values[id(var)], skip_validation=True)
+    objective = pyo.value(program.objective, exception=False)
+    return Outcome(True, status, objective, iterations, x, multipliers)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi
 import numpy as np
@@ -21,15 +21,6 @@ _TINY_SYSTEM = {
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
 }
-
-
-class LastPoint(NamedTuple):
-    """Where Ipopt stopped. The numbers are NaN if it broke down."""
-
-    status: str
-    x: list[float]
-    objective: float
-    multipliers: list[float]
 
 
 class CompiledIpopt:
@@ -58,7 +49,7 @@ class CompiledIpopt:
         for name, array in self._outputs.items():
             self._buffer.set_res(solver.index_out(name), array.data)
 
-    def run(self, **arguments: Sequence[float]) -> LastPoint:
+    def run(self, **arguments: Sequence[float]) -> Outcome:
         """Takes CasADi's x0, p, lbx, ubx, lbg and ubg."""
         for name, values in arguments.items():
             self._inputs[name][:] = values
@@ -66,15 +57,17 @@ class CompiledIpopt:
             array.fill(math.nan)
         try:
             self._call()
-            status = self._buffer.stats()["return_status"]
+            stats = self._buffer.stats()
+            status, iterations = stats["return_status"], stats["iter_count"]
         except (RuntimeError, SystemError) as error:  # CasADi wraps a Ctrl-C in either
-            status = str(error).splitlines()[-1]
+            status, iterations = str(error).splitlines()[-1], None
             if "KeyboardInterrupt" in f"{error} {error.__cause__!r}":
                 raise KeyboardInterrupt from None
         if status == "NonIpopt_Exception_Thrown":  # how CasADi reports a Ctrl-C that it caught
             raise KeyboardInterrupt
         x, (objective,), multipliers = (array.tolist() for array in self._outputs.values())
-        return LastPoint(status, x, objective, multipliers)
+        success = status == "Solve_Succeeded"  # CasADi's own "success" includes "acceptable"
+        return Outcome(success, status, objective if success else None, iterations, x, multipliers)
 
 
 class InProcessIpopt:
@@ -86,7 +79,7 @@ class InProcessIpopt:
         solver, parameters = program.compiled["casadi"]
         ranges = [(var.value,) * 2 if var.fixed else var.bounds for var in program.variables]
         sides = [(row.lb, row.ub) if row.active else (-1.0, 1.0) for row in program.rows]
-        end = solver.run(
+        end: Outcome = solver.run(
             x0=[var.value for var in program.variables],
             p=[item.value for item in parameters] + [float(row.active) for row in program.rows],
             lbx=[-math.inf if low is None else low for low, _ in ranges],
@@ -94,11 +87,10 @@ class InProcessIpopt:
             lbg=[-math.inf if low is None else low for low, _ in sides],
             ubg=[math.inf if high is None else high for _, high in sides],
         )
-        if end.status != "Solve_Succeeded":  # casadi's own "success" includes "acceptable"
-            return Outcome(False, end.status)
-        for var, value in zip(program.variables, end.x, strict=True):
-            var.set_value(value, skip_validation=True)
-        return Outcome(True, end.status, end.objective)
+        if end.success:
+            for var, value in zip(program.variables, end.x, strict=True):
+                var.set_value(value, skip_validation=True)
+        return end
 
 
 def _compile(program: Program) -> tuple[CompiledIpopt, list[Any]]:
@@ -115,5 +107,7 @@ def _compile(program: Program) -> tuple[CompiledIpopt, list[Any]]:
         "f": objective,
         "g": casadi.vertcat(*rows),
     }
-    options = OPTIONS | (_CLOSE_START | _TINY_SYSTEM if program.close_starts else {})
+    options = (
+        OPTIONS | program.options | (_CLOSE_START | _TINY_SYSTEM if program.close_starts else {})
+    )
     return CompiledIpopt(problem, options), translator.parameters

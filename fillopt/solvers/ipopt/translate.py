@@ -16,12 +16,13 @@ _SMOOTH = {
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
 }  # fmt: skip
-_OF_PARAMETERS_ONLY = {"abs": "fabs", "ceil": "ceil", "floor": "floor"}
+_OF_PARAMETERS_ONLY = {"ceil", "floor"}
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     nodes.ProductExpression: operator.mul,
     nodes.DivisionExpression: operator.truediv,
     nodes.PowExpression: operator.pow,
     nodes.NegationExpression: operator.neg,
+    nodes.AbsExpression: casadi.fabs,
 }
 
 
@@ -74,10 +75,9 @@ class Translator:
                 return operation(*values)
         name = "a comparison or Expr_if" if node.is_logical_type() else node.getname()
         if isinstance(node, nodes.UnaryFunctionExpression):
-            if name in _SMOOTH:
+            steps = name in _OF_PARAMETERS_ONLY and not casadi.depends_on(values[0], self.x)
+            if name in _SMOOTH or steps:
                 return getattr(casadi, name)(values[0])
-            if name in _OF_PARAMETERS_ONLY and not casadi.depends_on(values[0], self.x):
-                return getattr(casadi, _OF_PARAMETERS_ONLY[name])(values[0])
         external = isinstance(node, nodes.ExternalFunctionExpression)
         raise ModelError(
             f"{where} uses {'the ExternalFunction ' if external else ''}{name}, which Ipopt "

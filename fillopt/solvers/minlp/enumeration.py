@@ -13,18 +13,18 @@ from fillopt.models.plan import Plan, Policy
 from fillopt.solvers.analytic import closed_form
 from fillopt.solvers.bounds.search import Proof, cheaper, narrow_means
 from fillopt.solvers.minlp.policy_solver import PolicySolver
-from fillopt.solvers.results.solution import Brackets
+from fillopt.solvers.results.minlp_trace import Brackets, Narrowing
 from fillopt.tolerances import GAP
 
 MOST_CANDIDATES = 200
 
 
 def enumerate_policies(
-    solver: PolicySolver, means: Range, best: Plan | None
+    solver: PolicySolver, means: Range, best: Plan | None, log: list[Narrowing] | None
 ) -> tuple[Proof, Brackets | None]:
     """The cheapest of ``best`` and the batch plans with μ in ``means``."""
     # 1. Narrow μ. If no target is left, continuous production cannot be beaten.
-    narrowed = narrow_means(solver.scenario, means, best)
+    narrowed = narrow_means(solver.scenario, means, best, log)
     if not narrowed.intervals:
         return Proof(best, narrowed.lower_bound), None
 

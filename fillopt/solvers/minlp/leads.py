@@ -9,14 +9,18 @@ from fillopt.solvers.bounds.interval import interval_bound
 from fillopt.solvers.bounds.search import Lead, Proof, branch_and_bound, cheaper
 from fillopt.solvers.minlp.policy_solver import PolicySolver
 from fillopt.solvers.minlp.settle import settle_batch
+from fillopt.solvers.results.minlp_trace import Narrowing
 from fillopt.tolerances import GAP
 
 _MOST_SOLVES = 24  # then stop following neighbours that win by less than the search's gap
 
 
-def follow_leads(solver: PolicySolver, means: Range, best: Plan | None) -> Proof:
+def follow_leads(
+    solver: PolicySolver, means: Range, best: Plan | None, log: list[Narrowing] | None
+) -> Proof:
     """The cheapest of ``best`` and the batch plans with μ in ``means``."""
-    best, bound = branch_and_bound(solver.scenario, means, partial(_follow, solver, means), best)
+    follow = partial(_follow, solver, means)
+    best, bound = branch_and_bound(solver.scenario, means, follow, best, log)
     return Proof(_with_neighbours(solver, means, best), bound)
 
 

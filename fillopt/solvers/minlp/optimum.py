@@ -11,29 +11,41 @@ from fillopt.solvers.bounds.search import Proof, beyond_ridge, cheaper
 from fillopt.solvers.minlp.enumeration import enumerate_policies
 from fillopt.solvers.minlp.leads import follow_leads
 from fillopt.solvers.minlp.policy_solver import PolicySolver
-from fillopt.solvers.results.solution import Brackets
+from fillopt.solvers.results.minlp_trace import Aim, Narrowing, Stage, finite
 from fillopt.tolerances import GAP
 
 
 class MinlpResult(NamedTuple):
-    """``brackets`` are those of the best plan, or of ``best_batch`` if the line never stops."""
+    """The last stage is that of the best plan, or of ``best_batch`` if the line never stops."""
 
     proof: Proof
+    stages: list[Stage]
     best_batch: Plan | None = None
-    brackets: Brackets | None = None
 
 
-def solve_minlp(solver: PolicySolver) -> MinlpResult:
+def solve_minlp(solver: PolicySolver, traced: bool = False) -> MinlpResult:
+    """Only if ``traced`` do the stages record how μ was narrowed."""
     continuous = _best_continuous(solver)
+    stages = [Stage(Aim.CONTINUOUS, list(solver.tried), finite(continuous.lower_bound))]
+
+    def best_batch(aim: Aim, means: tuple[float, float], to_beat: Plan | None) -> Proof:
+        before, narrowing = len(solver.tried), list[Narrowing]()
+        log = narrowing if traced else None
+        if solver.scenario.extended:
+            found, brackets = follow_leads(solver, means, to_beat, log), None
+        else:
+            found, brackets = enumerate_policies(solver, means, to_beat, log)
+        tried = solver.tried[before:]
+        stages.append(Stage(aim, tried, finite(found.lower_bound), narrowing, brackets))
+        return found
+
     if solver.means is None:
-        return MinlpResult(continuous)
-    batch, brackets = _best_batch(solver, solver.means, continuous.plan)
+        return MinlpResult(continuous, stages)
+    batch = best_batch(Aim.BATCH, solver.means, continuous.plan)
     proof = Proof(batch.plan, min(batch.lower_bound, continuous.lower_bound))
     beyond = proof.plan and not proof.plan.policy and beyond_ridge(solver.scenario, solver.means)
-    if not beyond:
-        return MinlpResult(proof, None, brackets)
-    local, brackets = _best_batch(solver, beyond, None)  # the cheapest local minimum with λ > D
-    return MinlpResult(proof, local.plan, brackets)
+    local = best_batch(Aim.BEST_BATCH, beyond, None).plan if beyond else None
+    return MinlpResult(proof, stages, local)
 
 
 def _best_continuous(solver: PolicySolver) -> Proof:
@@ -51,11 +63,3 @@ def _best_continuous(solver: PolicySolver) -> Proof:
                 best, solver.continuous(mean, tier, order if scenario.extended else None)
             )
     return Proof(best, floor)
-
-
-def _best_batch(
-    solver: PolicySolver, means: tuple[float, float], best: Plan | None
-) -> tuple[Proof, Brackets | None]:
-    if solver.scenario.extended:
-        return follow_leads(solver, means, best), None
-    return enumerate_policies(solver, means, best)

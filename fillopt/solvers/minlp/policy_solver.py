@@ -16,7 +16,7 @@ from fillopt.solvers.bounds.interval import tail_bound
 from fillopt.solvers.ipopt.base import LOCK, Backend
 from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
-from fillopt.solvers.results.solution import Subproblem
+from fillopt.solvers.results.minlp_trace import Subproblem
 from fillopt.tolerances import PROVEN
 
 _KEPT_MODELS = 128
@@ -136,5 +136,5 @@ class PolicySolver:
             if not abs(answer.cost - plan.total_cost) <= PROVEN * plan.total_cost + noise:
                 status += f", but its objective {answer.cost:.10g} is not its plan's cost"
                 plan = None
-        self.tried.append(Subproblem.of(policy, tier.number, status, plan))
+        self.tried.append(Subproblem.of(policy, tier.number, status, answer.iterations, plan))
         return plan

@@ -40,6 +40,7 @@ class Answer:
 
     success: bool
     status: str
+    iterations: int | None
     mean: float = math.nan
     order: float = math.nan
     cost: float = math.nan
@@ -65,11 +66,12 @@ class ScaledModel:
         self._place(setup)
         outcome = backend.solve(self.program)
         if not outcome.success or outcome.objective is None:
-            return Answer(False, outcome.status)
+            return Answer(False, outcome.status, outcome.iterations)
         inner, unit = self._inner, self._inner.cost_unit.value
         return Answer(
             True,
             outcome.status,
+            outcome.iterations,
             mean=self._limit + self._spread * inner.z_unit.value * inner.z.value,
             order=setup.order * math.exp(inner.log_order.value),
             cost=outcome.objective * unit,

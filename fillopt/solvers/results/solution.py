@@ -7,58 +7,13 @@ from typing import Any
 
 from fillopt.errors import ScenarioError
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import Plan, Policy, Record, Regime, Status, documented, means
+from fillopt.models.plan import Plan, Record, Status, documented, means
 from fillopt.models.pricing.exact import priced_again, with_details
 from fillopt.models.pricing.limits import binding_limits
 from fillopt.solvers.results.cautions import plan_warnings
+from fillopt.solvers.results.minlp_trace import Brackets, MinlpTrace, Subproblem
 from fillopt.solvers.results.trace import Trace
 from fillopt.tolerances import AGREEMENT, BOUND_OVERSHOOT, PROVEN
-
-
-@dataclass(frozen=True)
-class Subproblem(Record):
-    """One call to Ipopt. The mean and cost are None if it gave no usable plan."""
-
-    regime: Regime
-    runs_per_order: int | None
-    orders_per_run: int | None
-    price_tier: int
-    status: str
-    mean: float | None
-    total_cost: float | None
-
-    @classmethod
-    def of(cls, policy: Policy | None, tier: int, status: str, plan: Plan | None) -> "Subproblem":
-        n, m = policy or (None, None)
-        mean, cost = (plan.mean, plan.total_cost) if plan else (None, None)
-        return cls(Regime.BATCH if policy else Regime.CONTINUOUS, n, m, tier, status, mean, cost)
-
-    @property
-    def policy(self) -> Policy | None:
-        return Policy.of(self.runs_per_order, self.orders_per_run)
-
-
-@dataclass(frozen=True)
-class Brackets(Record):
-    """Results 2 and 4 over the fill targets that could still win. None stands for no end."""
-
-    mean: tuple[float, float]
-    runs_per_order: tuple[float | None, ...]
-    orders_per_run: tuple[float | None, ...]
-    candidates: int | None
-    solved: int  # fewer than ``candidates`` only when there are over 200
-
-    @classmethod
-    def of(
-        cls,
-        means: tuple[float, float],
-        n: tuple[float, float],
-        m: tuple[float, float],
-        candidates: float,
-        solved: int,
-    ) -> "Brackets":
-        runs, orders = (tuple(x if x < math.inf else None for x in ends) for ends in (n, m))
-        return cls(means, runs, orders, int(candidates) if candidates < math.inf else None, solved)
 
 
 @dataclass(frozen=True)
@@ -97,7 +52,7 @@ class Solution(Plan):
     cross_check: CrossCheck | None = field(default=None, metadata=means(
         "for minlp: whether the closed forms agree, their cost and the relative difference"))
     subproblems: list[Subproblem] = field(default_factory=list, metadata=means(
-        "for minlp: each policy tried, with its cost and Ipopt's status"))
+        "for minlp: each policy tried, with its μ, q and cost, and Ipopt's status and iterations"))
     brackets: Brackets | None = field(default=None, metadata=means(
         "for minlp on the paper's model: the targets that could win, and Results 2 and 4 there"))
     binding: list[str] = field(default_factory=list, metadata=means(
@@ -107,8 +62,8 @@ class Solution(Plan):
     variables: dict[str, float] = field(default_factory=dict, metadata=means(
         "for an edited model: the values of your own variables"))
     warnings: list[str] = field(default_factory=list, metadata=means("sentences"))
-    trace: Trace | None = field(default=None, metadata=means(
-        "for paper, if asked for: the range of μ, each golden-section step, and steps 1 to 3"))
+    trace: MinlpTrace | Trace | None = field(default=None, metadata=means(
+        "if asked for: each stage of minlp, or each golden-section step of paper"))
     edited: bool = field(default=False, repr=False)
     scenario: Scenario = field(repr=False)
     # fmt: on

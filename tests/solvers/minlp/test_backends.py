@@ -24,35 +24,38 @@ POSIX = pytest.mark.skipif(sys.platform == "win32", reason="uses a shell script 
 
 
 @pytest.mark.parametrize("case", FEASIBLE, ids=case_name)
-def test_an_executable_gives_the_same_answers(case, pounce):
+def test_an_executable_gives_the_same_answers(case, executable):
     scenario = fillopt.Scenario(**case["scenario"], name="a name with spaces")
-    solution = fillopt.solve(scenario, ipopt=pounce)
+    solution = fillopt.solve(scenario, ipopt=executable)
     assert solution.status == "optimal"
     assert solution.total_cost == pytest.approx(case["expected"]["total_cost"], rel=1e-9)
     assert solution.shadow_prices == pytest.approx(fillopt.solve(scenario).shadow_prices, rel=1e-3)
-    assert all("POUNCE" in row.status.upper() for row in solution.subproblems)
+    assert all(
+        row.status.upper().startswith(executable.stem.upper()) for row in solution.subproblems
+    )
+    assert None not in [row.iterations for row in solution.subproblems]
 
 
 @POSIX
-def test_auto_looks_on_path_and_then_in_the_idaes_folder(folder, monkeypatch, pounce, example):
+def test_auto_looks_on_path_and_then_in_the_idaes_folder(folder, monkeypatch, executable, example):
     monkeypatch.setenv("PATH", str(folder / "conda"))
     monkeypatch.setenv("IDAES_DATA", str(folder))
     with pytest.raises(fillopt.SolverError, match="no ipopt executable on PATH"):
         find_executable("auto")
     for place in ("bin", "conda"):
         (folder / place).mkdir()
-        (folder / place / "ipopt").symlink_to(pounce)
+        (folder / place / "ipopt").symlink_to(executable)
         assert find_executable("auto") == folder / place / "ipopt"
     assert fillopt.solve(example, ipopt="auto").status == "optimal"
 
 
-@pytest.mark.parametrize("executable", [False, True])
-def test_an_options_file_in_the_working_folder_is_ignored(folder, example, pounce, executable):
+@pytest.mark.parametrize("external", [False, True])
+def test_an_options_file_in_the_working_folder_is_ignored(folder, example, executable, external):
     for name in ("ipopt.opt", "pounce.opt"):
         Path(name).write_text("max_iter 0\ntol 1e3\n")
     model = fillopt.build_model(example)  # so that it is compiled here, not taken from the cache
     model.cap = pyo.Constraint(expr=model.run_size <= 5e4)
-    solution = fillopt.solve_model(model, ipopt=pounce if executable else None)
+    solution = fillopt.solve_model(model, ipopt=executable if external else None)
     assert round(solution.total_cost, 4) == 3402.9939
 
 
@@ -63,13 +66,16 @@ def test_an_options_file_in_the_working_folder_is_ignored(folder, example, pounc
         ("exit 0", "no solution file"),
         ("echo out of licences >&2; exit 9", "out of licences"),
         ("echo rubbish > model.sol", "could not be read"),
-        ("{pounce} model.nl -AMPL max_iter=1", "(?i)iter"),
-        ("{pounce} model.nl -AMPL; sed -i.bak 's/^objno 0 0/objno 0 1/' model.sol", "gave no plan"),
+        ("sed -i.bak 's/^max_iter.*/max_iter 1/' ipopt.opt; {executable} $@", "(?i)iter"),
+        (
+            "{executable} model.nl -AMPL; sed -i.bak 's/^objno 0 0/objno 0 1/' model.sol",
+            "gave no plan",
+        ),
     ],
 )
-def test_a_failing_executable_is_never_called_optimal(folder, example, pounce, script, text):
+def test_a_failing_executable_is_never_called_optimal(folder, example, executable, script, text):
     fake = folder / "fake ipopt"
-    fake.write_text(f"#!/bin/sh\n{script.format(pounce=pounce)}\n")
+    fake.write_text(f"#!/bin/sh\n{script.format(executable=executable)}\n")
     fake.chmod(0o755)
     with pytest.raises(fillopt.SolverError, match=text):
         fillopt.solve(example.replace(D=4000), ipopt=fake)
@@ -157,13 +163,13 @@ def test_every_smooth_function_translates():
 
 
 @POSIX
-def test_a_path_is_never_looked_for_on_path(folder, monkeypatch, pounce):
+def test_a_path_is_never_looked_for_on_path(folder, monkeypatch, executable):
     (folder / "other").mkdir()
-    (folder / "other" / "ipopt").symlink_to(pounce)
+    (folder / "other" / "ipopt").symlink_to(executable)
     monkeypatch.setenv("PATH", str(folder / "other"))
     with pytest.raises(fillopt.ScenarioError, match="not an executable"):
         find_executable("./ipopt")
-    (folder / "ipopt").symlink_to(pounce)
+    (folder / "ipopt").symlink_to(executable)
     which = shutil.which  # on Windows with Python 3.11, it takes only text
     monkeypatch.setattr(shutil, "which", lambda name: which(name + ""))
     assert find_executable("./ipopt") == find_executable(Path("ipopt")) == folder / "ipopt"
@@ -171,12 +177,12 @@ def test_a_path_is_never_looked_for_on_path(folder, monkeypatch, pounce):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads LD_LIBRARY_PATH")
-def test_idaes_solvers_find_their_libraries(folder, monkeypatch, pounce, example):
+def test_idaes_solvers_find_their_libraries(folder, monkeypatch, executable, example):
     monkeypatch.setenv("IDAES_DATA", str(folder))
     (folder / "bin").mkdir()
     script = folder / "bin" / "ipopt"
     needs = f'case "$LD_LIBRARY_PATH" in *"{folder}/bin") ;; *) exit 127;; esac'
-    script.write_text(f'#!/bin/sh\n{needs}\nexec {pounce} "$@"\n')
+    script.write_text(f'#!/bin/sh\n{needs}\nexec {executable} "$@"\n')
     script.chmod(0o755)
     assert fillopt.solve(example, ipopt=script).status == "optimal"
 

@@ -16,7 +16,7 @@ from fillopt.solvers.general.search.found import Found
 from fillopt.solvers.general.search.local import LARGEST_COUNT, Attempt, LocalSolver
 from fillopt.solvers.general.search.polish import cost_at, polished
 from fillopt.solvers.ipopt.base import Backend
-from fillopt.solvers.results.solution import Subproblem
+from fillopt.solvers.results.minlp_trace import Subproblem
 from fillopt.tolerances import PROVEN, TIE
 
 _QUICK_STARTS, _ALL_STARTS = (1.2,), (1.2, 0.0, 0.4, 3.0)  # in z, above the lowest allowed
@@ -150,14 +150,14 @@ class PlanFinder:
         if attempt.point:
             branch = _Branch(branch.box, attempt.point, attempt.cost)
             if not unsettled:
-                self._offer(region, attempt.point, attempt.status)
+                self._offer(region, attempt.point, attempt.status, attempt.iterations)
         else:  # Ipopt may fail only because integers are relaxed, so each gets a turn to be fixed
             branch = branch._replace(failures=branch.failures + 1)
         if unsettled and self._can_win(region, branch.floor) and branch.failures <= len(integers):
             return _split(branch, unsettled)
         return []
 
-    def _offer(self, region: Region, point: Point, status: str) -> None:
+    def _offer(self, region: Region, point: Point, status: str, iterations: int | None = 0) -> None:
         exact = polished(region.plain, point)
         found = Found(cost_at(region.problem, exact or point), region, exact or point)
         outputs = found.outputs
@@ -166,8 +166,11 @@ class PlanFinder:
         regime = Regime.CONTINUOUS if region.continuous else Regime.BATCH
         if exact is None:
             status += ", but its answer breaks a constraint"
-        figures = (None, None) if exact is None else (outputs["mean"], found.cost)
-        self.tried.append(Subproblem(regime, n, m, region.tier, status, *figures))
+        run = None if region.continuous else outputs["run_size"]
+        mean, cost, run = (None,) * 3 if exact is None else (outputs["mean"], found.cost, run)
+        self.tried.append(
+            Subproblem(regime, n, m, region.tier, status, mean, cost, run, iterations)
+        )
         if exact is not None and self._can_win(region, found.cost):
             if reason := self._mismatch(found):
                 self.refuted.append((found, reason))

@@ -26,6 +26,7 @@ class Attempt(NamedTuple):
     status: str
     point: Point | None = None
     cost: float = math.inf
+    iterations: int | None = 0
 
 
 class LocalSolver:
@@ -46,15 +47,17 @@ class LocalSolver:
             self._place(box, start, slack)
             outcome = self._backend.solve(program)
             if outcome.success:
-                return self._attempt(outcome.status, self._point(box))
+                return self._attempt(outcome.status, self._point(box), outcome.iterations)
             rows = zip(self.problem.rows, program.rows, strict=True)
             if not any(row.equality and placed.active for row, placed in rows):
                 break
         return Attempt(outcome.status)
 
-    def _attempt(self, status: str, point: Point) -> Attempt:
+    def _attempt(self, status: str, point: Point, iterations: int | None = 0) -> Attempt:
         cost = value_of(self.problem.objective, evaluate(self.problem.nodes, point))
-        return Attempt(status, point, cost) if math.isfinite(cost) else Attempt("undefined cost")
+        if not math.isfinite(cost):
+            return Attempt("undefined cost")
+        return Attempt(status, point, cost, iterations)
 
     @cached_property
     def _program(self) -> Program:
