@@ -14,8 +14,8 @@ from .reports.plots.schedule import plot_schedule as plot_schedule
 from .reports.plots.schedule import plot_schedule_stock as plot_schedule_stock
 from .reports.plots.sensitivity import plot_policy_map as plot_policy_map
 from .reports.plots.sensitivity import plot_sweep as plot_sweep
-from .reports.plots.sensitivity import plot_tornado as plot_tornado
 from .reports.plots.stock import plot_stock as plot_stock
+from .reports.plots.tornado import plot_tornado as plot_tornado
 from .reports.plots.weighings import plot_fit as plot_fit
 from .reports.plots.weighings import plot_run_chart as plot_run_chart
 from .scenarios.loading import example as example

@@ -25,7 +25,7 @@ def solve_array_rows(inputs: Inputs, results: Results) -> tuple[Places, Places]:
     values, fits = dict(inputs.columns), ~inputs.job.beyond_arrays
     fits[[*inputs.problems, *inputs.alone]] = False
     with np.errstate(all="ignore"):
-        label, prices = RowLabels(inputs, fits), price_lists(inputs.job, values["material_price"])
+        label, prices = RowLabels(inputs, fits), price_lists(inputs)
         values["lower_limit"] = np.where(label.derived, label.reject_at, values["lower_limit"])
         values["discount_breaks"] = prices.first_break
         fits &= label.valid & prices.valid & _is_valid(values, prices.lowest_price)

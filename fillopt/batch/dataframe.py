@@ -38,7 +38,8 @@ def solve_many(
     Args:
         frame: columns named by the keys of :class:`Scenario` or their symbols, the limits,
             ``label_quantity``, ``label_rules`` and so on, and
-            ``discount_kind``, ``discount_breaks`` and ``discount_prices``. Others pass through.
+            ``discount_kind``, ``discount_breaks`` and ``discount_prices``, or their entries
+            ``discount_break_1``, ``discount_price_1`` and so on. Others pass through.
         method: as for :func:`solve`. By default each row takes "analytic" if that covers it, and
             otherwise "minlp".
         base: supplies the keys that the frame lacks.

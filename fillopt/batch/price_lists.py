@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fillopt.batch.jobs import Job
+from fillopt.batch.read_job import Inputs
+from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_blank
 from fillopt.models.fields import FROM_ZERO, POSITIVE, Floats, Mask
 from fillopt.models.input.conversion import number_in
+from fillopt.models.input.list_entries import entries_of_a_row, main_entries, with_entries
 from fillopt.models.input.scenario import names_a_unit
 from fillopt.models.input.schema import MAX_TIERS
 from fillopt.scenarios.columns import DISCOUNT_KEYS
@@ -39,10 +42,14 @@ class _Entries(NamedTuple):
     price: Floats
 
 
-def price_lists(job: Job, list_price: Floats) -> PriceLists:
-    listed = _has_a_discount(job)
+def price_lists(inputs: Inputs) -> PriceLists:
+    job, list_price = inputs.job, inputs.columns["material_price"]
+    listed = _has_a_discount(inputs)
     rows = np.flatnonzero(listed)
     kinds, breaks, prices = (_column(job, key, rows.tolist()) for key in DISCOUNT_KEYS)
+    if main_entries(job.cells):
+        breaks = _with_row_entries(inputs, "discount_breaks", breaks, rows)
+        prices = _with_row_entries(inputs, "discount_prices", prices, rows)
     whole = [
         kind in _KINDS and 0 < len(starts) == len(costs) <= MAX_TIERS
         for kind, starts, costs in zip(kinds, breaks, prices, strict=True)
@@ -57,16 +64,36 @@ def price_lists(job: Job, list_price: Floats) -> PriceLists:
 
     kept = is_first | (is_a_break & valid[entries.row])
     tiers = _tiers(entries.row[kept], entries.start[kept], entries.price[kept], incremental)
-    first_break = np.where(_has_units(job), np.inf, tiers.end[tiers.number == 0])
+    first_break = np.where(_has_units(inputs), np.inf, tiers.end[tiers.number == 0])
     return PriceLists(tiers, valid, first_break, tiers.price[tiers.end == np.inf])
 
 
-def _has_a_discount(job: Job) -> Mask:
+def _has_a_discount(inputs: Inputs) -> Mask:
     """A row whose own cells for it are all empty has none, whatever the base has."""
-    own = [key for key in DISCOUNT_KEYS if key in job.cells]
-    found = np.full(len(job.labels), not own and any(k in job.base.values for k in DISCOUNT_KEYS))
+    job = inputs.job
+    own, entries = [key for key in DISCOUNT_KEYS if key in job.cells], main_entries(job.cells)
+    in_base = any(key in job.base.values for key in DISCOUNT_KEYS)
+    found = np.full(len(job.labels), in_base and not (own or entries))
+    for key in entries:
+        found |= ~np.isnan(inputs.as_read[key])
     for key in own:
         found[~found] = [not is_blank(cell) for cell in compress(job.cells[key], ~found)]
+    return found
+
+
+def _with_row_entries(inputs: Inputs, key: str, lists: list[Any], rows: Places) -> list[Any]:
+    """Each row's list with its single entries laid over it; or none, for Scenario to judge."""
+    if key in inputs.job.cells:  # an entry could hide a list that was not understood
+        return [()] * len(rows)
+    keys, found = main_entries(inputs.job.cells), list[Any]()
+    for values, *cells in zip(
+        lists, *(inputs.columns[k][rows].tolist() for k in keys), strict=True
+    ):
+        row = {name: cell if cell == cell else None for name, cell in zip(keys, cells, strict=True)}
+        try:
+            found.append(with_entries(values, key, entries_of_a_row(row)))
+        except ScenarioError:
+            found.append(())
     return found
 
 
@@ -124,8 +151,10 @@ def _read(job: Job, key: str, cell: Any) -> Any:
     return ()
 
 
-def _has_units(job: Job) -> Mask | bool:
-    key = "discount_breaks"
+def _has_units(inputs: Inputs) -> Mask | bool:
+    job, key, first = inputs.job, "discount_breaks", "discount_break_1"
+    if first in job.cells:
+        return np.array([bool(inputs.unit_of(first, row)) for row in range(len(job.labels))])
     in_base = any(map(names_a_unit, job.base.typed.get(key, ())))
     if key not in job.cells or key in job.units:
         return key in job.units or in_base

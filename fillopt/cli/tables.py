@@ -37,7 +37,6 @@ def sweep(
     from fillopt.files.writers import TABLE_SUFFIXES
     from fillopt.reports.formats import Labels
     from fillopt.reports.terminal import screen, tables
-    from fillopt.studies.changes import labels
     from fillopt.studies.ranges import parse_ranges
 
     check_output(output, TABLE_SUFFIXES + TYPESET_SUFFIXES, [file])
@@ -67,8 +66,7 @@ def sweep(
         cells = frame.astype(object).where(frame.notna(), None)
         print_json(found | {"rows": cells.to_dict("records")})
     else:
-        words = Labels.of(scenario)
-        tables.print_sweep(frame, labels(frame), words, saved=output is not None)
+        tables.print_sweep(frame, Labels.of(scenario), saved=output is not None)
     if errors:
         screen.tell(f"{len(errors):,} of the points are errors. The first: {errors[0]}")
         raise typer.Exit(common.BAD_INPUT)
@@ -97,8 +95,8 @@ def batch(
     """Solve every row of a spreadsheet.
 
     Columns are named like a scenario's keys and limits, plus label_quantity, label_rules,
-    discount_kind, discount_breaks and discount_prices (lists parted by |). Other columns are
-    copied to the output.
+    discount_kind, discount_breaks and discount_prices (lists parted by |), or
+    discount_break_1, discount_price_1 and so on. Other columns are copied to the output.
     """
     from fillopt.batch.pools import opened_pool
     from fillopt.batch.table_file import Batch, StoppedError

@@ -30,7 +30,7 @@ def why_no_brackets(solution: Solution) -> str:
         return "No batch plan can beat continuous production, so Results 2 and 4 are not needed."
     general = solution.edited or scenario.beyond_closed_forms()
     chooser = "the general prover" if general else "the lower bound"
-    named = some_of(additions, 3)
+    named = " and ".join(additions) if len(additions) == 2 else some_of(additions, 3)
     return f"Results 2 and 4 do not hold with {named}, so {chooser} chose the policies."
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from fillopt.errors import plural
 from fillopt.models.fields import Key
-from fillopt.models.input.materials import declaration_of, material_key
+from fillopt.models.input.materials import declaration_of, is_numeric, material_key
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import KEYS, Calendar, Units
 from fillopt.models.plan import Result
@@ -152,7 +152,7 @@ class Labels:
 
     def _declared(self, key: str) -> Key | Result:
         """A key or a result. A cost term is measured as the whole cost is."""
-        if key in KEYS or material_key(key):
+        if key in KEYS or material_key(key) or is_numeric(key):
             return declaration_of(key, self._piece_keys)
         results, (name, _, own) = Solution.schema(), key.rpartition(".")
         if own == "order_quantity" and f"{name}.per_item" in self._piece_keys:

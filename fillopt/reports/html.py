@@ -21,9 +21,9 @@ from fillopt.reports.operators_check import operators_check
 from fillopt.reports.orders import order_grid
 from fillopt.reports.plots.cost_curve import draw_cost_curve
 from fillopt.reports.plots.fills import plot_fill
-from fillopt.reports.plots.sensitivity import plot_tornado
 from fillopt.reports.plots.stock import plot_stock
 from fillopt.reports.plots.style import SIZE, render
+from fillopt.reports.plots.tornado import plot_tornado
 from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import compare
 

@@ -85,7 +85,7 @@ def sweep_table(frame: pd.DataFrame) -> Typeset:
     solved = frame["status"].isin([Status.OPTIMAL, Status.FEASIBLE]).tolist()
     columns = {_heading(key): [number(value, 10) for value in frame[key]] for key in varied}
     own = [*frame.attrs.get("variables", ()), *(["objective"] if "objective" in frame else [])]
-    for key in (*_PLAN, *own, "total_cost", "cost_per_item"):
+    for key in (*_PLAN, *frame.attrs.get("tier_columns", ()), *own, "total_cost", "cost_per_item"):
         values = frame[key].to_numpy(float, na_value=math.nan).tolist()
         columns[_heading(key)] = _column(key, values, solved)
     if set(frame["status"]) != {Status.OPTIMAL}:

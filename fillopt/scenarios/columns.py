@@ -116,7 +116,8 @@ def read_header(header: Sequence[Any], base: Base) -> Columns:
         problems.append(f"no column for {missing}. Add it, or give a base scenario (--base).")
     if problems:
         raise ScenarioError(*problems, *warnings)
-    if "material_price" in places and "discount_prices" in base.values.keys() - places.keys():
+    own_prices = places.keys() & {"discount_prices", "discount_price_1"}
+    if "material_price" in places and "discount_prices" in base.values and not own_prices:
         warnings.append(
             "the base's discount prices apply whatever a row's own material_price is. To give "
             "rows their own, add a discount_prices column."

@@ -67,10 +67,16 @@ def heading_of(header: str) -> Heading:
 
 def _key(name: str) -> str | None:
     known = SYMBOLS.get(name.strip()) or _SPELLINGS.get(_squeezed(name).removeprefix("limits"))
+    known = known or _entry_key(name)
     material, _, own = name.replace(".discount.", ".discount_").rpartition(".")
-    own = _MATERIAL_SPELLINGS.get(_squeezed(own), "")
+    own = _MATERIAL_SPELLINGS.get(_squeezed(own)) or _entry_key(own) or ""
     key = f"{material.strip()}.{own}"
     return known or (key if material_key(key) else None)
+
+
+def _entry_key(name: str) -> str | None:
+    found = re.fullmatch(r"discount(break|price)([1-9][0-9]{0,3})", _squeezed(name))
+    return found and f"discount_{found[1]}_{found[2]}"
 
 
 def _squeezed(name: str) -> str:

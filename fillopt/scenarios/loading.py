@@ -17,6 +17,7 @@ from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.models.input.conversion import counted, number_in
 from fillopt.models.input.flat import flat_name, locate, with_changes
 from fillopt.models.input.keys import unknown_key
+from fillopt.models.input.list_entries import ENTRY_EXAMPLES
 from fillopt.models.input.materials import (
     MATERIAL_KEYS,
     is_a_list,
@@ -172,13 +173,13 @@ def setting_value(key: str, text: str) -> object:
         return typed_number(text)
     if flat == "checkweigher":
         return None if empty else yes_or_no(text)
-    if flat not in (*KEYS, *SECTIONS) and not material_key(flat):
+    if flat not in (*KEYS, *SECTIONS) and not (material_key(flat) or is_numeric(flat)):
         name, _, own = flat.rpartition(".")
         if name:
             raise ValueError(f"{name}: {unknown_key(own, MATERIAL_KEYS)}")
         homes = [f"{name}.{flat}" for name in SECTIONS if flat in SECTIONS[name].model_fields]
         guess = f'unknown key "{flat}". Did you mean "{homes[0]}"?' if homes else ""
-        raise ValueError(guess or unknown_key(key, KEYS))
+        raise ValueError(guess or unknown_key(key, [*KEYS, *ENTRY_EXAMPLES]))
     if is_a_list(flat):
         parts = text.strip("[]").split("|" if "|" in text else ",")
         return [typed_value(part.strip(" \"'")) for part in parts]

@@ -8,6 +8,7 @@ from fillopt.errors import ScenarioError
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
 from fillopt.models.input.flat import flattened, with_changes
+from fillopt.models.input.list_entries import entries_of_a_row, list_entry, main_entries
 from fillopt.models.input.materials import is_a_list, is_required
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import keys_of
@@ -30,9 +31,11 @@ def row_scenario(
         cells: the row's cells in the other key columns.
         units: the unit in each column's name that is to be applied.
     """
-    keys = dict(base.typed)
+    keys, entries = dict(base.typed), entries_of_a_row(values)
     keys |= {
-        key: value for key, value in values.items() if value is not None or not is_required(key)
+        key: value
+        for key, value in values.items()
+        if (value is not None or not is_required(key)) and not list_entry(key)
     }
     for key, cell in cells.items():
         try:
@@ -42,6 +45,7 @@ def row_scenario(
         except ValueError as error:
             raise ScenarioError(f"{key}: {error}.") from None
     discount = [cells[key] for key in DISCOUNT_KEYS if key in cells]
+    discount += [values[key] for key in main_entries(values)]
     dropped: tuple[str, ...] = DISCOUNT_KEYS if discount and all(map(is_blank, discount)) else ()
     if values.get("label_quantity", "") is None:  # this row has no label, whatever its rules
         dropped += tuple(keys_of("label"))
@@ -50,7 +54,7 @@ def row_scenario(
     if keys.get("checkweigher") is False and values.get("lower_limit") is None:
         dropped += ("lower_limit",)  # the base's
     kept = {key: value for key, value in keys.items() if key not in dropped and value is not None}
-    return Scenario(**with_changes({}, kept))
+    return Scenario(**with_changes({}, kept | entries))
 
 
 def text_cell(key: str, cell: Any, notation: Notation, unit: str) -> Any:

@@ -1,9 +1,9 @@
-"""The values of a key at which the best policy changes."""
+"""The values of a key at which the best policy or a price tier changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from fillopt.models.plan import Policy, Status, policy_label
 MAX_CHANGES = 100
 _POINTS_TOGETHER = 200
 _PRECISION, _SLOW_PRECISION = 1e-7, 1e-3  # of a change's value; the second with the general prover
+_VISIBLE_JUMP = 0.002  # of a column's range
+_SIDES = ("below", "above")
 
 
 class Pace(Enum):
@@ -23,47 +25,132 @@ class Pace(Enum):
     SLOW = auto()  # by the general prover
 
 
-def labels(results: Any) -> list[str]:
-    """Each row's policy in a few characters, or its status if it has no plan."""
-    counts = (np.asarray(results[key], dtype=float) for key in ("runs_per_order", "orders_per_run"))
-    return [
-        policy_label(Policy(int(n), int(m)) if n == n else None)
-        if status in (Status.OPTIMAL, Status.FEASIBLE)
-        else status
-        for status, n, m in zip(results["status"], *counts, strict=True)
-    ]
+class Winner(NamedTuple):
+    """A point's policy, or its status if it has no plan; and each price list's column and tier."""
+
+    policy: str
+    tiers: tuple[tuple[str, int | None], ...]
+
+    @classmethod
+    def beside(cls, change: dict[str, Any], side: str) -> "Winner":
+        """The one "below" or "above" an item of a sweep's ``attrs["changes"]``."""
+        keys = (key for key in change if key.endswith(f"price_tier_{side}"))
+        return cls(change[side], tuple((key.removesuffix(f"_{side}"), change[key]) for key in keys))
+
+    @property
+    def tier_words(self) -> str:
+        """Such as "tier 1, jar tier 0"."""
+        owners = ((column.removesuffix("price_tier"), tier) for column, tier in self.tiers)
+        return ", ".join(
+            f"{owner.removesuffix('.')} tier {tier}".strip()
+            for owner, tier in owners
+            if tier is not None
+        )
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [self.policy, self.tier_words]))
 
 
-def policy_changes(
-    key: str, values: Floats, names: list[str], names_at: Callable[[Floats], list[str]], pace: Pace
-) -> list[dict[str, Any]]:
+def winners(results: Any, tier_columns: Sequence[str]) -> list[Winner]:
+    """One for each row of a table of results."""
+    keys = ("runs_per_order", "orders_per_run", *tier_columns)
+    columns = (np.asarray(results[key], dtype=float).tolist() for key in keys)
+    found = []
+    for status, *numbers in zip(results["status"], *columns, strict=True):
+        n, m, *tiers = (int(x) if x == x else None for x in numbers)
+        has_a_plan = status in (Status.OPTIMAL, Status.FEASIBLE)
+        policy = policy_label(Policy.of(n, m)) if has_a_plan else status
+        found.append(Winner(policy, tuple(zip(tier_columns, tiers, strict=True))))
+    return found
+
+
+class _Solved(NamedTuple):
+    """A value of the key. Its plan is in ``results``, at ``row``."""
+
+    value: float
+    winner: Winner
+    results: Any
+    row: int
+
+
+Span = tuple[_Solved, _Solved]
+
+
+def changes_between(
+    values: Floats,
+    table: Any,
+    solve_at: Callable[[Floats], Any],
+    tier_columns: Sequence[str],
+    pace: Pace,
+) -> list[Span]:
     """Cut up every interval whose ends differ: in two, or in more where arrays make that cheap."""
-    points = sorted(zip(values.tolist(), names, strict=True))
-    spans = [(a, b) for a, b in pairwise(points) if a[1] != b[1]]
-    spans = _most_telling([span for span in spans if Status.ERROR not in (span[0][1], span[1][1])])
     slow, on_arrays = pace is Pace.SLOW, pace is Pace.ON_ARRAYS
     precision = _SLOW_PRECISION if slow else _PRECISION
+
+    def solved(at: Floats, results: Any) -> list[_Solved]:
+        pairs = enumerate(zip(at.tolist(), winners(results, tier_columns), strict=True))
+        return [_Solved(value, winner, results, row) for row, (value, winner) in pairs]
+
+    def is_wide(span: Span) -> bool:
+        low, high = span[0].value, span[1].value
+        return high - low > precision * max(-low, high)
+
+    points = sorted(solved(values, table), key=lambda point: point.value)
+    spans = _most_telling(
+        [
+            (a, b)
+            for a, b in pairwise(points)
+            if Status.ERROR not in (a.winner.policy, b.winner.policy)
+        ]
+    )
     for _ in range(20 if slow else 60):
-        wide = [(a, b) for a, b in spans if b[0] - a[0] > precision * max(-a[0], b[0])]
+        wide = [*filter(is_wide, spans)]
         if not wide:
             break
         cuts = max(_POINTS_TOGETHER // len(wide), 3) if on_arrays else 1
-        inside = np.concatenate([np.linspace(a[0], b[0], cuts + 2)[1:-1] for a, b in wide])
-        found = zip(inside.tolist(), names_at(inside), strict=True)
+        inside = np.concatenate([np.linspace(a.value, b.value, cuts + 2)[1:-1] for a, b in wide])
+        found = iter(solved(inside, solve_at(inside)))
         parts = [part for a, b in wide for part in pairwise([a, *islice(found, cuts), b])]
-        narrow = [span for span in spans if span not in wide]
-        spans = _most_telling(narrow + [(a, b) for a, b in parts if a[1] != b[1]])
-    return [
-        {"key": key, "value": (a[0] + b[0]) / 2, "below": a[1], "above": b[1]}
-        for a, b in sorted(spans)
-    ]
+        spans = _most_telling([span for span in spans if not is_wide(span)] + parts)
+    return sorted(spans, key=_middle)
 
 
-def _most_telling(spans: list[Any]) -> list[Any]:
-    """There can be no end of changes, so keep those of regime and of the smallest n or m."""
+def _most_telling(spans: list[Span]) -> list[Span]:
+    """There can be no end of changes, so keep those of tier, of regime and of the least n or m."""
 
-    def size(span: Any) -> int:
-        counts = [name.rpartition(" ")[2] for _, name in span]
-        return min(int(text) if text.isdigit() else 0 for text in counts)
+    def size(span: Span) -> int:
+        below, above = (point.winner for point in span)
+        counts = [winner.policy.rpartition(" ")[2] for winner in (below, above)]
+        least = min(int(text) if text.isdigit() else 0 for text in counts)
+        return least if below.tiers == above.tiers else 0
 
-    return sorted(spans, key=size)[:MAX_CHANGES]
+    return sorted(((a, b) for a, b in spans if a.winner != b.winner), key=size)[:MAX_CHANGES]
+
+
+def _middle(span: Span) -> float:
+    return (span[0].value + span[1].value) / 2
+
+
+def as_change(key: str, span: Span) -> dict[str, Any]:
+    """An item of a sweep's ``attrs["changes"]``."""
+    change: dict[str, Any] = {"key": key, "value": _middle(span)}
+    for side, point in zip(_SIDES, span, strict=True):
+        change[side] = point.winner.policy
+        change |= {f"{column}_{side}": tier for column, tier in point.winner.tiers}
+    return change
+
+
+def jumps(table: Any, spans: list[Span]) -> dict[str, list[list[float]]]:
+    """By numeric column: each value at which it jumps, with its level just below and just above."""
+    found: dict[str, list[list[float]]] = {}
+    for column in (key for key in table if spans and table[key].dtype.kind in "fiu"):
+        levels = np.asarray(table[column], dtype=float)
+        least = _VISIBLE_JUMP * (np.fmax.reduce(levels) - np.fmin.reduce(levels))
+        for span in spans:
+            below, above = (
+                float(levels[x.row] if x.results is table else x.results[column][x.row])
+                for x in span
+            )
+            if abs(above - below) > least:
+                found.setdefault(column, []).append([_middle(span), below, above])
+    return found

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fillopt.batch.dataframe import Progress, as_frame
-from fillopt.batch.jobs import empty_results
+from fillopt.batch.jobs import Results, empty_results
 from fillopt.batch.solve_job import as_row
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
 from fillopt.models.fields import Floats
 from fillopt.models.input.flat import flattened
 from fillopt.models.input.materials import is_numeric
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import Status, policy_label
+from fillopt.models.plan import Status
 from fillopt.scenarios.columns import result_columns
 from fillopt.solvers.general.edit import Edit
 from fillopt.solvers.general.search.explore import Hint
@@ -31,6 +31,8 @@ class EditedPoints:
     def __init__(self, scenario: Scenario, edit: Edit) -> None:
         self._scenario, self._edit = scenario, edit
         self._trails: dict[float, list[Hint]] = {}  # by the value of the last key
+        self._taken: set[str] = set()  # names that a variable's column may not have
+        self._columns: tuple[str, ...] = ()
         self.variables: list[str] = []
 
     def _solved(
@@ -51,39 +53,43 @@ class EditedPoints:
         self._trails[[*point.values()][-1]] = list(trail)
         return solution
 
+    def _row(self, found: Solution | FilloptError) -> dict[str, Any]:
+        row: dict[str, Any] = {"status": _status(found), "message": str(found)}
+        if isinstance(found, Solution):
+            own = {f"own_{k}" if k in self._taken else k: x for k, x in found.variables.items()}
+            row = as_row(found) | own
+            self.variables += [name for name in own if name not in self.variables]
+        return row | {"method": "minlp"}
+
+    def _results(self, rows: list[dict[str, Any]]) -> Results:
+        results = empty_results(len(rows), self._columns)
+        for place, row in enumerate(rows):
+            for key in (key for key in self._columns if row.get(key) is not None):
+                results[key][place] = row[key]
+        return results
+
     def solve(self, grid: dict[str, Floats], progress: Progress | None) -> pd.DataFrame:
-        rows, trail, variables = [], list[Hint](), dict[str, None]()
+        rows, trail = [], list[Hint]()
         keys = result_columns([*flattened(self._scenario.to_dict()), *grid])
-        taken = {*keys, *grid, *_OF_AN_EDIT}
+        self._taken = {*keys, *grid, *_OF_AN_EDIT}
         for values in zip(*(column.tolist() for column in grid.values()), strict=True):
-            found = self._solved(dict(zip(grid, values, strict=True)), PROOF_SECONDS, trail)
-            row: dict[str, Any] = {"status": _status(found), "message": str(found)}
-            if isinstance(found, Solution):
-                own = {f"own_{k}" if k in taken else k: x for k, x in found.variables.items()}
-                row, variables = as_row(found) | own, variables | dict.fromkeys(own)
-            rows.append(row | {"method": "minlp"})
+            point = dict(zip(grid, values, strict=True))
+            rows.append(self._row(self._solved(point, PROOF_SECONDS, trail)))
             if progress:
                 progress(1)
-        self.variables = list(variables)
         more = [key for key in _OF_AN_EDIT if any(row.get(key) is not None for row in rows)]
-        keys = (*keys, *more, *variables)
-        results = empty_results(len(rows), keys)
-        for place, row in enumerate(rows):
-            for key in (key for key in keys if row.get(key) is not None):
-                results[key][place] = row[key]
-        return as_frame(results, keys)
+        self._columns = (*keys, *more, *self.variables)
+        return as_frame(self._results(rows), self._columns)
 
-    def policies(self, key: str, values: Floats) -> list[str]:
+    def between(self, key: str, values: Floats) -> Results:
         """Between two solved points: the better of their plans, with no proof."""
-        names = []
+        rows = []
         for value in values.tolist():
             known = np.array(sorted(self._trails))
             sides = [*known[known < value][-1:], *known[known > value][:1]]
-            found = self._solved({key: value}, None, [h for x in sides for h in self._trails[x]])
-            names.append(
-                policy_label(found.policy) if isinstance(found, Solution) else _status(found)
-            )
-        return names
+            hints = [hint for side in sides for hint in self._trails[side]]
+            rows.append(self._row(self._solved({key: value}, None, hints)))
+        return self._results(rows)
 
 
 def _status(found: object) -> str:

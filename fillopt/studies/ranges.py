@@ -9,6 +9,7 @@ from functools import partial
 from fillopt.errors import ScenarioError
 from fillopt.models.input.flat import flat_name
 from fillopt.models.input.keys import unknown_key
+from fillopt.models.input.list_entries import ENTRY_EXAMPLES
 from fillopt.models.input.materials import is_numeric
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import NUMERIC_KEYS
@@ -47,7 +48,7 @@ def parse_ranges(texts: Iterable[str], scenario: Scenario) -> dict[str, list[flo
 def _number(scenario: Scenario, key: str, text: str) -> float:
     value = typed_value(text)
     if isinstance(value, str) and not is_numeric(key):
-        raise ValueError(unknown_key(key, NUMERIC_KEYS))
+        raise ValueError(unknown_key(key, [*NUMERIC_KEYS, *ENTRY_EXAMPLES]))
     return float(in_units(scenario, key, value))
 
 

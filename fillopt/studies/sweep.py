@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from fillopt.batch.dataframe import Progress, as_frame, run_job
-from fillopt.batch.jobs import Job
-from fillopt.errors import ScenarioError
+from fillopt.batch.jobs import Job, Results
+from fillopt.errors import ScenarioError, plural
 from fillopt.models.fields import Floats
-from fillopt.models.input.flat import flat_name, with_changes
+from fillopt.models.input.flat import flat_name, flattened, with_changes
 from fillopt.models.input.keys import nearest, unknown_key
+from fillopt.models.input.list_entries import ENTRY_EXAMPLES, list_entry
 from fillopt.models.input.materials import is_numeric
 from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.input.schema import NUMERIC_KEYS
@@ -24,7 +25,7 @@ from fillopt.scenarios.loading import in_units
 from fillopt.solvers.analytic.paper import refuse_extensions
 from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.solve import EditFunction, Freed, checked_method, edit_of
-from fillopt.studies.changes import Pace, labels, policy_changes
+from fillopt.studies.changes import Pace, as_change, changes_between, jumps
 from fillopt.studies.ranges import MAX_POINTS, check_size
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def sweep(
     Args:
         scenario: supplies every key that is not varied.
         vary: one or two keys, limits included, each with its values: numbers, or text with a unit.
+            ``discount_break_1``, ``jar.discount_price_2`` and so on are entries of a price list.
         method, ipopt: as for :func:`solve_many`.
         progress: called with the number of points just finished.
         edit, free: as for :func:`solve`. ``vary`` may then name the function's own keyword
@@ -55,8 +57,9 @@ def sweep(
 
     Returns:
         A row for each point: the varied keys, then the columns of :func:`solve_many`. For one key,
-        ``attrs["changes"]`` lists each ``value`` at which the best policy changes, with the
-        policy ``below`` and ``above`` it.
+        ``attrs["changes"]`` lists each ``value`` at which the best policy or a price tier changes,
+        with the policy ``below`` and ``above`` it. With a discount it also has
+        ``price_tier_below`` and ``price_tier_above``.
 
     >>> import fillopt
     >>> fillopt.sweep(fillopt.example(), {"D": [4000, 5000]}).regime.tolist()
@@ -70,17 +73,24 @@ def sweep(
         refuse_extensions(scenario, axes)
     meshes = np.meshgrid(*axes.values(), indexing="ij")
     grid = {key: mesh.ravel() for key, mesh in zip(axes, meshes, strict=True)}
+    # The values have been converted, so the lists that they go into lose their units too.
+    lists = [entry.list_key for key in axes if (entry := list_entry(key))]
+    given = flattened(scenario.to_dict())
+    scenario = scenario.replace(**{key: given[key] for key in lists}) if lists else scenario
     points = _points(scenario, method, edited)
     table = points.solve(grid, progress)
     frame = pd.concat([pd.DataFrame(grid), table], axis=1)
     frame.attrs = {"varied": list(axes), "name": scenario.name, "changes": []}
     frame.attrs |= {"units": scenario.units.model_dump(exclude={"packs"})}
     frame.attrs |= {"calendar": scenario.calendar.model_dump(), "piece_keys": scenario.piece_keys}
-    frame.attrs["variables"] = points.variables
+    frame.attrs["variables"] = list(points.variables)
+    owners = (key.removesuffix("discount_kind") for key in given if key.endswith("discount_kind"))
+    tiers = frame.attrs["tier_columns"] = [f"{owner}price_tier" for owner in owners]
     if len(axes) == 1:
         ((key, values),) = axes.items()
-        names_at = partial(points.policies, key)
-        frame.attrs["changes"] = policy_changes(key, values, labels(table), names_at, points.pace)
+        spans = changes_between(values, table, partial(points.between, key), tiers, points.pace)
+        frame.attrs["changes"] = [as_change(key, span) for span in spans]
+        frame.attrs["jumps"] = jumps(table, spans)
     return frame
 
 
@@ -104,8 +114,8 @@ class _Points:
             self.pace = Pace.ON_ARRAYS
         return as_frame(results, job.results)
 
-    def policies(self, key: str, values: Floats) -> list[str]:
-        return labels(run_job(self._job({key: values})))
+    def between(self, key: str, values: Floats) -> Results:
+        return run_job(self._job({key: values}))
 
 
 def _points(
@@ -123,12 +133,20 @@ def _key(scenario: Scenario, spelling: str, edit: "Edit | None") -> str:
     if not is_numeric(key):
         if spelling in own or ("**" in own and not nearest(spelling, NUMERIC_KEYS, cutoff=0.85)):
             return spelling
-        raise ScenarioError(unknown_key(spelling, [*filter(str.isidentifier, own), *NUMERIC_KEYS]))
+        known = [*filter(str.isidentifier, own), *NUMERIC_KEYS, *ENTRY_EXAMPLES]
+        raise ScenarioError(unknown_key(spelling, known))
     if spelling in own:
         raise ScenarioError(f'"{spelling}" is both a key and an argument of the edit. Rename that.')
     if edit and key in edit.freed:
         raise ScenarioError(f"{key} is free, so the solver chooses it and it cannot be varied.")
     with_changes(scenario.to_dict(), {key: None})  # refuses a material that is not there
+    if entry := list_entry(key):
+        count = len(flattened(scenario.to_dict()).get(entry.list_key, ()))
+        if entry.number > count:
+            raise ScenarioError(
+                f"{key} cannot be varied, because that price list has {count} "
+                f"{plural('break', count)}. Give the scenario this break and its price first."
+            )
     return key
 
 

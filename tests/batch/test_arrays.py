@@ -116,7 +116,9 @@ def test_a_sweep_with_a_price_break_stays_on_arrays(fell_back):
         below, above = (
             fillopt.solve(line.replace(D=change["value"] * f)) for f in (0.9999, 1.0001)
         )
-        assert below.policy != above.policy
+        assert (below.policy, below.price_tier) != (above.policy, above.price_tier)
+        tiers = change["price_tier_below"], change["price_tier_above"]
+        assert (below.price_tier, above.price_tier) == tiers
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.tsv"])

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import FROM_ZERO, Allowed, Key, Limit, Range, Section, Side, limits_of
+from fillopt.models.input.list_entries import list_entry
 from fillopt.models.input.schema import KEYS, LIMITS, LIST_KEYS, NUMERIC_KEYS, REQUIRED, Discount
 from fillopt.models.plan import Way
 from fillopt.tolerances import AS_TYPED
@@ -93,8 +94,8 @@ _FOR_PIECES = {"{material}": "items", "{currency} per {material}": "{currency}"}
 def material_key(key: str) -> tuple[str, str] | None:
     """``jar.price`` as the material and its key. Anything else gives None."""
     name, dot, own = key.replace(".discount.", ".discount_").rpartition(".")
-    known = dot and name not in ("", "limits") and (own in MATERIAL_KEYS or own == "discount")
-    return (name, own) if known else None
+    known = own in MATERIAL_KEYS or own == "discount" or list_entry(own)
+    return (name, own) if dot and name not in ("", "limits") and known else None
 
 
 def declared_for(own: str, pieces: bool) -> Key:
@@ -108,6 +109,10 @@ def declared_for(own: str, pieces: bool) -> Key:
 
 def declaration_of(key: str, among: Collection[str]) -> Key:
     """Of any flat key. A material's unit depends on its kind, which the other keys show."""
+    if entry := list_entry(key):
+        of_list = declaration_of(entry.list_key, among)
+        first = of_list.example.strip("[]").partition(",")[0]
+        return replace(of_list, example=first, allowed=FROM_ZERO)
     if found := material_key(key):
         return declared_for(found[1], pieces=f"{found[0]}.per_item" in among)
     return KEYS[key]
@@ -115,6 +120,8 @@ def declaration_of(key: str, among: Collection[str]) -> Key:
 
 def is_numeric(key: str) -> bool:
     """Whether a flat key holds one number."""
+    if list_entry(key):
+        return True
     found = material_key(key)
     return not found[1].startswith("discount") if found else key in NUMERIC_KEYS
 

@@ -1,6 +1,7 @@
-"""How the best plan answers to its parameters: sweeps, a policy map and a tornado chart."""
+"""How the best plan answers to one or two keys: a sweep, and a map of policies."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,11 @@ from matplotlib.patches import Patch
 
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import Floats
-from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Status
-from fillopt.reports.formats import Labels, counted, in_words, number
-from fillopt.reports.plots.style import BLUE, ORANGE, finish, hatch, new_axes, plain_ticks
-from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
-from fillopt.solvers.solve import EditFunction, Freed, edit_of
-from fillopt.studies.changes import labels
-from fillopt.studies.tornado import cost_changes
+from fillopt.reports.formats import Labels, counted, in_words
+from fillopt.reports.plots.style import BLUE, finish, hatch, new_axes, plain_ticks
+from fillopt.studies.changes import Winner, winners
 
-_VISIBLE = 0.005  # a bar shorter than this share of the longest cannot be seen
 _NO_PLAN = (Status.INFEASIBLE, Status.ERROR)
 _BANDS = (1, 2, 3, 4, 6, 11, 101)  # larger n and m share a colour with their neighbours
 
@@ -41,9 +37,10 @@ def _axis(axis: Axis, units: Labels, key: str) -> str:
 
 
 def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None = None) -> Axes:
-    """One column of a one-key :func:`sweep` against that key, with the policy changes marked.
+    """One column of a one-key :func:`sweep` against that key, naming each policy and tier.
 
-    Axes are in the scenario's units. Returns the axes drawn on.
+    The line is broken where the column jumps. Axes are in the scenario's units.
+    Returns the axes drawn on.
     """
     (key,), units = _varied(frame, 1)
     if column not in frame or frame[column].dtype.kind not in "fiu":
@@ -52,24 +49,27 @@ def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None 
     changes = frame.attrs["changes"]
     frame = frame.sort_values(key)
     x, y = frame[key].to_numpy(), frame[column].to_numpy(float, na_value=np.nan)
-    ax.plot(x, y, color=BLUE, marker="o" if len(x) <= 40 else "", markersize=4)
+    _draw_broken(ax, x, y, frame.attrs.get("jumps", {}).get(column, []))
     edges = [x[0], *(change["value"] for change in changes), x[-1]]
-    names = labels(frame)
-    starts = [names[0], *(change["above"] for change in changes)]
-    ends = [*(change["below"] for change in changes), names[-1]]
+    names = _winners(frame)
+    starts = [names[0], *(Winner.beside(change, "above") for change in changes)]
+    ends = [*(Winner.beside(change, "below") for change in changes), names[-1]]
     for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
         left, right = edges[index], edges[index + 1]
-        if start in _NO_PLAN:
+        if start.policy in _NO_PLAN:
             hatch(ax, left, right)
         if index:
             ax.axvline(left, color="0.6", linestyle=":", linewidth=1)
         if right - left >= 0.025 * (x[-1] - x[0]):
+            policy = " to ".join(dict.fromkeys([start.policy, end.policy]))
+            is_wide = right - left > 0.16 * (x[-1] - x[0])
             ax.text(
                 (left + right) / 2,
                 0.99,
-                start if start == end else f"{start} to {end}",
+                ("\n" if is_wide else ", ").join(filter(None, [policy, start.tier_words])),
                 transform=ax.get_xaxis_transform(),
-                rotation=0 if right - left > 0.16 * (x[-1] - x[0]) else 90,
+                rotation=0 if is_wide else 90,
+                parse_math=False,
                 ha="center",
                 va="top",
                 fontsize=9,
@@ -80,18 +80,37 @@ def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None 
     return finish(ax, title, _axis(ax.xaxis, units, key), _axis(ax.yaxis, units, column))
 
 
+def _winners(frame: pd.DataFrame) -> list[Winner]:
+    return winners(frame, frame.attrs.get("tier_columns", []))
+
+
+def _draw_broken(ax: Axes, x: Floats, y: Floats, jumps: list[list[float]]) -> None:
+    """One line, which runs up to each side of a jump. Only the sweep's own points have markers."""
+    points = [(at, level, True) for at, level in zip(x, y, strict=True)]
+    for at, below, above in jumps:
+        points += [(at, level, False) for level in (below, math.nan, above) if x[0] <= at <= x[-1]]
+    xs, ys, marked = zip(*sorted(points, key=lambda point: point[0]), strict=True)
+    marker = "o" if len(x) <= 40 else ""
+    ax.plot(xs, ys, color=BLUE, marker=marker, markersize=4, markevery=list(marked))
+
+
 def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The best policy at each point of a two-key :func:`sweep`, in the scenario's units.
 
-    Shades run from dark (many runs per order) to light (continuous). Returns the axes drawn on.
+    Shades run from dark (many runs per order) to light (continuous). Black lines part the price
+    tiers. Returns the axes drawn on.
     """
     (across, up), units = _varied(frame, 2)
     ax = ax or new_axes()
-    names = labels(frame)
+    found = _winners(frame)
+    names = [winner.policy for winner in found]
     bands = {name: _band(name) for name in set(names)}
     order = sorted(set(bands.values()))
-    codes = pd.Series([order.index(bands[name]) for name in names], frame.index)
-    grid = codes.groupby([frame[up], frame[across]]).first().unstack()
+
+    def as_grid(values: list[Any]) -> pd.DataFrame:
+        return pd.Series(values, frame.index).groupby([frame[up], frame[across]]).first().unstack()
+
+    grid = as_grid([order.index(bands[name]) for name in names])
     planned = sum(name not in _NO_PLAN for _, name in order)
     colours = [
         *colormaps["viridis"](np.linspace(0.1, 1, planned)),
@@ -102,10 +121,9 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     x, y = grid.columns.to_numpy(float), grid.index.to_numpy(float)
     xs, ys, cells = _edges(x), _edges(y), grid.to_numpy()
     ax.pcolormesh(xs, ys, cells, cmap=palette, vmin=-0.5, vmax=len(order) - 0.5, rasterized=True)
-    # Outlines, so that colour is not the only cue.
-    for draw, table, at, along in ((ax.vlines, cells, xs, ys), (ax.hlines, cells.T, ys, xs)):
-        lanes, steps = np.nonzero(np.diff(table))
-        draw(at[steps + 1], along[lanes], along[lanes + 1], color="white", linewidth=0.8)
+    _outline(ax, xs, ys, cells, "white", 0.8)  # so that colour is not the only cue
+    if any(winner.tiers for winner in found):
+        _name_tiers(ax, x, y, as_grid([winner.tier_words for winner in found]).to_numpy())
     handles = [
         Patch(facecolor=palette(i), edgecolor="0.4", label=name)
         for i, (_, name) in enumerate(order)
@@ -115,6 +133,25 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     x_label, y_label = _axis(ax.xaxis, units, across), _axis(ax.yaxis, units, up)
     return finish(ax, "The best ordering policy", x_label, y_label)
+
+
+def _outline(ax: Axes, xs: Floats, ys: Floats, cells: Any, colour: str, width: float) -> None:
+    """A line between each two neighbouring cells that differ."""
+    for draw, table, at, along in ((ax.vlines, cells, xs, ys), (ax.hlines, cells.T, ys, xs)):
+        lanes, steps = np.nonzero(table[:, 1:] != table[:, :-1])
+        draw(at[steps + 1], along[lanes], along[lanes + 1], color=colour, linewidth=width)
+
+
+def _name_tiers(ax: Axes, x: Floats, y: Floats, tiers: Any) -> None:
+    """Outline each tier's cells, and write its name in the one that is furthest from an edge."""
+    from scipy.ndimage import distance_transform_edt
+
+    _outline(ax, _edges(x), _edges(y), tiers, "black", 1.6)
+    for name in filter(None, np.unique(tiers)):
+        depth = distance_transform_edt(np.pad(tiers == name, 1), [1 / len(y), 1 / len(x)])
+        row, column = divmod(int(depth[1:-1, 1:-1].argmax()), len(x))
+        box = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round"}
+        ax.text(x[column], y[row], name, ha="center", va="center", bbox=box, parse_math=False)
 
 
 def _edges(centres: Floats) -> Floats:
@@ -134,65 +171,3 @@ def _band(name: str) -> tuple[float, str]:
     if high > low:
         name = f"{name[0]} > {low - 1}" if high == math.inf else f"{name[0]} = {low} to {high}"
     return (-low if name[0] == "n" else low), name
-
-
-@obeys_ipopt
-def plot_tornado(
-    scenario: Scenario,
-    change: float = 0.1,
-    ax: Axes | None = None,
-    *,
-    edit: EditFunction = None,
-    free: Freed = None,
-    ipopt: IpoptChoice = None,
-) -> Axes:
-    """The change in the optimal cost per unit time when each parameter moves by ±``change``.
-
-    Each bar is a full solve, and those too short to see are left out. ``edit``, ``free`` and
-    ``ipopt`` are as for :func:`solve`. Returns the axes drawn on.
-    """
-    if not 0 < change < 1:
-        raise ScenarioError(f"change must be between 0 and 1, not {change}.")
-    ax = ax or new_axes()
-    units = Labels.of(scenario)
-    measure, effects = cost_changes(scenario, change, edit_of(edit, free))
-    sizes = {key: [abs(e) for e in both if not isinstance(e, str)] for key, both in effects.items()}
-    largest = max(size for both in sizes.values() for size in [0.0, *both])
-    seen = [key for key, both in sizes.items() if len(both) < 2 or max(both) >= _VISIBLE * largest]
-    keys = sorted(seen, key=lambda key: max(sizes[key], default=0))
-    for side, (sign, colour, pattern) in enumerate((("−", BLUE, ""), ("+", ORANGE, "////"))):
-        found = [effects[key][side] for key in keys]
-        places = np.arange(len(keys)) + (0.2 if side == 0 else -0.2)
-        widths = [0.0 if isinstance(value, str) else value for value in found]
-        label = f"{sign}{number(100 * change)}%"
-        ax.barh(
-            places,
-            widths,
-            0.4,
-            color=colour,
-            hatch=pattern,
-            edgecolor="white",
-            linewidth=0,
-            label=label,
-        )
-        for place, value in zip(places, found, strict=True):
-            if isinstance(value, str):
-                ax.text(
-                    0,
-                    place,
-                    f" {label}: {value} ",
-                    va="center",
-                    fontsize=8,
-                    ha="left" if side else "right",
-                )
-    ax.set_yticks(range(len(keys)), [in_words(key) for key in keys], parse_math=False)
-    ax.axvline(0, color="black", linewidth=0.8)
-    ax.legend(loc="lower right", frameon=False, fontsize=9)
-    plain_ticks(ax.xaxis)
-    return finish(
-        ax,
-        f"What moves the {measure} most",
-        units.axis(f"change in {measure}", units.cost_unit),
-        "",
-        scenario.name,
-    )

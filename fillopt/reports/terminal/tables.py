@@ -8,14 +8,16 @@ from fillopt.reports.formats import Labels, counted, number, tallied
 from fillopt.reports.sigma_range import columns_read
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.scenarios.columns import not_converted
+from fillopt.studies.changes import Winner, winners
 from fillopt.weighings.fitting import Fit
 
 _ROWS_SHOWN = 60
 _LINES_SHOWN = 20
 
 
-def print_sweep(frame: Any, policies: list[str], words: Labels, saved: bool) -> None:
+def print_sweep(frame: Any, words: Labels, saved: bool) -> None:
     varied, changes = frame.attrs["varied"], frame.attrs["changes"]
+    tiers = frame.attrs["tier_columns"]
     keys = [*varied, "mean", "run_size", "order_quantity", "total_cost"]
     scales = {key: words.scale_of(key, frame[key].max()) for key in keys}
 
@@ -25,19 +27,20 @@ def print_sweep(frame: Any, policies: list[str], words: Labels, saved: bool) -> 
     if len(frame) <= _ROWS_SHOWN:
         columns = [[shown(key, x, 10 if key in varied else 6) for x in frame[key]] for key in keys]
         header = [f"{key}\n{scales[key].name}".strip() for key in keys]
-        rows = [list(row) for row in zip(*columns, policies, strict=True)]
+        rows = [list(row) for row in zip(*columns, map(str, winners(frame, tiers)), strict=True)]
         show(Grid([*header, "policy"], rows, "r" * len(keys) + "l"))
         gap()
     counts = tallied(frame["status"].value_counts().items())
     hint = "" if saved or len(frame) <= _ROWS_SHOWN else " Add -o OUT.csv or --json for the rows."
     say([f"{counted(len(frame), 'point')}: {counts}.{hint}"])
     if changes:
-        heading("The best policy changes")
+        heading(f"The best policy {'or price tier ' if tiers else ''}changes")
         lines = []
         for change in changes:
             key = change["key"]
             value = f"{shown(key, change['value'])} {scales[key].name}".strip()
-            lines.append(f"at {key} = {value}: from {change['below']} to {change['above']}")
+            below, above = Winner.beside(change, "below"), Winner.beside(change, "above")
+            lines.append(f"at {key} = {value}: from {below} to {above}")
         say(_first(lines), indent=2)
 
 
