@@ -91,7 +91,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub("[()]", "", x).lower().replace(" ", "-") for x in headings]
 
 
 def test_the_api_page_lists_exactly_the_public_names():
