@@ -106,7 +106,7 @@ _EXERCISES = {
     "2.1": _Exercise(
         lambda line: _one_policy(line, Policy(1, 5)),
         0.01,
-        "Fix n = 1 and m = 5, and check Ipopt's status.",
+        "Fix n = 1 and m = 5. Solve from both starts, and check Ipopt's status.",
     ),
     "2.2": _Exercise(
         lambda line: best(line, D=2000, K=3000).runs_per_order or math.inf,
@@ -153,6 +153,16 @@ _EXERCISES = {
         "Look in the solution's shadow_prices, or solve again with 2001.",
     ),
     "4.4": _Exercise(_rare_orders, 0.02, "The average time between orders is cycle_time · n / m."),
+    "4.5": _Exercise(
+        lambda line: with_silo(line, None).total_cost,
+        0.01,
+        "Without a constraint on Q, every order would get the lowest price.",
+    ),
+    "4.6": _Exercise(
+        lambda line: with_silo(line, 60_000).total_cost,
+        0.01,
+        "The silo holds Q = nqμ/m, and not q. It is too small for the last tier.",
+    ),
     "5.1": _Exercise(
         lambda line: best(line, sigma=0, r=line.demand_rate).order_quantity,
         2,

@@ -57,7 +57,7 @@ def best(line: Scenario, **changes: object) -> Solution:
     return solve(line.replace(**changes), "analytic")
 
 
-def with_silo(line: Scenario, size: float) -> Solution:
+def with_silo(line: Scenario, size: float | None) -> Solution:
     return best(line, D=4000, discount={"kind": "all-units", **PRICES}, max_order_quantity=size)
 
 

@@ -1,6 +1,8 @@
 import re
+from itertools import pairwise
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pyomo.environ as pyo
@@ -71,7 +73,7 @@ def test_a_class_runs_and_prints_the_known_figures(name, figures, tmp_path):
     assert [output.text for output in outputs(run) if output.get("name") == "stderr"] == []
     assert sum("image/png" in output.get("data", {}) for output in outputs(run)) >= 3
     assert re.findall(r"Exercise (.*): not answered", printed(run)) == exercises(name)
-    assert 3 <= len(exercises(name)) <= 5
+    assert 3 <= len(exercises(name)) <= 6
     saved = nbformat.read(FOLDER / name, as_version=4)
     assert [figure for figure in figures if figure not in printed(saved)] == []
     assert list(map(kinds_of_output, saved.cells)) == list(map(kinds_of_output, run.cells))
@@ -87,6 +89,37 @@ def test_worked_answers_pass_and_wrong_ones_fail(name, tmp_path):
         for wrong in (float(answer) * 1.02, float(answer) * 0.98, float("nan"), "3", [1]):
             with pytest.raises(AssertionError, match=exercise):
                 check(exercise, wrong)
+
+
+@pytest.mark.parametrize("seed", [10, "s1234"])
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
+def test_a_student_can_do_every_exercise_from_the_class_alone(name, seed, folder, capsys):
+    """The class is run with a seed, and each worked answer is typed into its exercise's cell."""
+    lesson, worked = (
+        nbformat.read(path / name, 4).cells for path in (FOLDER, FOLDER / "solutions")
+    )
+    names = {}
+    for question, cell in pairwise(lesson):
+        source = cell.source.replace("seed = None", f"seed = {seed!r}")
+        if source.startswith("answer = None"):
+            (source,) = (
+                b.source for a, b in pairwise(worked) if a.source.startswith(question.source)
+            )
+            assert not re.search("(import|from) fillopt", source)
+        if cell.cell_type == "code":
+            exec(source, names)
+    plt.close("all")
+    assert names["mine"].sigma == problem(seed).sigma != problem().sigma
+    assert re.findall(r"Exercise (.*): correct", capsys.readouterr().out) == exercises(name)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.rglob("*.ipynb")), ids=lambda path: path.name)
+def test_each_notebook_says_how_to_install(path):
+    (folder,) = re.findall(
+        r'%pip install "(.*)\[notebooks\]"', nbformat.read(path, 4).cells[0].source
+    )
+    assert (path.parent / folder / "pyproject.toml").is_file()
 
 
 @pytest.mark.parametrize("count", [2, pytest.param(200, marks=pytest.mark.slow)])
