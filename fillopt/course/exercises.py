@@ -159,9 +159,9 @@ _EXERCISES = {
         "Without a constraint on Q, every order would get the lowest price.",
     ),
     "4.6": _Exercise(
-        lambda line: with_silo(line, 60_000).total_cost,
+        lambda line: with_silo(line, 18_000, discount_break_1=15_000).total_cost,
         0.01,
-        "The silo holds Q = nqμ/m, and not q. It is too small for the last tier.",
+        "The silo holds Q = nqμ/m, and not q. Tier 1 now starts at 15,000.",
     ),
     "5.1": _Exercise(
         lambda line: best(line, sigma=0, r=line.demand_rate).order_quantity,

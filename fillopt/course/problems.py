@@ -57,8 +57,9 @@ def best(line: Scenario, **changes: object) -> Solution:
     return solve(line.replace(**changes), "analytic")
 
 
-def with_silo(line: Scenario, size: float | None) -> Solution:
-    return best(line, D=4000, discount={"kind": "all-units", **PRICES}, max_order_quantity=size)
+def with_silo(line: Scenario, size: float | None, **changes: object) -> Solution:
+    discount = {"kind": "all-units", **PRICES}
+    return best(line, D=4000, discount=discount, max_order_quantity=size, **changes)
 
 
 def _points_made(line: Scenario) -> Iterator[bool]:

@@ -130,16 +130,16 @@ def extra_cost(scenario: Scenario, plan: Plan, best: Plan) -> str:
     return f"{units.money(extra, 3)} {units.per_time} ({percent(extra / best.total_cost)})"
 
 
-def _column_format(total: float) -> Callable[[float], str]:
-    """One number of decimals for a column of money, enough to give its total six digits."""
-    places = max(2, 5 - int(f"{total:e}".partition("e")[2]))
-    return (f"{{:,.{places}f}}" if places < 10 and total < 1e15 else "{:.5e}").format
+def column_format(total: float, digits: int = 6) -> Callable[[float], str]:
+    """One number of decimals for a column of money, enough to give its total these digits."""
+    places = max(2, digits - 1 - int(f"{total:e}".partition("e")[2]))
+    return (f"{{:,.{places}f}}" if places < 10 and total < 1e15 else f"{{:.{digits - 1}e}}").format
 
 
 def cost_grid(scenario: Scenario, plans: dict[str, Plan]) -> Grid:
     """The cost terms of one or more plans, side by side."""
     first = next(iter(plans.values()))
-    money = _column_format(first.total_cost)
+    money = column_format(first.total_cost)
     rows = [
         [ALL_COST_TERMS[term].words, *(money(plan.costs[term]) for plan in plans.values())]
         for term in first.costs
@@ -249,7 +249,7 @@ def comparison_grid(comparison: Comparison) -> Grid:
     }
     rows = [
         [name, number(one.plan.mean), policy_label(one.plan.policy)]
-        + [_column_format(comparison.integrated.ptc)(one[key]) for key in ("pfpc", "pmc", "ptc")]
+        + [column_format(comparison.integrated.ptc)(one[key]) for key in ("pfpc", "pmc", "ptc")]
         for name, one in named.items()
         if one is not None
     ]

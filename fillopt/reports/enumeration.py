@@ -1,10 +1,12 @@
 """The policies that method ``minlp`` gave to Ipopt, and why those."""
 
+from collections.abc import Callable
+
 from fillopt.errors import some_of
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import policy_label
 from fillopt.models.pricing.tiers import tiers
-from fillopt.reports.advice import Grid
+from fillopt.reports.advice import Grid, column_format
 from fillopt.reports.formats import between, number
 from fillopt.solvers.analytic.paper import beyond_the_paper
 from fillopt.solvers.results.minlp_trace import Brackets, Subproblem
@@ -19,7 +21,8 @@ def why_these_policies(solution: Solution) -> list[str]:
         return []
     if solution.brackets:
         whose = "can still win" if solution.policy else "hold the best batch plan"
-        return bracket_sentences(solution.brackets, whose)
+        endless = any(row.policy is None for row in solution.subproblems)
+        return bracket_sentences(solution.brackets, whose, ", and continuous production" * endless)
     return [why_no_brackets(solution)]
 
 
@@ -27,14 +30,17 @@ def why_no_brackets(solution: Solution) -> str:
     scenario = solution.scenario
     additions = ["an edited model"] if solution.edited else beyond_the_paper(scenario)
     if not additions:
-        return "No batch plan can beat continuous production, so Results 2 and 4 are not needed."
+        return (
+            "No batch plan can beat continuous production, so that leaves no target at which to "
+            "apply Results 2 and 4."
+        )
     general = solution.edited or scenario.beyond_closed_forms()
     chooser = "the general prover" if general else "the lower bound"
     named = " and ".join(additions) if len(additions) == 2 else some_of(additions, 3)
     return f"Results 2 and 4 do not hold with {named}, so {chooser} chose the policies."
 
 
-def bracket_sentences(found: Brackets, whose: str) -> list[str]:
+def bracket_sentences(found: Brackets, whose: str, besides: str = "") -> list[str]:
     on_n, on_m = between("n", found.runs_per_order, 3), between("m", found.orders_per_run, 3)
     targets = " to ".join(dict.fromkeys(number(mean) for mean in found.mean))
     lines = [
@@ -42,7 +48,7 @@ def bracket_sentences(found: Brackets, whose: str) -> list[str]:
         f"{on_n} and Result 4 gives {on_m}."
     ]
     if found.solved == found.candidates:
-        return [*lines, "Ipopt solved every policy in those brackets:"]
+        return [*lines, f"Ipopt solved every policy in those brackets{besides}:"]
     many = "no end of" if found.candidates is None else f"{found.candidates:,}"
     return [*lines, f"That is {many} policies, so the bound ruled out all but {found.solved}:"]
 
@@ -54,14 +60,17 @@ def policy_grid(solution: Solution) -> Grid:
 
 
 def subproblem_grid(scenario: Scenario, subproblems: list[Subproblem]) -> Grid:
-    def cell(value: float | None, digits: int = 6) -> str:
-        return "" if value is None else number(value, digits)
+    def cell(value: float | None, form: Callable[[float], str] = number) -> str:
+        return "" if value is None else form(value)
 
+    money = column_format(
+        min((abs(x.total_cost) for x in subproblems if x.total_cost), default=1), 8
+    )
     tiered = len(tiers(scenario)) > 1
     rows = [
         [
             policy_label(row.policy) + (f", tier {row.price_tier}" if tiered else ""),
-            *(cell(row.mean), cell(row.run_size, 5), cell(row.total_cost, 8)),
+            *(cell(row.mean), cell(row.run_size), cell(row.total_cost, money)),
             *(cell(row.iterations), row.status),
         ]
         for row in subproblems

@@ -25,7 +25,8 @@ _SYMBOLS = {key: declared.symbols[0] for key, declared in KEYS.items() if declar
 }
 _SOLVER_AIDS = ("never_negative", "mapped_z", "_wide")
 _NOT_ALGEBRA = ("SOSConstraint", "Disjunction", "LogicalConstraint", "Complementarity")
-_WRITTEN_IN_PLACE = 20  # characters; a longer private expression gets a line of its own
+_WRITTEN_IN_PLACE = 12  # characters; a longer private expression gets a line of its own
+_OVER_PAGES = "{\\allowdisplaybreaks\n", "}"  # which a notebook neither knows nor needs
 _NAMES_FROM = 44  # the column of the Pyomo names, in text
 
 
@@ -40,7 +41,7 @@ class Equations:
         return self.text
 
     def _repr_latex_(self) -> str:
-        return self.latex
+        return self.latex.removeprefix(_OVER_PAGES[0]).removesuffix(_OVER_PAGES[1])
 
 
 def equations(model: pyo.ConcreteModel) -> Equations:
@@ -96,7 +97,8 @@ class _Page:
             for _, formula, name in lines:
                 label = rf" \qquad \left[{self._latex.words(name)}\right]" if name else ""
                 rows.append(rf"& \quad {formula}{label}")
-        return "\n".join([r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"])
+        body = "\n".join([r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"])
+        return body.join(_OVER_PAGES)
 
     def _name_of(self, part: Any) -> str | None:
         if part.is_named_expression_type() and self._is_written_in_place(part):
@@ -118,7 +120,7 @@ class _Page:
     def _lines(self, notation: PlainText) -> Iterator[_Line]:
         for objective in self._parts(pyo.Objective):
             sense = "minimise" if objective.is_minimizing() else "maximise"
-            yield _Line(sense, notation.write(objective.expr), objective.name)
+            yield _Line(sense, notation.write_in_rows(objective.expr), objective.name)
         for row in self._parts(pyo.Constraint):
             lower, body, upper = row.to_bounded_expression(evaluate_bounds=False)
             formula = notation.write(row.expr)
@@ -127,7 +129,7 @@ class _Page:
             yield _Line("subject to", formula, self._symbols.get(row.name, row.name))
         for var in self._parts(pyo.Var):
             yield _Line("over", _range_of(var, notation), self._renamed(var))
-        for part in self._parts(pyo.Expression):
+        for part in sorted(self._parts(pyo.Expression), key=_is_a_cost_term):
             if part.expr is not None and not self._is_written_in_place(part):
                 formula = notation.relation([part, part.expr], ["="])
                 yield _Line("where", formula, self._renamed(part))
@@ -141,6 +143,10 @@ class _Page:
     def _renamed(self, part: Any) -> str:
         """Its name, if that is public and a symbol stands for it."""
         return str(part.name) if part.name in self._symbols and part.name[0] != "_" else ""
+
+
+def _is_a_cost_term(part: Any) -> bool:
+    return part.parent_component().name in ("costs", "extra_cost")
 
 
 def _is_a_solver_aid(part: Any) -> bool:

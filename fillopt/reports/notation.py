@@ -24,6 +24,12 @@ class Precedence(IntEnum):
 Written = tuple[str, Precedence]
 
 
+def _is_times_zero(node: Any) -> bool:
+    """As the terms of the price tiers that have no surcharge are."""
+    factor = node.args[0] if isinstance(node, nodes.ProductExpression) else None
+    return type(factor) in nodes.native_numeric_types and factor == 0
+
+
 class PlainText:
     """``name_of`` gives a component's symbol, or None to write a named expression out in full."""
 
@@ -66,6 +72,10 @@ class PlainText:
     def write(self, node: Any) -> str:
         return self._written(node)[0]
 
+    def write_in_rows(self, node: Any) -> str:
+        """For an objective, which is too long for a printed page but not for a screen."""
+        return self.write(node)
+
     def operand(self, node: Any, needed: Precedence) -> str:
         text, precedence = self._written(node)
         return text if precedence >= needed else self.BRACKETS.format(text)
@@ -105,7 +115,7 @@ class PlainText:
         return self._call(node.getname(), args)
 
     def _sum(self, terms: list[Any]) -> Written:
-        first, *others = [self.write(term) for term in terms] or ["0"]
+        first, *others = [self.write(term) for term in terms if not _is_times_zero(term)] or ["0"]
         signed = (
             f" {self.MINUS} {text[1:]}" if text.startswith(self.MINUS) else f" + {text}"
             for text in others
@@ -154,6 +164,14 @@ class Latex(PlainText):
     def symbol(self, name: str) -> str:
         is_a_letter = len(name.removesuffix("₁")) == 1
         return "".join(map(self._letter, name)).strip() if is_a_letter else self.words(name)
+
+    def write_in_rows(self, node: Any) -> str:
+        if not isinstance(node, nodes.SumExpression):
+            return self.write(node)
+        terms = list(node.args)
+        first, *rest = (self._sum(terms[k : k + 3])[0] for k in range(0, len(terms), 3))
+        signed = (row if row.startswith(self.MINUS) else f"+ {row}" for row in rest)
+        return " \\\\\n& \\qquad {}".join([first, *signed])
 
     def _letter(self, letter: str) -> str:
         if letter in self._LETTERS or letter.isascii():

@@ -13,7 +13,6 @@ from fillopt.models.plan import Policy, Status, policy_label
 MAX_CHANGES = 100
 _POINTS_TOGETHER = 200
 _PRECISION, _SLOW_PRECISION = 1e-7, 1e-3  # of a change's value; the second with the general prover
-_VISIBLE_JUMP = 0.002  # of a column's range
 _SIDES = ("below", "above")
 
 
@@ -140,17 +139,16 @@ def as_change(key: str, span: Span) -> dict[str, Any]:
     return change
 
 
-def jumps(table: Any, spans: list[Span]) -> dict[str, list[list[float]]]:
-    """By numeric column: each value at which it jumps, with its level just below and just above."""
-    found: dict[str, list[list[float]]] = {}
-    for column in (key for key in table if spans and table[key].dtype.kind in "fiu"):
-        levels = np.asarray(table[column], dtype=float)
-        least = _VISIBLE_JUMP * (np.fmax.reduce(levels) - np.fmin.reduce(levels))
-        for span in spans:
-            below, above = (
-                float(levels[x.row] if x.results is table else x.results[column][x.row])
-                for x in span
-            )
-            if abs(above - below) > least:
-                found.setdefault(column, []).append([_middle(span), below, above])
-    return found
+def levels_beside(table: Any, spans: list[Span]) -> dict[str, list[list[float]]]:
+    """By numeric column: the value of each change, with the column's level just below and above."""
+
+    def level(point: _Solved, column: str) -> float:
+        return float((own if point.results is table else point.results)[column][point.row])
+
+    numeric = (key for key in table if spans and table[key].dtype.kind in "fiu")
+    own = {column: np.asarray(table[column], dtype=float) for column in numeric}
+    found = {
+        column: [[_middle(span), level(span[0], column), level(span[1], column)] for span in spans]
+        for column in own
+    }
+    return {column: [x for x in rows if np.isfinite(x).all()] for column, rows in found.items()}

@@ -25,7 +25,7 @@ from fillopt.scenarios.loading import in_units
 from fillopt.solvers.analytic.paper import refuse_extensions
 from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.solve import EditFunction, Freed, checked_method, edit_of
-from fillopt.studies.changes import Pace, as_change, changes_between, jumps
+from fillopt.studies.changes import Pace, as_change, changes_between, levels_beside
 from fillopt.studies.ranges import MAX_POINTS, check_size
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def sweep(
         ((key, values),) = axes.items()
         spans = changes_between(values, table, partial(points.between, key), tiers, points.pace)
         frame.attrs["changes"] = [as_change(key, span) for span in spans]
-        frame.attrs["jumps"] = jumps(table, spans)
+        frame.attrs["levels"] = levels_beside(table, spans)
     return frame
 
 

@@ -50,7 +50,9 @@ def cost_changes(
         if cost is None or cost == math.inf:
             return Effect(0.0, "infeasible" if cost else "not valid", failed=True)
         cut_short = value != numbers[key] * factor
-        return Effect(cost - best.aim, f"{value / numbers[key] - 1:+.1%} only" if cut_short else "")
+        return Effect(
+            cost - best.aim, f"stops at {value / numbers[key] - 1:+.1%}" if cut_short else ""
+        )
 
     effects = {key: (effect(key, factors[0]), effect(key, factors[1])) for key in keys}
     return "cost" if best.objective is None else "objective", effects

@@ -101,7 +101,8 @@ def test_the_textbooks_discount_changes_tier_where_its_costs_tie():
     ax = fillopt.plot_sweep(frame, "order_quantity")
     assert ax.lines[0].get_ydata() == pytest.approx([800, 800, np.nan, 400, 400], nan_ok=True)
     assert [text.get_text() for text in ax.texts] == ["continuous\ntier 2", "continuous\ntier 1"]
-    assert not np.isnan(fillopt.plot_sweep(frame).lines[0].get_ydata()).any()  # the cost only bends
+    bent = [cost(0.68, 800), cost(0.72, 400), cost(0.72, 400)]  # the cost does not jump
+    assert fillopt.plot_sweep(frame).lines[0].get_ydata() == pytest.approx(bent, rel=1e-6)
 
 
 def test_a_materials_price_is_swept_and_its_tier_is_found():
@@ -157,7 +158,7 @@ def test_the_tornado_moves_each_entry_as_far_as_it_can_go():
         (higher["discount price 2"], offered(prices=[0.098, 0.098])),
     ):
         assert found == pytest.approx(fillopt.solve(line).total_cost - cost, abs=1e-4)
-    assert " +4.3% only " in [text.get_text() for text in ax.texts]
+    assert " stops at +4.3% " in [text.get_text() for text in ax.texts]
 
 
 @pytest.mark.slow

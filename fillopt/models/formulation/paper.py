@@ -6,7 +6,7 @@ orders (case B). The cost per unit time is
 
     minimise    Dv + DS/(pq) + Hq(λ − D)/(2r)  +  KDm/(npq) + h[(n − 1)μq/2 + μqD/(2rpm)]
     subject to  λ ≥ D  and  (n − 1)(m − 1) = 0
-    over        μ ≥ L,  q > 0,  and whole numbers n, m ≥ 1.
+    over        μ ≥ L,  q ≥ 0,  and whole numbers n, m ≥ 1.
 
 With m = 1 that is equation (1), and with n = 1 it is equation (2). The symbols are
 
@@ -16,11 +16,12 @@ With m = 1 that is equation (1), and with n = 1 it is equation (2). The symbols 
     b  cost of an item    α  value-added factor    H = h₁v           cost of holding a good item
     h₁ holding rate       Q = nqμ/m, one order     h = h₁c           cost of holding material
 
-The one addition is a salvage value s for each scrapped item, which is 0 in the paper.
+The paper writes H as (h/p)(αμ + b/c), which is the same. The one addition is a salvage value s for
+each scrapped item, which is 0 in the paper.
 
-Discounts, limits, recipes, drift and decay are added from outside, by ``build.py``. They add
-constraints, or redefine an expression that is named here. The block ``_flow`` holds the
-expressions that have a name only for that purpose.
+Discounts, limits, recipes, drift, decay and the user's ``extra_cost`` are added from outside, by
+``build.py``. They add constraints, or redefine an expression that is named here. The block
+``_flow`` holds the expressions that have a name only for that purpose.
 """
 
 import pyomo.environ as pyo
@@ -38,7 +39,7 @@ def add_decisions(model: pyo.ConcreteModel) -> None:
 
 
 def add_policy(block: pyo.Block) -> None:
-    """n and m, of which at least one is 1."""
+    """n and m, of which at least one is 1. (n − 1)(m − 1) cannot be negative, so ≤ 0 is = 0."""
     n = block.runs_per_order = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="n, case A")
     m = block.orders_per_run = pyo.Var(domain=pyo.PositiveIntegers, initialize=1, doc="m, case B")
     block.one_policy = pyo.Constraint(expr=(n - 1) * (m - 1) <= 0, doc="n = 1 or m = 1")
@@ -75,20 +76,22 @@ def add_equations(model: pyo.ConcreteModel) -> None:
     peak = model.peak_stock = pyo.Expression(expr=q * (lam - D) / r, doc="q(λ − D)/r")
     flow.finished_stock = pyo.Expression(expr=peak / 2)  # on average
 
-    # Figure 2: the average stock of material is (n − 1)μq/2 + μqD/(2rpm). It is written with the
-    # factor n taken out, which keeps a global solver's bounds finite as n grows.
+    # Figure 2: material waits between the runs of an order, and is used while the line is busy.
+    # Its average stock is (n − 1)μq/2 + μqD/(2rpm). The factor nμq/2 is taken out of that, which
+    # keeps a global solver's bounds finite as n grows.
     model.order_quantity = pyo.Expression(expr=n * q * x / m, doc="Q = nqμ/m")
     flow.run_time = pyo.Expression(expr=q / r)
-    busy = flow.run_time * runs  # D/(rp), the share of time for which the line runs
+    busy = flow.busy_share = pyo.Expression(expr=runs * flow.run_time)  # D/(rp)
     flow.material_stock = pyo.Expression(expr=n * q * x * (1 - 1 / n + busy / (n * m)) / 2)
 
     # The first three terms are the paper's FPC, and the last two its MC.
+    H, h = h1 * v, h1 * c
     terms = {
         "production": D * v,
         "setup": S * runs,  # DS/(pq)
-        "finished_holding": h1 * v * flow.finished_stock,  # Hq(λ − D)/(2r)
+        "finished_holding": H * flow.finished_stock,  # Hq(λ − D)/(2r)
         "ordering": K * runs * m / n,  # KDm/(npq)
-        "material_holding": h1 * c * flow.material_stock,  # h[(n − 1)μq/2 + μqD/(2rpm)]
+        "material_holding": h * flow.material_stock,  # h[(n − 1)μq/2 + μqD/(2rpm)]
     }
     model.costs = pyo.Expression(list(terms), initialize=terms, doc="money per unit time")
     model.total_cost = pyo.Objective(expr=sum(model.costs.values()), doc="equations (1) and (2)")

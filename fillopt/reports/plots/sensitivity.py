@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from fillopt.errors import ScenarioError
@@ -17,7 +19,10 @@ from fillopt.models.plan import Status
 from fillopt.reports.formats import Labels, counted, in_words
 from fillopt.reports.plots.style import BLUE, finish, hatch, new_axes, plain_ticks
 from fillopt.studies.changes import Winner, winners
+from fillopt.tolerances import TIE
 
+_VISIBLE_JUMP = 0.002  # of a column's range
+_COARSE = 400  # a map with fewer points marks them, since its edges lie halfway between two
 _NO_PLAN = (Status.INFEASIBLE, Status.ERROR)
 _BANDS = (1, 2, 3, 4, 6, 11, 101)  # larger n and m share a colour with their neighbours
 
@@ -49,7 +54,7 @@ def plot_sweep(frame: pd.DataFrame, column: str = "total_cost", ax: Axes | None 
     changes = frame.attrs["changes"]
     frame = frame.sort_values(key)
     x, y = frame[key].to_numpy(), frame[column].to_numpy(float, na_value=np.nan)
-    _draw_broken(ax, x, y, frame.attrs.get("jumps", {}).get(column, []))
+    _draw_broken(ax, x, y, frame.attrs.get("levels", {}).get(column, []))
     edges = [x[0], *(change["value"] for change in changes), x[-1]]
     names = _winners(frame)
     starts = [names[0], *(Winner.beside(change, "above") for change in changes)]
@@ -84,11 +89,13 @@ def _winners(frame: pd.DataFrame) -> list[Winner]:
     return winners(frame, frame.attrs.get("tier_columns", []))
 
 
-def _draw_broken(ax: Axes, x: Floats, y: Floats, jumps: list[list[float]]) -> None:
-    """One line, which runs up to each side of a jump. Only the sweep's own points have markers."""
+def _draw_broken(ax: Axes, x: Floats, y: Floats, changes: list[list[float]]) -> None:
+    """One line, which runs up to each side of each change. The sweep's own points have markers."""
     points = [(at, level, True) for at, level in zip(x, y, strict=True)]
-    for at, below, above in jumps:
-        points += [(at, level, False) for level in (below, math.nan, above) if x[0] <= at <= x[-1]]
+    visible = _VISIBLE_JUMP * (np.fmax.reduce(y) - np.fmin.reduce(y)) + TIE * np.fmax.reduce(abs(y))
+    for at, below, above in (change for change in changes if x[0] <= change[0] <= x[-1]):
+        levels = [below, math.nan, above] if abs(above - below) > visible else [below]
+        points += [(at, level, False) for level in levels]
     xs, ys, marked = zip(*sorted(points, key=lambda point: point[0]), strict=True)
     marker = "o" if len(x) <= 40 else ""
     ax.plot(xs, ys, color=BLUE, marker=marker, markersize=4, markevery=list(marked))
@@ -97,7 +104,7 @@ def _draw_broken(ax: Axes, x: Floats, y: Floats, jumps: list[list[float]]) -> No
 def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The best policy at each point of a two-key :func:`sweep`, in the scenario's units.
 
-    Shades run from dark (many runs per order) to light (continuous). Black lines part the price
+    Shades run from dark (many runs per order) to light (continuous). Red lines part the price
     tiers. Returns the axes drawn on.
     """
     (across, up), units = _varied(frame, 2)
@@ -122,12 +129,15 @@ def plot_policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     xs, ys, cells = _edges(x), _edges(y), grid.to_numpy()
     ax.pcolormesh(xs, ys, cells, cmap=palette, vmin=-0.5, vmax=len(order) - 0.5, rasterized=True)
     _outline(ax, xs, ys, cells, "white", 0.8)  # so that colour is not the only cue
-    if any(winner.tiers for winner in found):
-        _name_tiers(ax, x, y, as_grid([winner.tier_words for winner in found]).to_numpy())
-    handles = [
+    if cells.size < _COARSE:
+        ax.scatter(frame[across], frame[up], 6, "white", edgecolors="black", linewidths=0.4)
+    handles: list[Artist] = [
         Patch(facecolor=palette(i), edgecolor="0.4", label=name)
         for i, (_, name) in enumerate(order)
     ]
+    if any(winner.tiers for winner in found):
+        _name_tiers(ax, x, y, as_grid([winner.tier_words for winner in found]).to_numpy())
+        handles.insert(0, Line2D([], [], color="red", linewidth=2, label="edge of a tier"))
     ax.legend(
         handles=handles[::-1], loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
     )
@@ -143,15 +153,18 @@ def _outline(ax: Axes, xs: Floats, ys: Floats, cells: Any, colour: str, width: f
 
 
 def _name_tiers(ax: Axes, x: Floats, y: Floats, tiers: Any) -> None:
-    """Outline each tier's cells, and write its name in the one that is furthest from an edge."""
-    from scipy.ndimage import distance_transform_edt
+    """Outline each region of one tier, and name it in the cell that is furthest from its edge."""
+    from scipy import ndimage
 
-    _outline(ax, _edges(x), _edges(y), tiers, "black", 1.6)
+    _outline(ax, _edges(x), _edges(y), tiers, "red", 2)
+    box = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round"}
     for name in filter(None, np.unique(tiers)):
-        depth = distance_transform_edt(np.pad(tiers == name, 1), [1 / len(y), 1 / len(x)])
-        row, column = divmod(int(depth[1:-1, 1:-1].argmax()), len(x))
-        box = {"facecolor": "white", "edgecolor": "none", "boxstyle": "round"}
-        ax.text(x[column], y[row], name, ha="center", va="center", bbox=box, parse_math=False)
+        regions, _ = ndimage.label(tiers == name, np.ones((3, 3)))
+        depth = ndimage.distance_transform_edt(np.pad(regions, 1), [1 / len(y), 1 / len(x)])
+        sizes = np.bincount(regions.ravel())[1:]
+        named = 1 + np.flatnonzero(sizes >= min(sizes.max(), tiers.size / 100))
+        for row, column in ndimage.maximum_position(depth[1:-1, 1:-1], regions, named):
+            ax.text(x[column], y[row], name, ha="center", va="center", bbox=box, parse_math=False)
 
 
 def _edges(centres: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """A solve on the screen, step by step: method ``minlp``, or the published algorithm."""
 
 from fillopt.models.plan import Policy, policy_label
+from fillopt.models.pricing.tiers import tiers
 from fillopt.reports import enumeration
-from fillopt.reports.advice import Grid
+from fillopt.reports.advice import Grid, column_format
 from fillopt.reports.formats import between, number, setting
 from fillopt.reports.terminal.screen import gap, heading, say, show
 from fillopt.solvers.results.minlp_trace import Aim, MinlpTrace, Narrowing, Stage
@@ -15,6 +16,10 @@ _TITLES = {
     Aim.BEST_BATCH: "Continuous production won. The best batch plan that is a local optimum",
     Aim.ANY_PLAN: "The general prover",
 }
+_PAST_THE_HUMP = (
+    "Just above the target of continuous production, a very long run costs almost as little as it "
+    "does. So this search starts past the hump in the cost curve, at a target where the cost falls."
+)
 
 
 def print_trace(solution: Solution) -> None:
@@ -30,10 +35,12 @@ def print_trace(solution: Solution) -> None:
 
 
 def _print_stage(solution: Solution, stage: Stage) -> None:
+    if stage.aim is Aim.BEST_BATCH:
+        say([_PAST_THE_HUMP])
     if stage.narrowing:
-        _print_narrowing(stage.narrowing)
+        _print_narrowing(stage.narrowing, tiered=len(tiers(solution.scenario)) > 1)
     if stage.brackets:
-        say(enumeration.bracket_sentences(stage.brackets, "are left"))
+        say(enumeration.bracket_sentences(stage.brackets, "are still open"))
     elif stage.aim is not Aim.CONTINUOUS:
         say([enumeration.why_no_brackets(solution)])
     elif not stage.subproblems:
@@ -41,28 +48,32 @@ def _print_stage(solution: Solution, stage: Stage) -> None:
     if stage.subproblems:
         show(enumeration.subproblem_grid(solution.scenario, stage.subproblems))
     if (bound := stage.lower_bound) is not None:
-        say([f"Lower bound on these plans: {setting(bound, 10, lambda x: x <= bound)}."])
+        which = "the plans past the hump" if stage.aim is Aim.BEST_BATCH else "these plans"
+        say([f"Lower bound on {which}: {setting(bound, 10, lambda x: x <= bound)}."])
 
 
-def _print_narrowing(states: list[Narrowing]) -> None:
+def _print_narrowing(states: list[Narrowing], tiered: bool) -> None:
     def span(ends: tuple[float, float | None] | None) -> str:
         return " to ".join("∞" if x is None else number(x) for x in ends) if ends else "none"
 
-    def cost(value: float | None) -> str:
-        return "" if value is None else number(value, 9)
+    def cells(state: Narrowing) -> list[str]:
+        part = span(state.lowest) + (
+            f", tier {state.price_tier}" if tiered and state.lowest else ""
+        )
+        bound, to_beat = state.lower_bound, state.to_beat
+        costs = ["" if bound is None else money(bound), money(to_beat) if to_beat else "none yet"]
+        return [f"{state.splits:,}", part, *costs, span(state.left)]
 
+    money = column_format(states[-1].lower_bound or 1.0, 9)
     say(
         [
             "Each part of the range of μ has a lower bound that covers every q, n and m. The part "
-            "with the lowest is split, until no part can beat a known cost:"
+            "with the least bound is split, until none can beat the least cost seen. A row is "
+            "shown each time the splits have doubled:"
         ]
     )
-    rows = [
-        [f"{x.splits:,}", span(x.lowest), cost(x.lower_bound), cost(x.to_beat), span(x.left)]
-        for x in states
-    ]
-    header = ["Splits", "Lowest part", "Lower bound", "Cost to beat", "Targets left"]
-    show(Grid(header, rows, "rlrrl"))
+    header = ["Splits", "Part with least bound", "Its bound", "Least cost seen", "μ still open"]
+    show(Grid(header, [*map(cells, states)], "rlrrl"))
 
 
 def _print_published(trace: Trace) -> None:

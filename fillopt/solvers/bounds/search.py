@@ -173,8 +173,9 @@ class IntervalSearch:
         ends = [mean for interval in self.open_intervals() for mean in interval]
         ends += [self.best_probe[0]] if self.best_probe else []
         left = (min(ends), finite(max(ends))) if ends else None
-        lowest = (self._queue[0].low, finite(self._queue[0].high)) if self._queue else None
-        return Narrowing(splits, lowest, finite(self.lower_bound), finite(self._target), left)
+        box = self._queue[0] if self._queue else None
+        lowest, tier = ((box.low, finite(box.high)), box.tier.number) if box else (None, None)
+        return Narrowing(splits, lowest, tier, finite(self.lower_bound), finite(self._target), left)
 
     def _bound(self, tier: Tier, low: float, high: float) -> Relaxed:
         return interval_bound(self._scenario, tier, low, high, self._target)

@@ -72,6 +72,7 @@ class Narrowing(Record):
 
     splits: int
     lowest: tuple[float, float | None] | None
+    price_tier: int | None  # of that part
     lower_bound: float | None
     to_beat: float | None
     left: tuple[float, float | None] | None

@@ -51,7 +51,9 @@ def test_the_trace_of_the_worked_example(run, example):
         assert row["run_size"] == pytest.approx(by_result_3, rel=1e-6)
     assert min(row["iterations"] for row in solution["subproblems"]) >= 2
     said = run("solve", "line.toml", "--trace").out
-    assert said.index("Splits") < said.index("1.93 ≤ m ≤ 3.65") < said.index("m = 3 2.23376 29,893")
+    assert (
+        said.index("Splits") < said.index("1.93 ≤ m ≤ 3.65") < said.index("m = 3 2.23376 29,892.9")
+    )
 
 
 def test_a_trace_never_loses_the_optimum_and_changes_nothing():
