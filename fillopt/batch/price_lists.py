@@ -1,5 +1,6 @@
 """The price tiers of a job's rows, from their cells and from the base."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -69,11 +70,11 @@ def price_lists(inputs: Inputs) -> PriceLists:
 
 
 def _has_a_discount(inputs: Inputs) -> Mask:
-    """A row whose own cells for it are all empty has none, whatever the base has."""
+    """A row that leaves the table's lists and kind empty has none, whatever the base has."""
     job = inputs.job
     own, entries = [key for key in DISCOUNT_KEYS if key in job.cells], main_entries(job.cells)
     in_base = any(key in job.base.values for key in DISCOUNT_KEYS)
-    found = np.full(len(job.labels), in_base and not (own or entries))
+    found = np.full(len(job.labels), in_base and not own)
     for key in entries:
         found |= ~np.isnan(inputs.as_read[key])
     for key in own:
@@ -86,12 +87,15 @@ def _with_row_entries(inputs: Inputs, key: str, lists: list[Any], rows: Places) 
     if key in inputs.job.cells:  # an entry could hide a list that was not understood
         return [()] * len(rows)
     keys, found = main_entries(inputs.job.cells), list[Any]()
-    for values, *cells in zip(
-        lists, *(inputs.columns[k][rows].tolist() for k in keys), strict=True
-    ):
-        row = {name: cell if cell == cell else None for name, cell in zip(keys, cells, strict=True)}
+    base_units = [*map(names_a_unit, inputs.job.base.typed.get(key, ()))]
+    columns = {name: inputs.columns[name].tolist() for name in keys}
+    for values, row in zip(lists, rows.tolist(), strict=True):
+        cells = {name: None if math.isnan(x[row]) else x[row] for name, x in columns.items()}
+        entries = entries_of_a_row(cells)
+        units = {k: None if x is None else bool(inputs.unit_of(k, row)) for k, x in entries.items()}
         try:
-            found.append(with_entries(values, key, entries_of_a_row(row)))
+            mixed = len(set(with_entries(base_units, key, units))) > 1  # which draws a warning
+            found.append(() if mixed else with_entries(values, key, entries))
         except ScenarioError:
             found.append(())
     return found

@@ -17,6 +17,7 @@ from fillopt.models.input.conversion import (
     point_note,
     unit_notes,
 )
+from fillopt.models.input.list_entries import list_entry
 from fillopt.models.input.materials import is_numeric, is_required, material_key
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import MORE_PARAMETERS, NUMERIC_KEYS
@@ -193,7 +194,7 @@ def _refused(key: str, row: int, error: ValueError, found: Inputs) -> float:
     cell = f"{given.figure:.15g} {given.unit}" if isinstance(given, Shown) else str(given).strip()
     priced = any(currencies_in(unit_in_value(typed)) for typed in job.base.typed.values())
     meant = isinstance(error, CurrencyError) and (priced or isinstance(given, Shown))
-    if meant or not readings(cell):
+    if meant or list_entry(key) or not readings(cell):
         found.problems.setdefault(row, []).append(
             located(job, row, f'"{cell[:60]}": {reason}.', [key])
         )

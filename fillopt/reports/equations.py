@@ -150,7 +150,12 @@ def _is_a_cost_term(part: Any) -> bool:
 
 
 def _is_a_solver_aid(part: Any) -> bool:
-    return hasattr(part, "parent_component") and part.parent_component().local_name in _SOLVER_AIDS
+    """Told by identity, since a user's own component may have the same name."""
+    if not hasattr(part, "parent_component"):
+        return False
+    built = getattr(part.parent_block(), "_as_built", None)
+    aids = (built.components.get(name) for name in _SOLVER_AIDS if built)
+    return any(aid is part.parent_component() for aid in aids)
 
 
 def _range_of(var: Any, notation: PlainText) -> str:
@@ -163,4 +168,6 @@ def _range_of(var: Any, notation: PlainText) -> str:
     else:
         sides = [side for side in (low, var, high) if side is not None]
         formula = notation.relation(sides, ["≤"] * (len(sides) - 1))
-    return formula + (notation.words(", whole") if var.is_integer() else "")
+    if var.is_continuous():
+        return formula
+    return formula + notation.words(", whole" if var.is_integer() else f", in {var.domain}")

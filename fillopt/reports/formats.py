@@ -69,7 +69,12 @@ def _text(value: Decimal) -> str:
 
 
 def between(symbol: str, ends: tuple[float | None, ...], digits: int) -> str:
-    low, high = ("∞" if end is None else number(end, digits) for end in ends)
+    """A bracket, rounded so that it still holds the same whole numbers."""
+
+    def shown(end: float) -> str:
+        return setting(end, digits, lambda x: (x // 1, -x // 1) == (end // 1, -end // 1))
+
+    low, high = ("∞" if end is None else shown(end) for end in ends)
     return f"{low} ≤ {symbol} ≤ {high}"
 
 

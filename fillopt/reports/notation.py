@@ -155,7 +155,7 @@ class Latex(PlainText):
     }
     _LETTERS: ClassVar = {
         "\\": r"\backslash ", "~": r"{\sim}", "^": r"{\wedge}", "-": r"\text{-}", "'": r"\text{'}",
-        "≤": r"\le ", "≥": r"\ge ", "₁": "_1", "λ": r"\lambda ",
+        "≤": r"\le ", "≥": r"\ge ", "λ": r"\lambda ",
     } | {mark: f"\\{mark}" for mark in "&%$#_{} "}  # fmt: skip
 
     def words(self, text: str) -> str:
@@ -178,6 +178,10 @@ class Latex(PlainText):
             return self._LETTERS.get(letter, letter)
         if "α" <= letter <= "ω" and letter not in "ος":
             return f"\\{unicodedata.name(letter).split()[-1].lower()} "
+        if letter in "ΓΔΘΛΞΠΣΥΦΨΩ":  # the other capitals look Latin, and LaTeX has no name for them
+            return self._letter(letter.lower()).title()
+        if "₀" <= letter <= "₉":
+            return f"{{}}_{unicodedata.digit(letter)}"
         return rf"\text{{{letter}}}"
 
     def number(self, value: float) -> Written:

@@ -11,6 +11,7 @@ from fillopt.errors import ScenarioError
 from fillopt.models.extensions import EXTENSIONS
 from fillopt.models.input.conversion import counted, factor_for
 from fillopt.models.input.keys import nearest
+from fillopt.models.input.list_entries import list_entry
 from fillopt.models.input.materials import (
     KINDS,
     MATERIAL_KEYS,
@@ -151,6 +152,8 @@ def _units(
     """By key, the units in the names that are converted and those that are not; and problems."""
     units, loose, problems = dict[str, str](), dict[str, str](), list[str]()
     for key, name in named.items():
+        if list_entry(key) and "%" in unit_in(name):
+            problems.append(f'column "{name}": give the break or the price, and not a percentage.')
         try:
             if unit := _unit_to_apply(key, unit_in(name)):
                 _check_unit(key, unit, base, supplied)

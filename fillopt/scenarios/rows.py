@@ -45,7 +45,7 @@ def row_scenario(
         except ValueError as error:
             raise ScenarioError(f"{key}: {error}.") from None
     discount = [cells[key] for key in DISCOUNT_KEYS if key in cells]
-    discount += [values[key] for key in main_entries(values)]
+    discount += [values[key] for key in main_entries(values) if values[key] is not None]
     dropped: tuple[str, ...] = DISCOUNT_KEYS if discount and all(map(is_blank, discount)) else ()
     if values.get("label_quantity", "") is None:  # this row has no label, whatever its rules
         dropped += tuple(keys_of("label"))

@@ -96,7 +96,9 @@ def solve(
 
 def _with_general_trace(solution: Solution) -> Solution:
     """The general prover splits every variable at once, so it has one stage and no brackets."""
-    stage = Stage(Aim.ANY_PLAN, solution.subproblems, solution.lower_bound)
+    most = solution.objective_bound
+    bound = solution.lower_bound if most is None else -most
+    stage = Stage(Aim.ANY_PLAN, solution.subproblems, bound)
     return replace(solution, trace=MinlpTrace([stage]))
 
 

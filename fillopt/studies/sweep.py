@@ -139,8 +139,10 @@ def _key(scenario: Scenario, spelling: str, edit: "Edit | None") -> str:
         raise ScenarioError(f'"{spelling}" is both a key and an argument of the edit. Rename that.')
     if edit and key in edit.freed:
         raise ScenarioError(f"{key} is free, so the solver chooses it and it cannot be varied.")
-    with_changes(scenario.to_dict(), {key: None})  # refuses a material that is not there
-    if entry := list_entry(key):
+    entry = list_entry(key)
+    whole = entry.list_key if entry else key
+    with_changes(scenario.to_dict(), {whole: None})  # refuses a material that is not there
+    if entry:
         count = len(flattened(scenario.to_dict()).get(entry.list_key, ()))
         if entry.number > count:
             raise ScenarioError(

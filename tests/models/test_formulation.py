@@ -70,3 +70,10 @@ def test_scip_finds_the_same_optimum_in_the_unedited_model(name):
     best = fillopt.solve(scenario).total_cost
     assert best * (1 - 2e-5) <= found.problem.lower_bound <= best * (1 + 1e-6)
     assert best * (1 - 1e-6) <= found.problem.upper_bound <= best * (1 + 2e-5)
+
+
+def test_a_further_materials_orders_follow_a_redefined_setup_rate(example):
+    vial = {"name": "vial", "per_item": 1, "price": 0.002, "order_cost": 15}
+    model = fillopt.build_model(example.replace(materials=[vial]))
+    model.setup_rate.expr = 3
+    assert pyo.value(model.costs["ordering"]) == pytest.approx(3 * (130 + 15))

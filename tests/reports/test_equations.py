@@ -104,3 +104,13 @@ def test_a_users_name_stays_text(example):
     assert r"\input" not in latex and not re.search(r"(?<!\\)[%$]", latex)
     with pytest.raises(fillopt.ScenarioError, match="needs a Pyomo model"):
         fillopt.equations(example)
+
+
+def test_a_users_own_components_are_shown_as_they_are(example):
+    model = fillopt.build_model(example)
+    model.own = pyo.Block()
+    model.own.never_negative = pyo.Constraint(expr=model.mean >= 3)
+    model.add_component("Δ₂", pyo.Var(domain=pyo.RangeSet(0, 10, 2)))
+    shown = fillopt.equations(model)
+    assert "μ ≥ 3" in section(shown.text, "subject to") and ", in [0:10:2]" in shown.text
+    assert shown.latex.isascii() and r"\allowdisplaybreaks" in shown.latex

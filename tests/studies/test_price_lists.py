@@ -32,6 +32,7 @@ def closed_figures():
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
+        ({"discount_breaks": np.array([1.0, 7e4]), "discount_break_1": 4e4}, offered()),
         ({"discount_price_2": 0.09}, offered(prices=[0.098, 0.09])),
         ({"discount.break_1": "30 g"}, offered(["30 g", 70_000])),
         (
@@ -57,6 +58,7 @@ def test_an_entry_changes_only_its_place_in_the_list(changes, expected):
         ("solve --set discount_price_4=0.09", "there is no discount_price_3"),
         ("solve --set discount_price_3=0.09", "one price for each break"),
         ("solve --set discount_price_2=0.099", "must not rise"),
+        ("solve --set discount_break_1= --set discount_price_2=", "remove discount_price_1 too"),
         ("solve --set discount_pric_1=0.09", "Did you mean"),
         ("solve --set jar.discount_price_1=0.09", 'no material is called "jar"'),
         ("sweep --vary discount_price_3=0.09", "has 2 breaks"),
@@ -144,6 +146,31 @@ def test_a_table_with_a_column_for_each_entry(method):
     expected = [fillopt.solve(line, "analytic").total_cost for _, line in rows]
     assert found.total_cost[:-1].tolist() == pytest.approx(expected, rel=1e-9)
     assert "must rise" in found.message.iloc[-1]
+
+
+def test_empty_cells_remove_only_the_tier_that_they_name():
+    frame = pd.DataFrame({"discount_break_2": [None], "discount_price_2": [None]})
+    for columns, line in ((frame, offered([40_000], [0.098])), (frame.iloc[:, 1:], offered())):
+        found = fillopt.solve_many(columns, base=offered()).total_cost[0]
+        assert found == pytest.approx(fillopt.solve(line).total_cost, rel=1e-9)
+
+
+def test_a_percentage_off_is_never_read_as_a_price():
+    with pytest.raises(fillopt.ScenarioError, match="not a percentage"):
+        fillopt.solve_many(pd.DataFrame({"discount_price_2 (%)": [6]}), base=offered())
+    frame = pd.DataFrame({"discount_price_2": ["6%", "0.09 EUR", "0.09"]})
+    assert fillopt.solve_many(frame, base=offered()).status.tolist() == [
+        "error",
+        "error",
+        "optimal",
+    ]
+
+
+def test_a_bare_entry_among_units_draws_a_warning_in_a_table_but_not_in_a_sweep():
+    line = offered(["40 g", "70 g"])
+    row = fillopt.solve_many(pd.DataFrame({"discount_break_1": [900]}), base=line)
+    assert "900.0 has no unit" in row.warnings[0]
+    assert fillopt.sweep(line, {"discount_break_1": ["30 g"]}, "minlp").warnings[0] == ""
 
 
 def test_the_tornado_moves_each_entry_as_far_as_it_can_go():

@@ -110,11 +110,14 @@ def _add_orders(model: pyo.ConcreteModel, material: Material) -> None:
     block.item_cost = pyo.Expression(
         expr=markup * block.unit_price * block.use, doc="per pack started"
     )
+    n, m = block.runs_per_order, block.orders_per_run
     terms = {
         "production": model.demand_rate * block.item_cost / model.conforming_rate,
-        "ordering": block.order_cost / block.order_interval,
+        "ordering": block.order_cost * model.setup_rate * m / n,
         "material_holding": model.holding_rate * block.unit_price * block.average_stock,
     }
+    if material.lot:
+        terms["ordering"] = block.order_cost / block.order_interval
     block.costs = pyo.Expression(list(terms), initialize=terms, doc="its part of each term")
     block.limits = pyo.Constraint(list(material.limits()))
     for key in material.limits():

@@ -1,6 +1,6 @@
 """A scenario's keys under flat names, such as ``discount_kind`` and ``jar.price``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fillopt.errors import ScenarioError
@@ -65,9 +65,10 @@ def _as_whole_lists(data: Mapping[str, Any], entries: Mapping[str, Any]) -> dict
         discount = _discount_of(data, owner.removesuffix("."))
         lists = {}
         for name in ("breaks", "prices"):
-            given, key = discount.get(name) or (), f"{owner}discount_{name}"
-            is_a_list = isinstance(given, list | tuple)  # if not, it is reported as it stands
-            lists[key] = with_entries(given, key, entries) if is_a_list else given
+            given, key = discount.get(name, ()), f"{owner}discount_{name}"
+            if not isinstance(given, Iterable) or isinstance(given, str):
+                raise ScenarioError(f"{owner}discount.{name} must be a list of numbers.")
+            lists[key] = with_entries(list(given), key, entries)
         changes |= lists if any(lists.values()) else {f"{owner}discount": None}
     return changes
 

@@ -44,12 +44,14 @@ def main_entries(keys: Iterable[str]) -> list[str]:
 
 
 def with_entries(values: Sequence[Any], list_key: str, changes: Mapping[str, Any]) -> list[Any]:
-    """A list with those of the changes that are its own. None removes an entry."""
+    """A list with those of the changes that are its own. None removes an entry with its partner."""
     numbered = dict(enumerate(values, 1))
     entries = {entry: x for key, x in changes.items() if (entry := list_entry(key))}
     for entry in sorted(entry for entry in entries if entry.list_key == list_key):
         if entry.number == 0:
             raise ScenarioError(f"{entry.key}: the entries of a price list are counted from 1.")
+        if entries[entry] is None and entries.get(entry.partner, 0) is not None:
+            raise ScenarioError(f"to remove {entry.key}, remove {entry.partner.key} too.")
         if entry.number <= len(numbered) + 1:
             numbered[entry.number] = entries[entry]
         elif entries[entry] is not None:

@@ -89,7 +89,10 @@ class Aim(Word):
 
 @dataclass(frozen=True)
 class Stage(Record):
-    """One search. ``lower_bound`` is None if it has no plan, or if nothing was proven."""
+    """One search. ``lower_bound`` is None if it has no plan, or if nothing was proven.
+
+    If an objective is maximised, the bound and the subproblems' costs are of its negative.
+    """
 
     aim: Aim
     subproblems: list[Subproblem]

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -97,3 +98,11 @@ def test_validate_counts_a_scenario_once_however_many_checks_it_fails(run, monke
     monkeypatch.setattr(checks, "array_problems", lambda found: [(x, "another") for x in found * 2])
     done = run("validate", "--random", 3, "--kind", "base")
     assert done.code == 1 and "3 scenarios" in done.out and "DISAGREE on 3 " in done.out
+
+
+def test_a_printed_bracket_holds_just_the_policies_that_were_solved(run):
+    words = "solve", "line.toml", "--set", "K=1e-6", "--set", "D=3000"
+    low, high = re.search(r"gives (\S+) ≤ m ≤ (\S+)\.", run(*words).out).groups()
+    low, high = (float(end.replace(",", "")) for end in (low, high))
+    solved = {row["orders_per_run"] for row in run(*words, "--json").data["subproblems"]}
+    assert solved - {None, 1} == set(range(math.ceil(low), math.floor(high) + 1))
