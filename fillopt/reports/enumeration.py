@@ -22,7 +22,8 @@ def why_these_policies(solution: Solution) -> list[str]:
     if solution.brackets:
         whose = "can still win" if solution.policy else "hold the best batch plan"
         endless = any(row.policy is None for row in solution.subproblems)
-        return bracket_sentences(solution.brackets, whose, ", and continuous production" * endless)
+        besides = ", and continuous production" if endless else ""
+        return bracket_sentences(solution.brackets, whose, besides)
     return [why_no_brackets(solution)]
 
 
@@ -63,9 +64,8 @@ def subproblem_grid(scenario: Scenario, subproblems: list[Subproblem]) -> Grid:
     def cell(value: float | None, form: Callable[[float], str] = number) -> str:
         return "" if value is None else form(value)
 
-    money = column_format(
-        min((abs(x.total_cost) for x in subproblems if x.total_cost), default=1), 8
-    )
+    least = min((abs(row.total_cost) for row in subproblems if row.total_cost), default=1.0)
+    money = column_format(least, digits=8)
     tiered = len(tiers(scenario)) > 1
     rows = [
         [
