@@ -45,16 +45,14 @@ class Line(Protocol[_Value]):
 
 def scrap_rate(line: Line[float], mean: float) -> float:
     """1 − p, the share of fills below L. Held as the tail, it keeps its digits near p = 1."""
-    if line.spread == 0:
-        return 0.0
-    return 0.5 * math.erfc((mean - line.lower_limit) / line.spread * _ROOT_HALF)
+    sigma = line.spread
+    return 0.5 * math.erfc((mean - line.lower_limit) / sigma * _ROOT_HALF) if sigma else 0.0
 
 
 def density(line: Line[float], mean: float) -> float:
     """dp/dμ, the normal density at L."""
-    if line.spread == 0:
-        return 0.0
-    return normal_pdf((mean - line.lower_limit) / line.spread) / line.spread
+    sigma = line.spread
+    return normal_pdf((mean - line.lower_limit) / sigma) / sigma if sigma else 0.0
 
 
 def main_fill_use(scenario: Scenario, mean: float) -> float:

@@ -70,6 +70,18 @@ def _above_the_tail(best: Relaxed, scenario: Scenario, tier: Tier, low: float) -
     return best if best.cost >= floor else best._replace(cost=floor)
 
 
+def unlimited_lots(scenario: Scenario, tier: Tier, mean: float, policy: Policy) -> Relaxed:
+    """A policy's best cost and Q at one μ, with no limits or surcharge."""
+    lines = lines_under(scenario, tier.price, _interval(scenario, mean, mean), 0, max)
+    n, m = policy
+    per_lot = (scenario.setup_cost * n / m + scenario.order_cost) * lines.usage[0]
+    busy = scenario.demand_rate / scenario.production_rate * lines.inverse_p[0]
+    per_unit = (lines.stock_value[0] * m + tier.price * (n - 1 + busy)) / n
+    order = math.sqrt(2 * scenario.demand_rate * per_lot / (scenario.holding_rate * per_unit))
+    cost = scenario.demand_rate * (lines.item_cost[0] + 2 * per_lot / order)
+    return Relaxed(cost, policy, order)
+
+
 def _interval(scenario: Scenario, low: float, high: float) -> Interval[float]:
     middle, first = (low + high) / 2, scrap_rate(scenario, low)
     least = main_fill_use(scenario, low)

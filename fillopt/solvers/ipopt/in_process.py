@@ -12,7 +12,7 @@ from fillopt.solvers.ipopt.base import OPTIONS, Outcome, Program
 from fillopt.solvers.ipopt.translate import Translator
 
 # From a start near the answer these halve the iterations. From a distant one they can stall.
-_CLOSE_START = {"mu_init": 1e-9, "bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
+_CLOSE_START = {"mu_init": 1e-10, "bound_mult_init_method": "mu-based", "constr_mult_init_max": 0.0}
 # With so few variables, the linear solver's preparations cost more than the solve.
 _TINY_SYSTEM = {
     "min_refinement_steps": 0,

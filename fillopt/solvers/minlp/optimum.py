@@ -59,7 +59,5 @@ def _best_continuous(solver: PolicySolver) -> Proof:
     for bound, tier, order in continuous_bounds(scenario, mean):
         floor = min(floor, bound)
         if best is None or bound < best.total_cost * (1 - GAP):
-            best = cheaper(
-                best, solver.continuous(mean, tier, order if scenario.extended else None)
-            )
+            best = cheaper(best, solver.continuous(mean, tier, order))
     return Proof(best, floor)

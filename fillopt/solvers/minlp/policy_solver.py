@@ -12,7 +12,7 @@ from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing.fill import continuous_mean
 from fillopt.models.pricing.limits import batch_mean_range, mean_floor, plan_bounds
 from fillopt.models.pricing.tiers import Tier, tiers
-from fillopt.solvers.bounds.interval import tail_bound
+from fillopt.solvers.bounds.interval import tail_bound, unlimited_lots
 from fillopt.solvers.ipopt.base import LOCK, Backend
 from fillopt.solvers.minlp.scaled_model import Answer, ScaledModel, Setup
 from fillopt.solvers.minlp.settle import settle_batch, settle_continuous
@@ -76,7 +76,7 @@ class PolicySolver:
         """The local minimum that Ipopt reaches from μ = ``mean``, keeping μ ``within`` a range."""
         assert self.means is not None
         tier = tier or self._list_price
-        order = order or self._economic_order(mean)
+        order = order or unlimited_lots(self.scenario, tier, mean, policy).order
         answer = self._scaled.solve(self._setup(tier, policy, mean, order, within), self._backend)
         plan = None
         if answer.success:
@@ -90,8 +90,7 @@ class PolicySolver:
         setup = self._setup(self._list_price, None, mean, 1e40 * mean, (mean, mean))
         return not self._scaled.breaks_a_settled_row(setup)
 
-    def continuous(self, mean: float, tier: Tier, order: float | None) -> Plan | None:
-        order = order or self._economic_order(mean)
+    def continuous(self, mean: float, tier: Tier, order: float) -> Plan | None:
         answer = self._scaled.solve(
             self._setup(tier, None, mean, order, (mean, mean)), self._backend
         )
@@ -99,12 +98,6 @@ class PolicySolver:
             settle_continuous(self.scenario, tier, mean, answer.order) if answer.success else None
         )
         return self._record(None, tier, answer, plan)
-
-    def _economic_order(self, mean: float) -> float:
-        """The textbook √(2KDμ/h), where Ipopt starts if no limit or break says where Q can be."""
-        line = self.scenario
-        holding = line.holding_rate * line.material_price
-        return math.sqrt(2 * line.order_cost * line.demand_rate * mean / holding)
 
     def _z(self, mean: float) -> float:
         scenario = self.scenario

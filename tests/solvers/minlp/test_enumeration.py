@@ -50,7 +50,7 @@ def test_the_trace_of_the_worked_example(run, example):
     for row in local["subproblems"]:
         by_result_3 = fillopt.run_size_for_m(example, row["mean"], row["orders_per_run"])
         assert row["run_size"] == pytest.approx(by_result_3, rel=1e-6)
-    assert min(row["iterations"] for row in solution["subproblems"]) >= 2
+    assert min(row["iterations"] for row in local["subproblems"]) >= 2
     said = run("solve", "line.toml", "--trace").out
     assert (
         said.index("Splits") < said.index("1.93 ≤ m ≤ 3.65") < said.index("m = 3 2.23376 29,892.9")
