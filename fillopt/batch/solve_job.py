@@ -25,12 +25,12 @@ def solve_job(job: Job) -> Results:
 
         solved, infeasible = solve_array_rows(inputs, results)
         pending[solved], no_plan = False, set(infeasible.tolist())
-    for row in np.flatnonzero(pending).tolist():
-        if row in inputs.problems:
-            results["status"][row] = Status.ERROR.value
-            results["message"][row] = " ".join(inputs.problems[row])
-        else:
-            with using_ipopt(job.ipopt):
+    with using_ipopt(job.ipopt):
+        for row in np.flatnonzero(pending).tolist():
+            if row in inputs.problems:
+                results["status"][row] = Status.ERROR.value
+                results["message"][row] = " ".join(inputs.problems[row])
+            else:
                 _solve_alone(inputs, row, results, row in no_plan)
     for row in inputs.doubts.keys() - inputs.problems.keys():
         own = results["warnings"][row]

@@ -1,5 +1,6 @@
 """The values of a key at which the best policy or a price tier changes."""
 
+import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from itertools import islice, pairwise
@@ -94,7 +95,7 @@ def changes_between(
         low, high = span[0].value, span[1].value
         return high - low > precision * max(-low, high)
 
-    points = sorted(solved(values, table), key=lambda point: point.value)
+    points = sorted(solved(values, _as_arrays(table)), key=lambda point: point.value)
     spans = _most_telling(
         [
             (a, b)
@@ -112,6 +113,16 @@ def changes_between(
         parts = [part for a, b in wide for part in pairwise([a, *islice(found, cuts), b])]
         spans = _most_telling([span for span in spans if not is_wide(span)] + parts)
     return sorted(spans, key=_middle)
+
+
+def _numeric_columns(table: Any) -> list[str]:
+    return [key for key in table if table[key].dtype.kind in "fiu"]
+
+
+def _as_arrays(table: Any) -> dict[str, Any]:
+    """A DataFrame in the form that ``solve_at`` returns, where a missing number is NaN."""
+    numbers = {key: np.asarray(table[key], dtype=float) for key in _numeric_columns(table)}
+    return numbers | {"status": table["status"].to_numpy()}
 
 
 def _most_telling(spans: list[Span]) -> list[Span]:
@@ -141,14 +152,10 @@ def as_change(key: str, span: Span) -> dict[str, Any]:
 
 def levels_beside(table: Any, spans: list[Span]) -> dict[str, list[list[float]]]:
     """By numeric column: the value of each change, with the column's level just below and above."""
-
-    def level(point: _Solved, column: str) -> float:
-        return float((own if point.results is table else point.results)[column][point.row])
-
-    numeric = (key for key in table if spans and table[key].dtype.kind in "fiu")
-    own = {column: np.asarray(table[column], dtype=float) for column in numeric}
-    found = {
-        column: [[_middle(span), level(span[0], column), level(span[1], column)] for span in spans]
-        for column in own
-    }
-    return {column: [x for x in rows if np.isfinite(x).all()] for column, rows in found.items()}
+    found: dict[str, list[list[float]]] = {}
+    for column in _numeric_columns(table):
+        for span in spans:
+            below, above = (float(point.results[column][point.row]) for point in span)
+            if math.isfinite(below) and math.isfinite(above):
+                found.setdefault(column, []).append([_middle(span), below, above])
+    return found

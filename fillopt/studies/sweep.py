@@ -73,10 +73,7 @@ def sweep(
         refuse_extensions(scenario, axes)
     meshes = np.meshgrid(*axes.values(), indexing="ij")
     grid = {key: mesh.ravel() for key, mesh in zip(axes, meshes, strict=True)}
-    # The values have been converted, so the lists that they go into lose their units too.
-    lists = [entry.list_key for key in axes if (entry := list_entry(key))]
-    given = flattened(scenario.to_dict())
-    scenario = scenario.replace(**{key: given[key] for key in lists}) if lists else scenario
+    scenario = _with_bare_lists(scenario, axes)
     points = _points(scenario, method, edited)
     table = points.solve(grid, progress)
     frame = pd.concat([pd.DataFrame(grid), table], axis=1)
@@ -84,14 +81,26 @@ def sweep(
     frame.attrs |= {"units": scenario.units.model_dump(exclude={"packs"})}
     frame.attrs |= {"calendar": scenario.calendar.model_dump(), "piece_keys": scenario.piece_keys}
     frame.attrs["variables"] = list(points.variables)
-    owners = (key.removesuffix("discount_kind") for key in given if key.endswith("discount_kind"))
-    tiers = frame.attrs["tier_columns"] = [f"{owner}price_tier" for owner in owners]
+    tiers = frame.attrs["tier_columns"] = _tier_columns(scenario)
     if len(axes) == 1:
         ((key, values),) = axes.items()
         spans = changes_between(values, table, partial(points.between, key), tiers, points.pace)
         frame.attrs["changes"] = [as_change(key, span) for span in spans]
         frame.attrs["levels"] = levels_beside(table, spans)
     return frame
+
+
+def _with_bare_lists(scenario: Scenario, varied: Iterable[str]) -> Scenario:
+    """A varied entry's values have been converted, so the rest of its list loses its units too."""
+    given = flattened(scenario.to_dict())
+    lists = {entry.list_key: given[entry.list_key] for key in varied if (entry := list_entry(key))}
+    return scenario.replace(**lists) if lists else scenario
+
+
+def _tier_columns(scenario: Scenario) -> list[str]:
+    """The result that holds the tier, for each material that has a price list."""
+    own = [f"{one.name}.price_tier" for one in scenario.materials if one.discount]
+    return [*own, "price_tier"] if scenario.discount else own
 
 
 class _Points:

@@ -12,6 +12,7 @@ from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic.closed_form import bounds_on_m, bounds_on_n
 from fillopt.solvers.analytic.curve import Point, free_policy, policy_point
 from fillopt.solvers.analytic.golden import golden_section
+from fillopt.solvers.results.minlp_trace import finite
 from fillopt.solvers.results.trace import Candidate, Step, Trace, Trial
 
 _WIDEST_BRACKET = 64
@@ -46,8 +47,7 @@ def solve_paper(scenario: Scenario, traced: bool = False) -> tuple[Plan, Trace |
 def _trial(scenario: Scenario, mean: float) -> Trial:
     points = _candidates(scenario, mean)
     on_n, on_m = (
-        tuple(end if end < math.inf else None for end in bounds(scenario, mean))
-        for bounds in (bounds_on_n, bounds_on_m)
+        tuple(map(finite, bounds(scenario, mean))) for bounds in (bounds_on_n, bounds_on_m)
     )
     listed = [Candidate(*point.policy, point.run_size, point.cost) for point in points]
     return Trial(mean, on_n, on_m, listed, min(points).cost)
