@@ -195,8 +195,9 @@ def _refused(key: str, row: int, error: ValueError, found: Inputs) -> float:
     priced = any(currencies_in(unit_in_value(typed)) for typed in job.base.typed.values())
     meant = isinstance(error, CurrencyError) and (priced or isinstance(given, Shown))
     if meant or list_entry(key) or not readings(cell):
+        source = " (as its number format shows it)" if isinstance(given, Shown) else ""
         found.problems.setdefault(row, []).append(
-            located(job, row, f'"{cell[:60]}": {reason}.', [key])
+            located(job, row, f'"{cell[:60]}"{source}: {reason}.', [key])
         )
         return math.nan
     number = found.as_read[key][row] = job.notation.number(given)

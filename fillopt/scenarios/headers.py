@@ -9,7 +9,7 @@ from fillopt.files.table import Table
 from fillopt.models.input.materials import MATERIAL_KEYS, declaration_of, material_key
 from fillopt.models.input.schema import KEYS, SYMBOLS
 from fillopt.units.numbers import plain_text
-from fillopt.units.parts import UnitError, is_a_unit, sides_of, under_header
+from fillopt.units.parts import REMARKS, UnitError, is_a_unit, sides_of, under_header
 from fillopt.units.quantities import checked_parts, split_quantity
 
 TABLE_KEYS = tuple(key for key in KEYS if key != "units_packs")
@@ -19,12 +19,7 @@ _SPELLINGS["maxutilisation"] = "max_utilization"
 _MATERIAL_SPELLINGS = {key.replace("_", ""): key for key in MATERIAL_KEYS}
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SIGN = re.compile(r"[%€$£¥₹/]")
-# Words in brackets that say something of a column, and change no number in it.
-_REMARK = re.compile(
-    r"(?i)(?:[\W_]|(?:19|20)\d\d|\b(?:estimated?|est|forecast|budget|planned|plan|actual|current|"
-    r"new|old|measured|approx|average|avg|optional|required|std|standard|dev|deviation|sd|net|"
-    r"nominal|fraction|share|ratio|factor|list|input|none)\b)*"
-)
+_REMARK = re.compile(rf"(?i)(?:[\W_]|(?:19|20)\d\d|\b(?:{REMARKS})\b)*")
 
 
 class Heading(NamedTuple):

@@ -8,6 +8,12 @@ from fillopt.units.names import Unit, currency_named, unit_named, why_unknown
 
 Packs = tuple[tuple[str, float], ...]  # each outer pack's name, and the items in one
 
+# Words that stand where a unit might, and change no number.
+REMARKS = (
+    "estimated?|est|forecast|budget|planned|plan|actual|current|new|old|measured|approx|average|"
+    "avg|optional|required|std|standard|dev|deviation|sd|net|nominal|fraction|share|ratio|factor|"
+    "list|input|none"
+)
 _PER = re.compile(r"/|\b(?:per|an?|each)\s", re.IGNORECASE)
 _CONTAINERS = (
     "item|unit|pc|pce|piece|fill|pack|package|packet|container|jar|can|tin|bottle|flask|vial|"

@@ -11,43 +11,10 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from field_tables import BASE, FIELD, cost, workbook
 
 import fillopt
-from fillopt.files.number_formats import as_displayed, with_format
 from fillopt.models.input.flat import with_changes
-
-FIELD = Path(__file__).parents[1] / "data" / "field"
-BASE = fillopt.load(FIELD / "base.toml")
-
-
-@pytest.fixture
-def batch(run, read_csv):
-    def solve(table, base=FIELD / "base.toml"):
-        if isinstance(table, str):
-            Path("t.csv").write_text(table, "utf-8")
-        options = ["--base", base] if base else []
-        done = run("batch", "t.csv" if isinstance(table, str) else table, *options, "-o", "o.csv")
-        done.rows = read_csv("o.csv") if Path("o.csv").exists() else []
-        done.costs = [float(row["total_cost"] or "nan") for row in done.rows]
-        return done
-
-    return solve
-
-
-def cost(**changes):
-    return pytest.approx(fillopt.solve(BASE.replace(**changes)).total_cost, rel=1e-9)
-
-
-def workbook(rows):
-    """A cell may be a pair of its value and its format."""
-    sheet = openpyxl.Workbook().active
-    for number, cells in enumerate(rows, 1):
-        for column, cell in enumerate(cells, 1):
-            value, code = cell if isinstance(cell, tuple) else (cell, None)
-            written = sheet.cell(number, column, value)
-            written.number_format = code or written.number_format
-    sheet.parent.save("t.xlsx")
-    return Path("t.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -165,35 +132,6 @@ def test_a_point_that_may_part_thousands(run, batch, how):
 )
 def test_a_cell_and_its_header_together(batch, header, cell, changes):
     assert batch(f"name,{header}\nPlum,{cell}\n").costs == [cost(**changes)]
-
-
-@pytest.mark.parametrize(
-    ("value", "code", "figure", "unit"),
-    [
-        (0.18, "0.0%", 18, "%"),
-        (18, '0"%"', 18, "%"),
-        (
-            450,
-            '_-* #,##0.00\\ [$€-407]_-;\\-* #,##0.00\\ [$€-407]_-;_-* "-"??\\ [$€-407]_-',
-            450,
-            "€",
-        ),
-        (2.1, '"£"0.00"/kg";[Red]\\-"£"0.00', 2.1, "£ /kg"),
-        (40_000, '#,##0,"t"', 40, "t"),
-        (9e6, '[>=1000000]0.0,,"M";[>=1000]0,"k";0', 9, "million"),
-        (2.5, "General\\ \\g", 2.5, "g"),
-    ],
-)
-def test_number_formats(value, code, figure, unit):
-    shown = with_format(value, code)
-    assert (shown, shown.figure, shown.unit) == (value, figure, unit)
-
-
-def test_formats_that_add_no_meaning_and_what_an_ods_file_shows():
-    plain = ("#,##0.00_);[Red](#,##0.00)", "0.00E+00", "# ?/?", 'h"h"mm', "[$-409]0")
-    assert {type(with_format(1.5, code)) for code in plain} == {float}
-    shown = [as_displayed(*pair) for pair in ((0.184, "18%"), (40_000, "40,000 kg"), (4e4, "40 t"))]
-    assert [(cell.figure, cell.unit) for cell in shown] == [(18.4, "%"), (40_000, "kg"), (40, "t")]
 
 
 WAYS = {
