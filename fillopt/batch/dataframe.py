@@ -11,7 +11,9 @@ import pandas as pd
 from fillopt.batch.dispatch import Dispatch, joined
 from fillopt.batch.jobs import Job, Results, empty_results
 from fillopt.batch.pools import Pool, opened_pool
+from fillopt.batch.survey import MOST_ROWS, Survey, name_places, survey
 from fillopt.errors import ScenarioError
+from fillopt.files.notation import Notation
 from fillopt.models.input.materials import is_numeric
 from fillopt.models.input.scenario import Scenario
 from fillopt.scenarios.base import read_base
@@ -19,6 +21,7 @@ from fillopt.scenarios.columns import Columns, is_a_count, read_header
 from fillopt.solvers.ipopt.choice import IpoptChoice
 from fillopt.solvers.solve import checked_method
 
+_SAMPLE = 200  # rows by which a column of units is known
 Progress = Callable[[int], None]  # called with the number of rows just finished
 
 
@@ -54,11 +57,13 @@ def solve_many(
     method = checked_method(method, ipopt)
     if not isinstance(frame, pd.DataFrame):
         raise ScenarioError(f"solve_many needs a pandas DataFrame, not {type(frame).__name__}.")
-    job, columns = frame_job(frame, base, method)
+    job, columns, found = frame_job(frame, base, method)
+    totals = dict.fromkeys(found.totals, "it is a total of other rows, and not a scenario.")
+    job = replace(job, faults={**job.faults, **totals})
     converted = [
         f'column "{job.headers[key]}" is converted to the base\'s units.' for key in job.units
     ]
-    for warning in (*columns.warnings, *converted):
+    for warning in (*columns.warnings, *found.warnings, *converted):
         warnings.warn(warning, stacklevel=2)
     with opened_pool(jobs, scheduler) as pool:
         results = as_frame(run_job(replace(job, ipopt=ipopt), pool), job.results)
@@ -68,22 +73,32 @@ def solve_many(
 
 def frame_job(
     frame: pd.DataFrame, base: Scenario | Mapping[str, Any] | None, method: str | None
-) -> tuple[Job, Columns]:
-    defaults = read_base(base)
-    columns = read_header(list(frame.columns), defaults)
+) -> tuple[Job, Columns, Survey]:
+    defaults, labels = read_base(base), frame.index.tolist() if len(frame) <= MOST_ROWS else []
+    first = frame.head(_SAMPLE).astype(object)
+    columns = read_header(list(frame.columns), defaults, first.to_numpy().tolist())
+    keyed = {key: _cells(frame.iloc[:, place], key) for key, place in columns.places.items()}
+    found = Survey()
+    if labels:
+        names = [_cells(frame.iloc[:, k]) for k in name_places(frame.shape[1], columns.used)]
+        names += [_cells(frame.index.to_series())] if frame.index.dtype.kind == "O" else []
+        found = survey(labels, names, keyed, Notation())
+    beside = {place: _cells(frame.iloc[:, place]) for place in columns.unit_columns.places}
+    cells, faults = columns.unit_columns.applied(keyed, beside, Notation())
     job = Job(
         labels=frame.index.to_numpy(),  # type: ignore[arg-type]
-        cells={key: _cells(frame.iloc[:, place], key) for key, place in columns.places.items()},
+        cells=cells,
+        faults=faults | found.faults,
         headers={key: str(frame.columns[place]) for key, place in columns.places.items()},
         base=defaults,
         method=method,
         units=columns.units,
         loose_units=columns.loose_units,
     )
-    return job, columns
+    return job, columns, found
 
 
-def _cells(column: "pd.Series[Any]", key: str) -> Any:
+def _cells(column: "pd.Series[Any]", key: str = "") -> Any:
     if column.dtype.kind in "fiu" and is_numeric(key):
         return column.to_numpy(float, na_value=np.nan)
     return column.astype(object).where(column.notna(), None).tolist()

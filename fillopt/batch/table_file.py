@@ -15,6 +15,7 @@ import numpy as np
 from fillopt.batch.dispatch import Dispatch
 from fillopt.batch.jobs import FAILED, FAST_ROWS, Job, Results
 from fillopt.batch.pools import Pool
+from fillopt.batch.survey import MOST_ROWS, name_places, survey
 from fillopt.errors import FilloptError, ScenarioError
 from fillopt.files.delimited import Row
 from fillopt.files.interrupts import uninterrupted
@@ -35,6 +36,7 @@ _MESSAGES_KEPT = 10
 _SHOWN = set(TABLE_KEYS) - {*SETTING_KEYS, "label_declared_by"}
 _CELLS_IN_A_BLOCK = 100_000  # few enough to stay in the processor's cache
 _FEWEST_ROWS = 1000
+_CELLS_SURVEYED = 1_000_000
 Block = list[Sequence[Any]]  # the input's columns, for the rows of one job
 
 
@@ -71,15 +73,40 @@ class Batch:
         try:
             self.table: Table = read_table(path, reading, known=key_of)
             take_units_row(self.table)
-            self.columns: Columns = read_header(self.table.columns, base)
-            if next(self.table.rows(), None) is None:
+            first = [cells for _, cells in self.table.first_rows()]
+            self.columns: Columns = read_header(self.table.columns, base, first)
+            if not first:
                 raise ScenarioError("the table has a header but no rows.")
-            self._notation = Notation(*self.table.decimal_mark(list(self.columns.places.values())))
+            self._notation = Notation(*self.table.decimal_mark(self.columns.used))
+            self._totals: set[int] = set()  # by their numbers in the file, as are the faults
+            self._faults: dict[int, str] = {}
+            noticed = self._look_over_rows()
         except ScenarioError as error:
             raise error.within(path) from None
         self._empty_rows: list[int] = []
         self._results = result_columns([*base.values, *self.columns.places])
-        self.warnings = [*self.table.notes, *self.columns.warnings, *base.assumptions]
+        self.warnings = [*self.table.notes, *self.columns.warnings, *noticed, *base.assumptions]
+
+    def _look_over_rows(self) -> list[str]:
+        """Find the rows that are no products, and say so."""
+        size, rows = len(self.table.columns), self.table.rows()
+        most = min(MOST_ROWS, _CELLS_SURVEYED // size)
+        chunk = list(islice(rows, most + 1))
+        if len(chunk) > most:
+            return []
+        numbers = [number for number, _ in chunk]
+        columns = list(zip(*((cells + [None] * size)[:size] for _, cells in chunk), strict=True))
+        names = [columns[place] for place in name_places(size, self.columns.used)]
+        keyed = {key: columns[place] for key, place in self.columns.places.items()}
+        found = survey(numbers, names, keyed, self._notation)
+        self._totals = {numbers[row] for row in found.totals}
+        self._faults = {numbers[row]: fault for row, fault in found.faults.items()}
+        return [*found.left_out(), *found.warnings]
+
+    def rows(self) -> Iterator[Row]:
+        """Each row but the totals."""
+        rows = self.table.rows()
+        return (row for row in rows if row[0] not in self._totals) if self._totals else rows
 
     def run(self, output: Path, pool: Pool | None, progress: Callable[[int], None]) -> Summary:
         """Write every row to ``output``; or, if stopped, the finished rows to a partial file."""
@@ -88,7 +115,7 @@ class Batch:
             output,
             list(self.warnings),
             from_base=[key for key in self._base.values if key not in places and key in _SHOWN],
-            copied=[name for place, name in enumerate(names) if place not in places.values()],
+            copied=[name for place, name in enumerate(names) if place not in self.columns.used],
             with_units=self.columns.unconverted,
             converted=[names[places[key]] for key in self.columns.units],
         )
@@ -129,15 +156,20 @@ class Batch:
 
     def jobs(self) -> Iterator[tuple[Job, Block]]:
         names, places = self.table.columns, self.columns.places
-        size, rows = len(names), self.table.rows()
+        size, rows = len(names), self.rows()
         headers = {key: names[place] for key, place in places.items()}
         together = min(FAST_ROWS, max(_FEWEST_ROWS, _CELLS_IN_A_BLOCK // size))
         try:
             while chunk := list(islice(rows, together)):
                 faults = self._even_out(chunk)
                 columns = list(zip(*(cells for _, cells in chunk), strict=True))
-                keyed = {key: columns[place] for key, place in places.items()}
+                keyed, of_units = self.columns.unit_columns.applied(
+                    {key: columns[place] for key, place in places.items()},
+                    dict(enumerate(columns)),
+                    self._notation,
+                )
                 labels = [number for number, _ in chunk]
+                faults |= self._faults_among(labels)
                 job = Job(
                     labels,
                     keyed,
@@ -145,7 +177,7 @@ class Batch:
                     self._base,
                     self._method,
                     self._notation,
-                    faults,
+                    of_units | faults,
                     self.columns.units,
                     self.columns.loose_units,
                     self._ipopt,
@@ -154,6 +186,10 @@ class Batch:
                     yield job.part(start, stop), [column[start:stop] for column in columns]
         except ScenarioError as error:
             raise error.within(self._path) from None
+
+    def _faults_among(self, numbers: list[int]) -> dict[int, str]:
+        found = enumerate(map(self._faults.get, numbers if self._faults else ()))
+        return {index: fault for index, fault in found if fault}
 
     def _even_out(self, chunk: list[Row]) -> dict[int, str]:
         """Give every row the header's length, and say which rows are not scenarios."""
@@ -181,9 +217,10 @@ class Batch:
     def _output_columns(self, block: Block, results: Results) -> list[Any]:
         given: list[Any] = list(block)
         for key, place in self.columns.places.items():
-            if key in results:  # typed as 8% or 1.600,5: write the number that was used
+            if key in results and key not in self.columns.unit_columns.beside:
+                # It was typed as 8% or 1.600,5, so write the number that was used.
                 given[place] = list(map(_as_used, block[place], results[key].tolist()))
-            elif key not in NUMERIC_KEYS:
+            elif key not in NUMERIC_KEYS or key in results:
                 given[place] = [_as_used(cell, math.nan) for cell in block[place]]
         found = (_as_counts(results[k]) if is_a_count(k) else results[k] for k in self._results)
         return [*given, *found]

@@ -1,6 +1,7 @@
 """The rows of a CSV or TSV file, one at a time."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
@@ -43,6 +44,18 @@ def delimited_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
             raise ScenarioError(
                 f"the text is not valid {encoding}. Name its encoding with --encoding."
             ) from None
+
+
+def boxed_rows(path: Path, encoding: str) -> Iterator[Row]:
+    """The rows of a printed list, drawn with | and rules. Its header may repeat on each page."""
+    header = None
+    for number, cells in delimited_rows(path, encoding, "|"):
+        cells = [cell.strip() for cell in cells]
+        if len(cells) == 1 or cells == header or re.fullmatch(r"[-=+:]{3,}|", "".join(cells)):
+            continue
+        header = header or cells
+        framed = not (header[0] or header[-1] or cells[0] or cells[-1])
+        yield number, cells[1:-1] if framed else cells
 
 
 def _well_quoted(lines: list[str], delimiter: str) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from fillopt.errors import ScenarioError
 from fillopt.files.balance import BALANCE_COLUMNS, balance_log, readings_in_rows
-from fillopt.files.delimited import Row, Source, delimited_rows
+from fillopt.files.delimited import Row, Source, boxed_rows, delimited_rows
 from fillopt.files.encoding import check_file, detect_encoding
 from fillopt.files.layout import (
     Layout,
@@ -32,6 +32,7 @@ from fillopt.units.quantities import split_quantity
 MAX_FILE = 2_000_000_000  # bytes
 MAX_COLUMNS = 1000
 _SAMPLE = 200  # rows in which the header is looked for
+_START = 20_000  # characters in which a | is looked for
 _EVIDENCE = 1000  # rows read for a second decimal mark once one has been seen
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _MARKUP = re.compile(r"\s*(<(!doctype|!--|\?xml|html|head|meta|style|body|div|table)|mime-v)", re.I)
@@ -103,7 +104,7 @@ class Table:
                 break
         if len(marks) == 1:
             return marks.pop(), False
-        if not marks and self._delimiter != ";":
+        if not marks and self._delimiter not in (";", "|"):
             doubts.pop(".", None)  # 1.600 in a file with no sign of decimal commas is plain 1.6
         if doubts:
             cause = "the file uses both marks" if marks else "nothing else in the file settles it"
@@ -132,7 +133,7 @@ def read_table(path: Path, reading: Reading, known: Known = None) -> Table:
         encoding, guessed = _codec(reading.encoding), False
     else:
         encoding, guessed = detect_encoding(path, ask=True)
-    table = _from_text(partial(delimited_rows, path, encoding), decimal, known)
+    table = _from_text(path, encoding, decimal, known)
     if guessed:
         table.notes[:0] = [f"the text was read as {encoding}. If names look wrong, use --encoding."]
     return table
@@ -161,8 +162,11 @@ def _from_workbook(
     return table
 
 
-def _from_text(rows_by: Callable[[str], Iterator[Row]], decimal: str | None, known: Known) -> Table:
-    sources: dict[str, Source] = {mark: partial(rows_by, mark) for mark in "\t;,"}
+def _from_text(path: Path, encoding: str, decimal: str | None, known: Known) -> Table:
+    sources: dict[str, Source] = {m: partial(delimited_rows, path, encoding, m) for m in "\t;,"}
+    with path.open(encoding=encoding, errors="replace") as stream:
+        if "|" in stream.read(_START):
+            sources["|"] = partial(boxed_rows, path, encoding)
     samples, layouts = _layouts(sources, known)
     if _MARKUP.match("".join(next(iter(samples.values()))[0][1])):
         raise ScenarioError(

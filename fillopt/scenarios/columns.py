@@ -10,7 +10,7 @@ from typing import Any
 from fillopt.errors import ScenarioError
 from fillopt.models.extensions import EXTENSIONS
 from fillopt.models.input.conversion import counted, factor_for
-from fillopt.models.input.keys import nearest
+from fillopt.models.input.keys import nearest, plant_word
 from fillopt.models.input.list_entries import list_entry
 from fillopt.models.input.materials import (
     KINDS,
@@ -24,6 +24,7 @@ from fillopt.models.input.schema import KEYS, REQUIRED, keys_of
 from fillopt.models.plan import COST_TERMS, MaterialPlan, Plan
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.headers import TABLE_KEYS, heading_of, key_of, unit_in
+from fillopt.scenarios.unit_columns import UnitColumns, find_unit_columns
 from fillopt.units.parts import UnitError, UnknownUnitError, known_parts
 from fillopt.units.quantities import NeedsMoreError, NoBaseUnitError
 
@@ -65,6 +66,11 @@ class Columns:
     units: dict[str, str]  # by key: the unit in a column's name, where it can be converted
     unconverted: list[str]  # the other columns whose names carry a unit
     loose_units: dict[str, str]  # theirs, by key, for a row that has units in its cells
+    unit_columns: UnitColumns
+
+    @property
+    def used(self) -> list[int]:
+        return [*self.places.values(), *self.unit_columns.places]
 
 
 def not_converted(names: Sequence[str]) -> list[str]:
@@ -100,14 +106,20 @@ def is_a_count(result: str) -> bool:
     return result.rpartition(".")[2] in _COUNTS
 
 
-def read_header(header: Sequence[Any], base: Base) -> Columns:
+def read_header(header: Sequence[Any], base: Base, first_rows: Sequence[Sequence[Any]]) -> Columns:
     """Match columns to keys, and refuse a table that could not give a single scenario."""
     places, keys, problems = dict[str, int](), _keys_of(header, base), list[str]()
     for place, key in enumerate(keys):
         if key and places.setdefault(key, place) != place:
             both = f'"{header[places[key]]}" and "{header[place]}"'
             problems.append(f"{key} has two columns, {both}. Keep one.")
-    names, warnings = _other_columns(header, keys, base)
+    sample = {
+        place: [cells[place] for cells in first_rows if place < len(cells)]
+        for place, key in enumerate(keys)
+        if not key
+    }
+    beside = find_unit_columns(header, places, sample, base)
+    names, warnings = _other_columns(header, keys, base, beside.places)
     supplied = {*places, *base.values}
     supplied |= {"lower_limit"} if {"label_quantity", "checkweigher"} & supplied else set()
     named = {key: str(header[place]) for key, place in places.items()}
@@ -123,11 +135,12 @@ def read_header(header: Sequence[Any], base: Base) -> Columns:
             "the base's discount prices apply whatever a row's own material_price is. To give "
             "rows their own, add a discount_prices column."
         )
-    return Columns(places, names, warnings, units, [named[key] for key in loose], loose)
+    unconverted = [named[key] for key in loose]
+    return Columns(places, names, [*beside.notes, *warnings], units, unconverted, loose, beside)
 
 
 def _other_columns(
-    header: Sequence[Any], keys: list[str | None], base: Base
+    header: Sequence[Any], keys: list[str | None], base: Base, used: Collection[int]
 ) -> tuple[list[Any], list[str]]:
     """The names for the output, and warnings about the columns that are not keys."""
     names, warnings = list(header), []
@@ -139,7 +152,7 @@ def _other_columns(
             warnings.append(f'column "{name}" is also a result, so it is kept as "{names[place]}".')
         elif found := material_key(key_of(name) or ""):
             warnings.append(f'no material is called "{found[0]}", so column "{name}" is not used.')
-        elif guess := _likely_key(name, base):
+        elif place not in used and (guess := _likely_key(name, base, keys)):
             warnings.append(
                 f'column "{name}" is not a key, so no plan uses it. Did you mean "{guess}"?'
             )
@@ -191,13 +204,15 @@ def _disagree(units: dict[str, str]) -> bool:
     return max(kinds.values(), default=0) > 1 or any(part.times != 1 for part in parts)
 
 
-def _likely_key(header: str, base: Base) -> str | None:
+def _likely_key(header: str, base: Base, given: Collection[str | None]) -> str | None:
     name = re.split(r"[(\[]", header)[0].strip() or header  # without its unit
     materials = {found[0] for key in base.values if (found := material_key(key))}
     own = [f"{material}.{key}" for material in materials for key in MATERIAL_KEYS]
     if guess := nearest(name, own, cutoff=0.85):
         return guess
     words = re.sub(r"\W+", "_", name.strip().lower())
+    if (guess := plant_word(words)) and guess not in given:
+        return guess
     longer = [key for key in TABLE_KEYS if len(words) > 5 and key.startswith(f"{words}_")]
     longer += [key for key in RATIO_KEYS if key.endswith(f"_{words}") and words != "hours"]
     return nearest(words, TABLE_KEYS, cutoff=0.8) or next(iter(longer), None)

@@ -11,13 +11,14 @@ from fillopt.batch.jobs import Job, located
 from fillopt.batch.read_job import read_inputs
 from fillopt.batch.table_file import Batch
 from fillopt.errors import ScenarioError
-from fillopt.files.layout import is_blank
+from fillopt.files.layout import is_blank, is_missing
 from fillopt.files.table import Reading
 from fillopt.models.input.conversion import NO_CALENDAR
 from fillopt.models.input.scenario import Scenario
 from fillopt.scenarios.base import Base, read_base
-from fillopt.scenarios.columns import not_converted
+from fillopt.scenarios.columns import Columns, not_converted
 from fillopt.scheduling.line import MAX_PRODUCTS, Entry, check_count, entry_problems
+from fillopt.units.names import same_currency
 
 Products = tuple[list[Entry], list[str]]  # and the warnings from reading them
 _NAMES = ("name", "product", "product name", "item", "code", "sku", "id")
@@ -55,17 +56,14 @@ def products_from(given: Any, base: Scenario | Mapping[str, Any] | None) -> Prod
 def table_products(path: Path, base: Base, reading: Reading) -> Products:
     batch = Batch(path, base, None, reading)
     try:
-        check_count(sum(1 for _ in islice(batch.table.rows(), MAX_PRODUCTS + 1)))
+        check_count(sum(1 for _ in islice(batch.rows(), MAX_PRODUCTS + 1)))
     except ScenarioError as error:
         raise error.within(path) from None
     pieces = list(batch.jobs())
-    names, keyed = batch.table.columns, batch.columns.places.values()
-    others = {
-        name: [cell for _, block in pieces for cell in block[place]]
-        for place, name in enumerate(names)
-        if place not in keyed
-    }
+    names = batch.table.columns
+    cells = [[cell for _, block in pieces for cell in block[k]] for k in range(len(names))]
     try:
+        others = _other_columns(names, cells, batch.columns)
         entries, notes = _entries([job for job, _ in pieces], others)
     except ScenarioError as error:
         raise error.within(path) from None
@@ -76,18 +74,32 @@ def table_products(path: Path, base: Base, reading: Reading) -> Products:
 def _frame_products(frame: Any, base: Scenario | Mapping[str, Any] | None) -> Products:
     from fillopt.batch.dataframe import frame_job
 
+    job, columns, found = frame_job(frame, base, None)
+    if found.totals:
+        frame = frame.iloc[[row for row in range(len(frame)) if row not in found.totals]]
+        job = frame_job(frame, base, None)[0]
     check_count(len(frame))
-    job, columns = frame_job(frame, base, None)
-    cells = frame.astype(object).where(frame.notna(), None)
-    others = {
-        str(name): cells.iloc[:, place].tolist()
-        for place, name in enumerate(frame.columns)
-        if place not in columns.places.values()
-    }
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().T.tolist()
+    others = _other_columns([str(name) for name in frame.columns], cells, columns)
     if frame.index.dtype.kind == "O":
         others.setdefault(str(frame.index.name or "id"), frame.index.tolist())
     entries, notes = _entries([job], others)
-    return entries, [*columns.warnings, *not_converted(columns.unconverted), *notes]
+    noticed = [*columns.warnings, *found.left_out(), *found.warnings]
+    return entries, [*noticed, *not_converted(columns.unconverted), *notes]
+
+
+def _other_columns(
+    names: list[str], cells: list[list[Any]], columns: Columns
+) -> dict[str, list[Any]]:
+    """The columns that are not read, by name. A column of currencies must name only one."""
+    place = columns.unit_columns.currency
+    used = [] if place is None else [str(cell) for cell in cells[place] if not is_missing(cell)]
+    if other := next((name for name in used if not same_currency(name, used[0])), None):
+        raise ScenarioError(
+            f'products on one line need the same currency, but some are in "{used[0]}" and some '
+            f'in "{other}". Money is never converted.'
+        )
+    return {name: cells[k] for k, name in enumerate(names) if k not in columns.used}
 
 
 def _entries(jobs: list[Job], others: dict[str, list[Any]]) -> Products:

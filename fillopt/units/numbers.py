@@ -13,6 +13,7 @@ _NUMBER = re.compile(
 _PLAIN = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _PLAIN |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(?:\d{3}\1)*\d{3}|[1-9]\d?(?:,\d\d)+,\d{3}")
+_MINUS_LAST = re.compile(r" *([\d.,']{0,40}\d)-((?: +[^\W\d]+)?) *")
 _LONGEST = 100
 
 
@@ -21,8 +22,10 @@ class AmbiguousNumberError(ValueError):
 
 
 def plain_text(text: str) -> str:
-    """With ordinary spaces, minus signs and digits in place of their look-alikes."""
-    return text.translate(_PLAIN)
+    """With ordinary spaces, signs and digits in place of their look-alikes, and 1.8- as -1.8."""
+    text = text.translate(_PLAIN)
+    found = _MINUS_LAST.fullmatch(text) if "-" in text else None
+    return f"-{found[1]}{found[2]}" if found else text
 
 
 def readings(text: str) -> dict[str, float]:

@@ -21,6 +21,9 @@ _CONTAINERS = (
     "box|brick|jug|canister|jerrycan|cartridge|aerosol|capsule|pod|tablet|pail|bucket|drum|keg|cask"
 )
 _ITEMS = re.compile(rf"1|each|ea|(good |filled |full )?({_CONTAINERS})e?s?")
+_HOLDERS = rf"(?:(?:big |bulk )?(?:{_CONTAINERS})|pallet|ibc|tote|(?:truck)?load|lot)e?s?"
+# What holds a stated amount, as in "25 kg bag" and "bag of 25 kg", is that amount.
+_SIZED = re.compile(rf"(?i)[ -]*(.+?)[ -]{_HOLDERS}|{_HOLDERS} (?:of|\()\s*(.+?)\)?")
 _MAYBE_OUTER = re.compile(r"(?i)\b(carton|box)(e?s)?\b")
 _OUTER = re.compile(r"(case|pallet|tray|crate|layer|shipper|bundle|multipack|skid)s?")
 _EVENTS = re.compile(r"run|order|set-?up|change-?over|clean(ing|-?down)?|cip|delivery|batch")
@@ -30,7 +33,8 @@ _SHORT = re.compile(r"(?i)\b[cbupj]p([mh])\b")  # cans, bottles, units, packs or
 _WORDS = {"dozen": 12, "hundred": 100, "thousand": 1e3, "k": 1e3, "'000": 1e3, "000": 1e3}
 _WORDS |= dict.fromkeys(("million", "mio", "mn", "mln"), 1e6) | {"billion": 1e9, "bn": 1e9}
 _MULTIPLIER = re.compile(
-    r"(?i)(?<![\w^'])(?:(?P<figure>[1-9]\d{0,2}(?:[,.' ]000)+|[1-9]\d{0,8})(?![\d.,])"
+    r"(?i)(?<![\w^'])(?:(?P<broken>\d{1,4}[.,]\d\d?(?![\d.,]))"
+    r"|(?P<figure>[1-9]\d{0,2}(?:[,.' ]000)+|[1-9]\d{0,8})(?![\d.,])"
     rf"|(?P<word>{'|'.join(_WORDS)})s?\b\.?(?: of\b)?|(?P<kilo>k)(?=EUR|USD|GBP|CHF))"
 )
 
@@ -72,14 +76,18 @@ def _part(text: str, packs: Packs) -> Part:
     times = 1.0
     for found in _MULTIPLIER.finditer(text if text.strip() != "1" else ""):
         word = (found["word"] or found["kilo"] or "").lower()
-        times *= _WORDS[word] if word else int(re.sub(r"\D", "", found["figure"]))
+        figure = re.sub(r"\D", "", found["figure"] or "") or (found["broken"] or "")
+        times *= _WORDS[word] if word else float(figure.replace(",", "."))
+    if not times:
+        raise UnknownUnitError(why_unknown(text))
     typed, text = text, (_MULTIPLIER.sub("", text) if text.strip() != "1" else text).strip()
     for name, count in packs:
         if text.lower() in (f"{name.lower().removesuffix('s')}{end}" for end in ("", "s", "es")):
             return Part("items", text, None, times * count)
     if text in ("", "%"):
         return Part(text, times=times)
-    if unit := unit_named(text):
+    sized = _SIZED.fullmatch(text)
+    if unit := unit_named((sized[1] or sized[2]) if sized else text):
         return Part("time" if unit.kind == "time" else "material", text, unit, times)
     if currency_named(text):
         return Part("money", text, None, times)

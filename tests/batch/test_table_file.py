@@ -193,7 +193,7 @@ def test_the_input_is_never_overwritten(batch):
 
 
 def test_totals_and_footnotes_are_not_silently_solved(batch, read_csv):
-    Path("in.csv").write_text("code,D\na,１０００\nb,3500\nTotal,4500\nSource: sales\n", "utf-8")
+    Path("in.csv").write_text("code,D\na,１０００\nb,3500\nTotal,4900\nSource: sales\n", "utf-8")
     done = batch()
     assert [row["status"] for row in read_csv("out.csv")] == ["optimal"] * 2 + ["error", "optimal"]
     assert "just the base scenario: 5" in done.err

@@ -11,7 +11,12 @@ from pydantic import BaseModel, ValidationError
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import Side
 from fillopt.models.input.keys import full_name, unknown_key
-from fillopt.models.input.materials import MAX_MATERIALS, Material, is_a_list_of_tables
+from fillopt.models.input.materials import (
+    MATERIAL_LIMITS,
+    MAX_MATERIALS,
+    Material,
+    is_a_list_of_tables,
+)
 from fillopt.models.input.schema import (
     KEYS,
     LIMITS,
@@ -29,6 +34,7 @@ OPPOSED = [
     for cap in limits_on(limit.bounds)
     if limit.bounds and (limit.side, LIMITS[cap].side) == (Side.FLOOR, Side.CAP)
 ]
+_NO_LIMIT = " For no limit, leave the key out or its cell empty."
 _RULES = {
     "float_type": "must be a number",
     "literal_error": "must be {expected}",
@@ -131,7 +137,9 @@ def field_problems(error: ValidationError, data: Mapping[str, Any]) -> Iterator[
             rule = _RULES.get(item["type"], "is not valid").format(**item.get("ctx", {}))
             given = item["input"]
             shown = f"{given:.12g}" if isinstance(given, float) else reprlib.repr(given)
-            yield key, f"{key}{entry} {rule}, not {shown}."
+            is_a_limit = place[0] == "limits" or place[-1] in MATERIAL_LIMITS
+            advice = _NO_LIMIT if is_a_limit and shown == "0" else ""
+            yield key, f"{key}{entry} {rule}, not {shown}.{advice}"
 
 
 def joint_problems(data: Mapping[str, Any], faulty: set[str]) -> Iterator[str]:

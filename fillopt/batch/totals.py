@@ -1,0 +1,159 @@
+"""Find the rows of a table that sum other rows, whatever they are called.
+
+A total stands just below its members or just above them. A product's demand may equal the sum of
+its neighbours' by chance, so more must point the same way: the row's name, or its other columns.
+"""
+
+import re
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fillopt.models.fields import Floats
+
+_TOTAL_WORD = re.compile(
+    r"(?i)\b(?:(?:sub-? ?)?tota(?:ls?|le|al)|sum|suma|somme|\w*summe|gesamt\w*|\w*ergebnis)\b|"
+    r"^(?:all|overall)\b|\bresult$|^[*Σ∑]+(?: |$)"
+)
+_COUNT = re.compile(r"[(\[](\d+)(?: \w+)?[)\]]$")  # as in "Jams (2)"
+# A table that sums demand also sums these. It may show the average of any other column.
+SUMMED = ("demand_rate", "setup_cost", "order_cost", "setup_time")
+_EXACT, _ROUNDED = 1e-9, 5e-3  # how near a sum must be: any row's, and one named as a total
+_ROUNDS = 3  # a grand total may show only once the subtotals are out
+_SHORT_TABLE = 100  # rows; in a longer one, some sums come about by chance
+
+
+class Total(NamedTuple):
+    """The rows are counted from 0. One that is not ``sure`` is still planned as a product."""
+
+    members: list[int]
+    sure: bool
+    by_its_place: bool = False  # whether it is sure only because of where its members begin
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """``names`` holds the cells that name each row. In ``values``, NaN is an empty cell."""
+
+    names: list[list[str]]
+    keys: list[str]  # any of SUMMED come first
+    values: Floats
+
+    def name(self, row: int) -> str:
+        return " ".join(filter(None, self.names[row]))
+
+    def has_a_total_word(self, row: int) -> bool:
+        return row in self._worded
+
+    @cached_property
+    def _worded(self) -> set[int]:
+        return {row for row, cells in enumerate(self.names) if any(map(_TOTAL_WORD.search, cells))}
+
+
+def totals_in(sheet: Sheet) -> dict[int, Total]:
+    found: dict[int, Total] = {}
+    down = [row for row, first in enumerate(sheet.values[:, 0]) if first > 0]
+    for _ in range(_ROUNDS):
+        before = len(found)
+        for order in (down, down[::-1]):
+            _totals_after_their_members(sheet, order, found)
+        if len(found) == before:
+            break
+    if 2 * len(_grouped(found)) < len(down):  # so this is no table of groups
+        found |= {row: Total(one.members, False) for row, one in found.items() if one.by_its_place}
+    return found
+
+
+def _grouped(found: dict[int, Total]) -> set[int]:
+    return {k for row, total in found.items() if total.sure for k in (row, *total.members)}
+
+
+def _totals_after_their_members(sheet: Sheet, order: list[int], found: dict[int, Total]) -> None:
+    """Walk the rows in this order, keeping the running sum of those that are products."""
+    products, sums, starts, twins = list[int](), [0.0], {0}, list[tuple[int, int]]()
+    starts |= (
+        {1} if found else set()
+    )  # the first row may be a grand total that is still to be found
+    any_group = False
+    for row in order:
+        value = float(sheet.values[row, 0])
+        if not (row in found and found[row].sure):
+            first = _first_member(sums, value, sheet.has_a_total_word(row))
+            members = products[first:]
+            alone = len(members) == 1
+            if members and (first in starts or not alone):
+                ends = first == 0 and row == order[-1]
+                if total := _judged(sheet, row, members, first in starts, ends):
+                    found[row] = total
+                elif alone and _is_a_copy(sheet, row, members[0]):
+                    twins.append((row, members[0]))
+                    starts.add(len(products) + 1)
+        if row in found and found[row].sure:
+            starts.add(len(products))
+            any_group |= len(found[row].members) > 1 and found[row].members[-1:] == products[-1:]
+        else:
+            products.append(row)
+            sums.append(sums[-1] + value)
+    # A group of one looks like two products that are alike, so it takes a larger group to tell.
+    grouped = _grouped(found)
+    for row, member in twins if any_group else ():
+        if not {row, member} & grouped:
+            found[row] = Total([member], True)
+            grouped |= {row, member}
+
+
+def _first_member(sums: list[float], value: float, named: bool) -> int:
+    """Where the latest products that add up to this value begin, or else beyond them all."""
+    wanted, slack = sums[-1] - value, value * (_ROUNDED if named else _EXACT)
+    place = bisect_left(sums, wanted)
+    nearest = min({max(place - 1, 0), place}, key=lambda k: abs(sums[k] - wanted))
+    return nearest if abs(sums[nearest] - wanted) <= slack else len(sums)
+
+
+def _judged(sheet: Sheet, row: int, members: list[int], at_start: bool, ends: bool) -> Total | None:
+    """The row as the total of these members, whose first column it sums.
+
+    Args:
+        at_start: the members follow another total, or the edge of the table.
+        ends: they are all the products in the table.
+    """
+    marked = _is_marked(sheet, row, members)
+    likely = sheet.keys[0] in SUMMED and (at_start or len(sheet.names) <= _SHORT_TABLE)
+    if not (marked or likely):
+        return None
+    own, theirs = sheet.values[row], sheet.values[members]
+    filled, parts = ~np.isnan(own), np.nan_to_num(theirs)
+    summed = np.isclose(own, parts.sum(axis=0), rtol=_ROUNDED if marked else _EXACT, atol=0)
+    averaged = np.zeros(len(own), bool)
+    for weights in (None, parts[:, 0]):
+        averaged |= np.isclose(own, np.average(theirs, 0, weights), rtol=_ROUNDED, atol=0)
+    if marked and (len(members) > 1 or filled.sum() > 1):
+        return Total(members, bool((summed | averaged | ~filled).all()))
+    averaged &= ~np.isin(sheet.keys, SUMMED)
+    if len(members) == 1 or not (summed | averaged | ~filled).all():
+        return None
+    # Columns that keep in proportion, as in a sweep, are one coincidence and not several.
+    telling = summed & (own > 0)
+    signs = len(np.unique((parts[:, telling] / own[telling]).round(9), axis=1).T)
+    signs += int((~filled & ~np.isnan(theirs).any(axis=0) & np.isin(sheet.keys, SUMMED)).any())
+    signs += ends and len(members) > 2
+    return Total(members, signs + at_start >= 3, by_its_place=signs < 3)
+
+
+def _is_marked(sheet: Sheet, row: int, members: list[int]) -> bool:
+    """Whether its name sets it apart: a word such as "total", its members' count, or a blank."""
+    count = _COUNT.search(sheet.name(row))
+    if sheet.has_a_total_word(row):
+        return not all(map(sheet.has_a_total_word, members))
+    if count and int(count[1]) == len(members):
+        return True
+    blank = (place for place, cell in enumerate(sheet.names[row]) if not cell)
+    return len(members) > 1 and any(all(sheet.names[k][place] for k in members) for place in blank)
+
+
+def _is_a_copy(sheet: Sheet, row: int, other: int) -> bool:
+    own = sheet.values[row]
+    return bool(((own == sheet.values[other]) | np.isnan(own)).all())
