@@ -59,6 +59,16 @@ Group = Annotated[
 Time = Annotated[
     str | None, typer.Option(metavar="NAME", help="A column of times, for the drift per hour.")
 ]
+Count = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|N", help="For a tally or samples' means: how many packs a row stands for."
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Use only these rows. May be repeated."),
+]
 VisibleOnly = Annotated[
     bool, typer.Option("--visible-only", help="Leave out the rows that a workbook hides.")
 ]

@@ -53,6 +53,8 @@ def solve(
     tare: common.Tare = None,
     group: common.Group = None,
     time: common.Time = None,
+    count: common.Count = None,
+    where: common.Where = None,
     decimal: common.DecimalMark = None,
     encoding: common.Encoding = None,
     sheet: common.Sheet = None,
@@ -76,16 +78,17 @@ def solve(
         from fillopt.reports.sigma_range import describe_cases
         from fillopt.weighings.fitting import fit_from
         from fillopt.weighings.planning import solve_weighed
-        from fillopt.weighings.reading import Choice
+        from fillopt.weighings.products import conditions
+        from fillopt.weighings.record import Choice
 
         if "sigma" in map(full_name, changes):
             raise ScenarioError("--weights and --set both give sigma. Keep one.")
-        choice = Choice(column or (), tare, group, time)
+        choice = Choice(column or (), tare, group, time, count, conditions(where or ()))
         fit = fit_from(weights, choice, Reading(decimal, encoding, sheet, visible_only))
         found = solve_weighed(lambda more: load_with(file, changes | more), fit, method, ipopt)
         solution, headline = found.solution, found.weighed.headline
         sigma_range = describe_cases(found)
-    elif any((column, tare, group, time, decimal, encoding, sheet, visible_only)):
+    elif any((column, tare, group, time, count, where, decimal, encoding, sheet, visible_only)):
         raise ScenarioError("--column and the other options for reading a table need --weights.")
     else:
         solution = fillopt.solve(load_with(file, changes), method, ipopt=ipopt, trace=trace)

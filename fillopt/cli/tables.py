@@ -155,6 +155,8 @@ def fit(
     tare: common.Tare = None,
     group: common.Group = None,
     time: common.Time = None,
+    count: common.Count = None,
+    where: common.Where = None,
     plot: Plot = None,
     decimal: common.DecimalMark = None,
     encoding: common.Encoding = None,
@@ -169,10 +171,11 @@ def fit(
     from fillopt.files.table import Reading
     from fillopt.reports.terminal.tables import print_fit
     from fillopt.weighings.fitting import fit_from
-    from fillopt.weighings.reading import Choice
+    from fillopt.weighings.products import conditions
+    from fillopt.weighings.record import Choice
 
     check_output(plot, _PICTURES, [weights])
-    choice = Choice(column or (), tare, group, time)
+    choice = Choice(column or (), tare, group, time, count, conditions(where or ()))
     found = fit_from(weights, choice, Reading(decimal, encoding, sheet, visible_only))
     if plot:
         from fillopt.reports.plots.style import render

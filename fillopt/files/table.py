@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -62,10 +62,14 @@ class Table:
     units: dict[int, str] = field(default_factory=dict)  # from a row under the header
     has_header: bool = True
     subgroups: bool = False  # whether all of its columns are known to be weighings
+    has_hidden_rows: bool = False  # among those that are read
 
     def rows(self) -> Iterator[Row]:
         """Each row that is not blank. A row may be shorter or longer than the header."""
         return islice(self._rows(), self._skip, None)
+
+    def with_rows(self, rows: Source) -> "Table":
+        return replace(self, _rows=rows, _skip=0)
 
     def skip_first_row(self) -> None:
         self._skip += 1
@@ -153,6 +157,7 @@ def _from_workbook(
     if sum(map(bool, scores.values())) > 1:
         table.notes.append(f'the sheet "{choice}" was read. Choose another with --sheet.')
     if hidden := sheets[choice].hidden:
+        table.has_hidden_rows = not reading.visible_only
         table.notes.append(
             f"Left out as hidden: {some_rows(hidden)}."
             if reading.visible_only

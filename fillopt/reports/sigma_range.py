@@ -49,7 +49,7 @@ def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any], cost: float) -> 
             f"{units.money(level['saving'])} {units.per_time}."
             + ("" if fit.groups_differ else " Their differences may be chance, though.")
         )
-    if fit.drift and (drift := cures["with_drift"]):
+    if fit.drift and fit.drifts_steadily and (drift := cures["with_drift"]):
         slope, per = fit.drift["slope"], fit.drift["per"]
         rate = "that per unit of running time"
         if per == "hour" and fit.unit and drift["drift_rate"] is not None:

@@ -32,7 +32,7 @@ from fillopt.scheduling.schedule import schedule_entries
 from fillopt.web.plans import WORKING, headline, sent, the_form, the_solution
 from fillopt.weighings.fitting import fit_from
 from fillopt.weighings.planning import weighed
-from fillopt.weighings.reading import Choice
+from fillopt.weighings.record import Choice
 
 TABLE_SECONDS = 45.0
 routes = Blueprint("files", __name__)

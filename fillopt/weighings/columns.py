@@ -18,7 +18,7 @@ _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?(.+?)\s*[)\]]|(?:\sin\s|
 _WEIGHT = re.compile(r"weigh(?!ing)|\bwt\b|\bnet|gross|mass|volum|gewicht|brutto|poids|peso")
 _NOT_WEIGHT = re.compile(
     r"#|\b(id|no|nr|num|number|index|row|seq|sample|subgroup|batch|lot|serial|code|head|lane|"
-    r"nozzle|machine|shift|year|month|day|hours?|minutes?|seconds?)\b"
+    r"nozzle|machine|shift|sku|article|item|product|year|month|day|hours?|minutes?|seconds?)\b"
 )
 _NEVER_WEIGHT = re.compile(
     r"date|time|datum|zeit|\b(tare|tara|target|nominal|temp\w*|\w*limit)\b|"
@@ -43,6 +43,15 @@ def unit_of(table: Table, place: int) -> Unit | None:
     last = name_and_unit(name)[1]
     texts = [table.units.get(place), *_BRACKETS.findall(name), last if last != "L" else None]
     return next(filter(None, map(material_unit, texts)), None)
+
+
+def plain_name(title: str) -> str:
+    """In lower case and in words, without what stands in brackets."""
+    return _BRACKETS.sub("", re.sub(r"[_.]", " ", title)).lower().strip()
+
+
+def is_named_for_weight(table: Table, place: int) -> bool:
+    return bool(_WEIGHT.search(table.columns[place].lower()) or unit_of(table, place))
 
 
 def gross_note(table: Table, places: list[int]) -> list[str]:
@@ -147,7 +156,7 @@ def _one_product(columns: list[_Candidate]) -> bool:
 
 def _candidate(table: Table, sample: list[list[Any]], place: int) -> _Candidate | None:
     title, cells = table.columns[place], sample[place]
-    name = _BRACKETS.sub("", re.sub(r"[_.]", " ", title)).lower().strip()
+    name = plain_name(title)
     measures = [found for cell in cells if (found := measure_in(cell)) is not None]
     numbers, named = [number for number, _ in measures], bool(_WEIGHT.search(title.lower()))
     if 2 * len(measures) <= len(cells):

@@ -28,7 +28,7 @@ def in_scenario_unit(fit: Fit, scenario: Scenario) -> Fit:
             cause = str(error).partition(". Write")[0]
             raise ScenarioError(f"the weighings are in {fit.unit}: {cause}.") from None
         notes = [*data.notes, f"The weighings were converted from {fit.unit} to {unit.symbol}."]
-        return fit_weighings(replace(data, values=data.values * by, unit=unit.symbol, notes=notes))
+        return fit_weighings(replace(data.scaled(by, unit.symbol), notes=notes))
     return replace(fit, warnings=[*fit.warnings, note])
 
 

@@ -17,7 +17,7 @@ def groups_of(
     column: str, cells: list[Any], used: Places, rows: Places, notes: list[str]
 ) -> tuple[Places, list[str]]:
     """A code for each row that is used, and the names. Case and spaces in a name do not count."""
-    if _written_once(cells):
+    if is_written_once(cells):
         notes.append(f'In "{column}", an empty cell is taken to belong to the group above it.')
         cells = list(accumulate(cells, lambda above, cell: above if is_blank(cell) else cell))
     codes, known, numbers = array("q"), dict[Any, int](), dict[str, int]()
@@ -41,7 +41,7 @@ def groups_of(
     return np.array(codes, int), [next(iter(own)) for own in spellings.values()]
 
 
-def _written_once(cells: list[Any]) -> bool:
+def is_written_once(cells: list[Any]) -> bool:
     """Whether each group is named only in its first row, as on a paper form."""
     blank = [is_blank(cell) for cell in cells]
     if not blank or blank[0] or 2 * sum(blank) < len(blank):

@@ -1,6 +1,6 @@
 """A plan for the line as its weighings show it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -14,6 +14,10 @@ from fillopt.weighings.fitting import Fit
 from fillopt.weighings.uncertainty import SigmaCase, sigma_cases, unit_warning
 
 WithChanges = Callable[[dict[str, Any]], Scenario]
+_WANDERS = (
+    "Warning: The weighings drift by steps, and not steadily. This plan's sigma includes them, but "
+    "it does NOT allow for a drift, so a long run can end far off target."
+)
 
 
 class Weighed(NamedTuple):
@@ -21,14 +25,16 @@ class Weighed(NamedTuple):
 
     Attributes:
         changes: its σ, and its drift if that can be planned for.
-        headline: what must be said before the plan, if the mean drifts.
-        unplanned: whether the plan leaves a drift out.
+        interval: that σ's 95% interval.
+        headline: what must be said before the plan: how the file was read, and how the mean moves.
+        unplanned: the warning, if the plan leaves a drift out.
     """
 
     fit: Fit
     changes: dict[str, Any]
-    headline: str = ""
-    unplanned: bool = False
+    interval: Sequence[float]
+    headline: str
+    unplanned: str = ""
 
 
 def weighed(line: WithChanges, fit: Fit, may_drift: bool = True) -> Weighed:
@@ -40,28 +46,45 @@ def weighed(line: WithChanges, fit: Fit, may_drift: bool = True) -> Weighed:
             "own weighings, and write each sigma in the file."
         )
     fit = in_scenario_unit(fit, scenario)
-    steady = {"sigma": fit.sigma}
-    if not (fit.drift and fit.drifts):
-        return Weighed(fit, steady)
+    if fit.drifts_steadily:
+        return _with_drift(line, scenario, fit, may_drift)
+    if fit.drifts:
+        return _found(fit, fit, _WANDERS)._replace(unplanned=_WANDERS)
+    if not (fit.steps and fit.steps["adjusted"]):
+        return _found(fit, fit, "This plan's sigma includes the steps." if fit.steps else "")
+    return _found(
+        fit,
+        fit.steps,
+        f"This plan uses the sigma between steps, {fit.steps['sigma']:.4g}. If the mean moved by "
+        f"itself and may do so again, use {fit.sigma:.4g}.",
+    )
+
+
+def _found(fit: Fit, scatter: Any, said: str, **more: float) -> Weighed:
+    """``scatter`` gives the σ to plan with, and its interval."""
+    changes, headline = {"sigma": scatter["sigma"], **more}, f"{fit.headline} {said}".strip()
+    return Weighed(fit, changes, scatter["sigma_interval"], headline)
+
+
+def _with_drift(line: WithChanges, scenario: Scenario, fit: Fit, may_drift: bool) -> Weighed:
+    assert fit.drift
     slope = f"{fit.drift['slope']:+.3g} {fit.unit or ''}".strip()
     found = f"The weighings drift by {slope} per {fit.drift['per']}"
     rate = drift_rate(scenario, fit)
     if scenario.numbers().get("drift_rate"):
-        return Weighed(fit, steady, f"{found}. The plan keeps the scenario's own drift_rate.")
+        return _found(fit, fit, f"{found}. The plan keeps the scenario's own drift_rate.")
     remedy = "To plan for it, name their column of times (--time)."
     if fit.drift["per"] == "hour":
         remedy = 'Planning for it takes method "minlp", a unit of time, and no further materials.'
         with suppress(ScenarioError):
-            if (
-                may_drift
-                and rate
-                and line(moving := {"sigma": fit.drift["sigma"], "drift_rate": rate})
-            ):
-                return Weighed(fit, moving, f"{found}, and this plan allows for that.")
+            if may_drift and rate and line({"sigma": fit.drift["sigma"], "drift_rate": rate}):
+                said = f"{found}, and this plan allows for that."
+                return _found(fit, fit.drift, said, drift_rate=rate)
     warning = (
-        f"{found}, and this plan does NOT allow for that, so a long run can end far off target."
+        f"Warning: {found}, and this plan does NOT allow for that, so a long run can end far off "
+        f"target. {remedy}"
     )
-    return Weighed(fit, steady, f"Warning: {warning} {remedy}", unplanned=True)
+    return _found(fit, fit, warning)._replace(unplanned=warning)
 
 
 class WeighedPlan(NamedTuple):
@@ -80,12 +103,10 @@ def solve_weighed(line: WithChanges, fit: Fit, method: str, ipopt: IpoptChoice) 
     found = weighed(line, fit, may_drift=method == "minlp")
     solution, fit = solve(line(found.changes), method, ipopt=ipopt), found.fit
     solution.warnings[:0] = [found.headline] if found.headline else []
-    solution.warnings.extend(fit.warnings + unit_warning(solution, fit.mean))
+    solution.warnings.extend(fit.other_warnings + unit_warning(solution, fit.mean))
     if found.unplanned:
         claim_no_passing(solution)
-    drifting = fit.drift if "drift_rate" in found.changes else None
-    interval = drifting["sigma_interval"] if drifting else fit.sigma_interval
-    return WeighedPlan(solution, found, sigma_cases(solution, interval), cures(solution, fit))
+    return WeighedPlan(solution, found, sigma_cases(solution, found.interval), cures(solution, fit))
 
 
 def claim_no_passing(solution: Solution) -> None:

@@ -1,21 +1,25 @@
-"""Which rows of a table are weighings, and not summaries, settings or unsettled readings."""
+"""Which rows of a table are weighings, and not summaries, an empty belt or unsettled readings."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from fillopt.errors import ScenarioError
 from fillopt.files.balance import BALANCE_COLUMNS
 from fillopt.files.delimited import Row
 from fillopt.files.layout import is_word, some_rows, starts_with_words, summary_label
 from fillopt.files.table import Table
+from fillopt.models.fields import Floats, Mask
 
 _STATISTIC = re.compile(
     r"(?i:mean|average|avg|median|min(imum)?|max(imum)?|range|count|sd|st(d|andard)?\.? ?dev\w*|"
     r"x[- ]?bar|variance|diff|cv|s ?rel|mittelwert|moyenne|[cp]pk?|[ul][sc]l|nominal|target|tol\w*)"
     r"|[xs]"
 )
+_NEAR_ZERO = 0.05  # of a pack's weight
 _STABLE, _UNSETTLED = {"ST", "S S"}, {"US", "S D", "SD", "OL", "?"}  # as balances mark a reading
 _KINDS = {
     mark: kind
@@ -83,3 +87,19 @@ def settled_rows(table: Table) -> Iterator[Row]:
     table.notes += left_out("as gross weights or tares", not_net)
     if seen == {"gross"}:
         table.notes.append("The log marks these as gross weights.")
+
+
+def is_empty_belt(values: Floats) -> Mask:
+    """Which readings are near zero, if the others lie close together and far from it.
+
+    Deviations from a target are near zero too, but they have no such gap.
+    """
+    none, known = np.zeros(values.shape, bool), values[np.isfinite(values)]
+    if len(known) < 4 or not (top := np.quantile(known, 0.95)) > 0:
+        return none
+    packs = known[known > top / 2]
+    level, gaps = np.median(packs), np.diff(np.unique(packs))
+    empty = abs(values) <= _NEAR_ZERO * level
+    close = np.median(abs(packs - level)) < level / 15 and gaps.min(initial=level) < level / 20
+    between = len(known) - len(packs) - empty.sum()
+    return np.asarray(empty) if close and between <= len(packs) / 5 else none

@@ -47,8 +47,10 @@ def test_the_same_forty_weighings(run, name, options, columns):
     assert f'"{columns[0]}"' in run("fit", str(FIELD / name), *options).out
 
 
-def test_hidden_rows_are_read_and_named():
+def test_hidden_rows_are_named_and_left_out_only_if_they_hold_another_product():
     fit = fillopt.fit(FIELD / "filtered_rows.xlsx")
+    assert (fit.n, "hidden rows hold another product" in fit.headline) == (40, True)
+    fit = fillopt.fit(FIELD / "filtered_rows.xlsx", group="product")
     assert (fit.n, "rows 3, 5, 7" in fit.warnings[0]) == (80, True)
 
 

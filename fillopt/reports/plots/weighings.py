@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fillopt.reports.formats import number, printable
+from fillopt.reports.formats import counted, number, printable
 from fillopt.reports.plots.style import BLUE, COLOURS, RED, SKY, finish, new_axes, plain_ticks
 from fillopt.weighings.fitting import Fit
 
@@ -16,7 +16,28 @@ _MARKERS = "os^vDP*"
 
 
 def _weight_label(fit: Fit) -> str:
-    return f"net weight ({fit.unit})" if fit.unit else "net weight"
+    what = "net weight" if fit.source.sizes is None else "sample's mean"
+    return f"{what} ({fit.unit})" if fit.unit else what
+
+
+def draw_histogram(fit: Fit, ax: Axes) -> Axes:
+    """Under the fitted normal. Each bar spans whole steps of the scale, or some would be empty."""
+    weights, step = fit.weights, fit.normality["step"]
+    width = np.ptp(weights) / min(40, max(5, int(len(weights) ** 0.5)))
+    if step:
+        width = step * max(round(width / step), 1)
+    edges = np.arange(weights.min() - (step or 0) / 2, weights.max() + width, width)
+    ax.hist(weights, bins=edges.tolist(), color=SKY, edgecolor="white")
+    fitted = NormalDist(fit.mean, weights.std(ddof=1))
+    reach = 3 * fitted.stdev
+    grid = np.linspace(min(edges[0], fit.mean - reach), max(edges[-1], fit.mean + reach), 200)
+    ax.plot(grid, [fitted.pdf(x) * len(weights) * width for x in grid], color="black")
+    plain_ticks(ax.xaxis)
+    ax.locator_params(axis="x", nbins=4)
+    title = f"n = {fit.n:,}, σ = {number(fit.sigma, 4)}"
+    if fit.source.sizes is None:
+        return finish(ax, title, _weight_label(fit), "weighings")
+    return finish(ax, f"{title} for one pack", _weight_label(fit), "samples")
 
 
 def plot_fit(fit: Fit, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
@@ -25,31 +46,22 @@ def plot_fit(fit: Fit, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
     Takes and returns two axes. Weights are in the units they were read in.
     """
     left, right = axes = new_axes(1, 2) if axes is None else axes
-    weights, fitted = np.sort(fit.weights), NormalDist(fit.mean, fit.sigma)
-    _, edges, _ = left.hist(
-        weights, bins=int(min(40, max(5, fit.n**0.5))), color=SKY, edgecolor="white"
-    )
-    grid = np.linspace(
-        min(weights[0], fit.mean - 3 * fit.sigma), max(weights[-1], fit.mean + 3 * fit.sigma), 200
-    )
-    left.plot(grid, [fitted.pdf(x) * fit.n * (edges[1] - edges[0]) for x in grid], color="black")
-
+    weights, count, spread = np.sort(fit.weights), len(fit.weights), fit.weights.std(ddof=1)
+    draw_histogram(fit, left)
     odd = np.isin(weights, [item["value"] for item in fit.outliers])
     places = np.union1d(
-        np.linspace(0, fit.n - 1, _MOST_DOTS).round().astype(int), np.flatnonzero(odd)[:_MOST_DOTS]
+        np.linspace(0, count - 1, _MOST_DOTS).round().astype(int), np.flatnonzero(odd)[:_MOST_DOTS]
     )
-    scores = np.array([NormalDist().inv_cdf((place + 0.625) / (fit.n + 0.25)) for place in places])
+    scores = np.array([NormalDist().inv_cdf((place + 0.625) / (count + 0.25)) for place in places])
     shown, odd = weights[places], odd[places]
     right.plot(
-        scores, fit.mean + fit.sigma * scores, color="black", linewidth=1, label="fitted normal"
+        scores, fit.mean + spread * scores, color="black", linewidth=1, label="fitted normal"
     )
     right.plot(scores[~odd], shown[~odd], ".", color=BLUE, label="weighings")
     if odd.any():
         right.plot(scores[odd], shown[odd], "x", color=RED, label="suspected outliers")
     right.legend(frameon=False, fontsize=9, loc="upper left")
-    plain_ticks(left.xaxis, right.yaxis)
-    left.locator_params(axis="x", nbins=4)
-    finish(left, f"n = {fit.n:,}, σ = {number(fit.sigma, 4)}", _weight_label(fit), "weighings")
+    plain_ticks(right.yaxis)
     finish(
         right,
         f"Normal plot (p = {fit.normality['p_value']:.2g})",
@@ -60,13 +72,13 @@ def plot_fit(fit: Fit, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
 
 
 def plot_run_chart(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The weighings in order, by group, with any drift and a band of ±3 ``sigma_within``.
+    """The weighings in order, by group, with any drift or steps, and a band of ±3 ``sigma_within``.
 
     Of very many, a seeded sample is drawn. Returns the axes drawn on.
     """
     ax, data = ax or new_axes(), fit.source
     when = data.order + 1.0 if data.hours is None else data.hours
-    shown = np.random.default_rng(0).permutation(fit.n)[:_MOST_DOTS]
+    shown = np.random.default_rng(0).permutation(len(when))[:_MOST_DOTS]
     if data.groups is not None and len(data.group_names) <= len(COLOURS):
         for code, name in enumerate(data.group_names):
             own, label = shown[data.groups[shown] == code], f"group {printable(name)[:20]}"
@@ -74,15 +86,24 @@ def plot_run_chart(fit: Fit, ax: Axes | None = None) -> Axes:
             ax.plot(when[own], data.values[own], _MARKERS[code], **style)  # type: ignore[arg-type]
     else:
         ax.plot(when[shown], data.values[shown], ".", color=BLUE)
-    slope = fit.drift["slope"] if fit.drift and fit.drifts else 0.0
-    ends = np.array([when.min(), when.max()])
-    line, reach = fit.mean + slope * (ends - when.mean()), 3 * fit.sigma_within
-    ax.plot(ends, line, color="black", linewidth=1, label="drift" if slope else "mean")
-    ax.fill_between(ends, line - reach, line + reach, color="0.92", zorder=0, label="±3σ within")
+    slope = fit.drift["slope"] if fit.drift and fit.drifts_steadily else 0.0
+    reach = 3 * fit.sigma_within / data.packs.mean() ** 0.5
+    stages = np.zeros(len(when), int) if fit.stages is None else fit.stages
+    for stage in range(stages.max() + 1):
+        times, values = when[stages == stage], data.values[stages == stage]
+        ends, hide = np.array([times.min(), times.max()]), "_" * bool(stage)
+        line, name = values.mean() + slope * (ends - times.mean()), "drift" if slope else "mean"
+        ax.plot(ends, line, color="black", linewidth=1, label=hide + name)
+        band = line - reach, line + reach
+        ax.fill_between(ends, *band, color="0.92", zorder=0, label=f"{hide}±3σ within")
     ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     plain_ticks(ax.yaxis)
     per = "row" if data.hours is None else "hour"
-    title = f"Run chart: drift of {slope:.3g} per {per}" if slope else "Run chart: no drift found"
+    found = [counted(len(fit.steps["rows"]), "step")] if fit.steps else []
+    found += [f"drift of {slope:.3g} per {per}"] if slope else []
+    title = f"Run chart: {', and '.join(found) or 'no drift found'}"
+    if not data.in_order:
+        title = "A tally does not keep the order of filling"
     return finish(ax, title, f"{per}s from the start", _weight_label(fit))
 
 
@@ -92,4 +113,8 @@ def draw_all(fit: Fit, grid: Any) -> None:
     for ax in grid[1]:
         ax.remove()
     plot_fit(fit, grid[0])
-    plot_run_chart(fit, figure.add_subplot(cells[1, :]))
+    if fit.source.in_order:
+        plot_run_chart(fit, figure.add_subplot(cells[1, :]))
+    else:  # a tally has no run chart
+        for column, ax in enumerate(grid[0]):
+            ax.set_subplotspec(cells[:, column])

@@ -75,11 +75,15 @@ def print_batch(summary: Summary) -> None:
 def print_fit(fit: Fit, plotted: bool) -> None:
     low, high = fit.sigma_interval
     test = fit.normality
+    if fit.headline:
+        say([fit.headline])
+        gap()
     heading(counted(fit.n, "weighing") + columns_read(fit))
     unit = f" {fit.unit}" if fit.unit else ""
     verdict = "consistent with a normal distribution" if test["normal"] else "not normal"
     if test["allows_for_step"]:
         verdict += f", allowing for the scale's step of {test['step']:g}"
+    of_means = "" if fit.source.sizes is None else " of the means"
     outliers = [f"row {item['row']}: {number(item['value'])}" for item in fit.outliers]
     say(
         [
@@ -87,8 +91,9 @@ def print_fit(fit: Fit, plotted: bool) -> None:
             f"sigma: {number(fit.sigma, 4)}{unit} ({fit.confidence:.0%} interval {number(low, 4)} "
             f"to {number(high, 4)})",
             f"sigma within: {number(fit.sigma_within, 4)}{unit}, {fit.within_method}",
+            *([f"sigma between steps: {number(fit.steps['sigma'], 4)}{unit}"] if fit.steps else []),
             f"drift: {_drift(fit, unit)}",
-            f"{test['test']} test: p = {test['p_value']:.2g}, {verdict}",
+            f"{test['test']} test{of_means}: p = {test['p_value']:.2g}, {verdict}",
             f"suspected outliers: {len(outliers) or 'none'}",
         ],
         indent=2,
@@ -103,7 +108,7 @@ def print_fit(fit: Fit, plotted: bool) -> None:
             for group in fit.groups
         ]
         say(_first(lines), indent=2)
-    say(f"Warning: {warning}" for warning in fit.warnings)
+    say(f"Warning: {warning}" for warning in fit.other_warnings)
     if not plotted:
         say(["Add --plot OUT.png for a histogram, a normal plot and a run chart."])
 
