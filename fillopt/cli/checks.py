@@ -14,6 +14,7 @@ from fillopt.files.typeset import TYPESET_SUFFIXES, write_typeset
 if TYPE_CHECKING:
     from fillopt.models.input.scenario import Scenario
 
+_MOST_RANDOM = 100_000  # which take some hours
 _EXTENDED_SHARE = {"base": 0.0, "mixed": 0.5, "extended": 1.0}
 
 
@@ -22,7 +23,8 @@ def validate(
         Path | None, typer.Argument(metavar="[FILE]", help="One scenario to check.")
     ] = None,
     random: Annotated[
-        int | None, typer.Option(metavar="N", help="Check N random scenarios.")
+        int | None,
+        typer.Option(metavar="N", help=f"Check N random scenarios, up to {_MOST_RANDOM:,}."),
     ] = None,
     seed: Annotated[
         int, typer.Option(metavar="S", help="The same seed draws the same scenarios.")
@@ -42,8 +44,11 @@ def validate(
 
     if (file is None) == (random is None):
         raise ScenarioError("give either a scenario file or --random N.")
-    if random is not None and random < 1:
-        raise ScenarioError(f"--random must be at least 1, not {random}.")
+    if random is not None and not 1 <= random <= _MOST_RANDOM:
+        raise ScenarioError(
+            f"--random must be at least 1 and at most the limit of {_MOST_RANDOM:,}, not {random}. "
+            "For more, run it again with another --seed."
+        )
     if kind not in _EXTENDED_SHARE:
         raise ScenarioError(f'--kind must be base, extended or mixed, not "{kind}".')
     if file:

@@ -3,13 +3,14 @@
 import io
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from fillopt import __version__
 from fillopt.cli import checks, line, page, plans, tables
-from fillopt.cli.common import guarded
+from fillopt.cli.common import BAD_INPUT, SOLVER_FAILED, guarded
 from fillopt.files.interrupts import stop_on_sigterm
 from fillopt.reports.terminal.stand_ins import STAND_INS
 
@@ -65,4 +66,21 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=STAND_INS)
     stop_on_sigterm()
-    app(prog_name="fillopt")
+    try:
+        try:
+            app(prog_name="fillopt")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except OSError as error:  # files report their own errors, so this one is most likely a stream's
+        _stop_for(error)
+
+
+def _stop_for(error: OSError) -> None:
+    """Say why nothing more can be printed, unless a reader such as ``head`` has just left."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again at exit
+    if not isinstance(error, BrokenPipeError):
+        where = error.filename or "standard output: cannot be written"
+        with suppress(OSError):
+            print(f"{where}: {error.strerror or error}.", file=sys.stderr)
+    sys.exit(SOLVER_FAILED if isinstance(error, BrokenPipeError) else BAD_INPUT)

@@ -10,24 +10,40 @@ from pathlib import Path
 
 from fillopt.errors import ScenarioError
 
+_LONGEST_STEM = 230  # bytes, which leaves room for a tag within the usual limit of 255
+
 
 def check_output(
     path: Path | None, suffixes: Iterable[str], inputs: Iterable[Path | None] = ()
 ) -> None:
     """Refuse, before any work is done, an output that could not or must not be written."""
-    if path is None:
-        return
-    for source in inputs:
-        if source and source.exists() and path.exists() and path.samefile(source):
-            raise ScenarioError(
-                f"{path}: this is an input file. Choose another name for the output."
-            )
+    try:
+        if path is not None:
+            _check_place(path, suffixes, inputs)
+    except OSError as error:  # a name that is too long, say
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path | None, error: OSError) -> ScenarioError:
+    name = str(path) if len(str(path)) <= 200 else f"{str(path)[:60]}…"
+    return ScenarioError(f"{name}: cannot be written: {error.strerror or error}.")
+
+
+def _check_place(path: Path, suffixes: Iterable[str], inputs: Iterable[Path | None]) -> None:
+    for source in filter(None, inputs):
+        with suppress(OSError):  # one of them is missing, and its reader will say so
+            if path.samefile(source):
+                raise ScenarioError(
+                    f"{path}: this is an input file. Choose another name for the output."
+                )
     if path.is_dir():
         raise ScenarioError(f"{path}: this is a folder. Give a file name.")
     if path.suffix.lower() not in suffixes:
         raise ScenarioError(f"{path}: the name must end in {' or '.join(suffixes)}.")
     if not path.parent.is_dir():
         raise ScenarioError(f"{path}: the folder {path.parent} does not exist.")
+    with suppress(FileNotFoundError):
+        path.stat()
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise ScenarioError(f"{path}: no permission to write here.")
 
@@ -45,7 +61,7 @@ def whole_file(path: Path) -> Iterator[Path]:
     except BaseException as error:
         draft.unlink(missing_ok=True)
         if isinstance(error, OSError):
-            raise ScenarioError(f"{path}: cannot be written: {error.strerror or error}.") from None
+            raise _unwritable(path, error) from None
         raise
     try:
         if target.exists():
@@ -63,7 +79,8 @@ def whole_file(path: Path) -> Iterator[Path]:
 
 def unused_name(path: Path, tag: str) -> Path:
     """A name such as plans.partial.csv that no file has yet, so that nothing is overwritten."""
-    names = (f"{path.stem}.{tag}{f'-{k}' if k > 1 else ''}{path.suffix}" for k in count(1))
+    stem = os.fsencode(path.stem)[:_LONGEST_STEM].decode(errors="ignore")
+    names = (f"{stem}.{tag}{f'-{k}' if k > 1 else ''}{path.suffix}" for k in count(1))
     return next(other for other in map(path.with_name, names) if not other.exists())
 
 

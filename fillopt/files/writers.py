@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import orjson
@@ -102,6 +103,7 @@ def _texts(column: Sequence[Any], mark: str) -> Sequence[str]:
 def _workbook(path: Path) -> Iterator[Write]:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("results")
@@ -133,7 +135,8 @@ def _workbook(path: Path) -> Iterator[Write]:
     except BaseException:
         sheet.close()
         raise
-    book.save(path)
+    with ZipFile(path, "w", ZIP_DEFLATED) as archive:  # book.save leaves it open on a full disk
+        ExcelWriter(book, archive).save()
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:

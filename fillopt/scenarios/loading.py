@@ -4,6 +4,7 @@ import datetime
 import json
 import os
 import re
+import sys
 import tomllib
 from collections import Counter
 from collections.abc import Iterable
@@ -32,8 +33,12 @@ from fillopt.units.numbers import noting_its_point, parse_number, plain_text, ye
 from fillopt.units.quantities import split_quantity
 
 MAX_SCENARIO_FILE = 1_000_000  # bytes
+_DEEPEST = 32  # tables within tables; a scenario needs four
+_TOO_DEEP = "the lists or tables are nested too deeply."
 # A no-break space, as pasted from a web page, is a space wherever it is not within quotes.
-_QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u202f\u2009]""")
+# A string that is never closed ends with its line, so that no text is scanned twice.
+_QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|[\xa0\u202f\u2009]""")
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST}}}")
 
 
 def load(path: str | os.PathLike[str]) -> Scenario:
@@ -68,7 +73,8 @@ def load_base(path: Path | None) -> Base:
 def read_keys(path: Path) -> dict[str, Any]:
     """A scenario file's keys, not yet checked."""
     try:
-        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods") and path.is_file():
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+            check_file(path, sys.maxsize)
             raise ScenarioError("this is a table, not a scenario file. Use fillopt batch for it.")
         check_file(path, MAX_SCENARIO_FILE)
         encoding, _ = detect_encoding(path)
@@ -82,18 +88,27 @@ def read_keys(path: Path) -> dict[str, Any]:
 def parse_keys(text: str, suffix: str) -> dict[str, Any]:
     is_json = suffix == ".json" or text.lstrip().startswith("{")
     text = _QUOTED_OR_SPACE.sub(lambda found: found[1] or " ", text)
+    if _DEEP_KEY.search(_QUOTED_OR_SPACE.sub("q", text)):  # tomllib would take minutes over it
+        raise ScenarioError(_TOO_DEEP)
     try:
         read = partial(json.loads, object_pairs_hook=_unique) if is_json else tomllib.loads
         keys = read(text, parse_float=noting_its_point)
     except ScenarioError:
         raise
     except RecursionError:
-        raise ScenarioError("the lists or tables are nested too deeply.") from None
+        raise ScenarioError(_TOO_DEEP) from None
     except ValueError as error:
         raise ScenarioError(_syntax_problem(text, str(error), is_json)) from None
     if not isinstance(keys, dict):
         raise ScenarioError("a scenario must be one object of keys and values.")
+    if _is_deeper(keys, _DEEPEST):
+        raise ScenarioError(_TOO_DEEP)
     return _unquoted(keys)
+
+
+def _is_deeper(value: object, levels: int) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return levels < 0 or any(_is_deeper(item, levels - 1) for item in inner)
 
 
 def _unquoted(keys: dict[str, Any], section: str = "") -> dict[str, Any]:
@@ -125,7 +140,7 @@ def _syntax_problem(text: str, error: str, is_json: bool) -> str:
     problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
     lines, place = text.split("\n"), re.search(r"\bline (\d+)", error)
     number = min(int(place[1]), len(lines)) if place else len(lines)
-    line = lines[number - 1]
+    line = lines[number - 1].strip()[:200]
     if "overwrite" in error:
         problem = f"a key is given twice {error[error.rfind('(') :]}"
     bare = re.match(r"""\s*"?([\w.]+)"?\s*[=:]\s*([^"'#\[{]*[^"'#\[{,\s])""", line)
@@ -138,7 +153,7 @@ def _syntax_problem(text: str, error: str, is_json: bool) -> str:
         problem = (
             f"line {number}: write numbers with a decimal point and no commas or thousands marks"
         )
-    return f"{problem}: {line.strip()[:80]}" if line.strip() else f"{problem}."
+    return f"{problem}: {line[:80]}" if line else f"{problem}."
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -109,6 +109,8 @@ def canonical_material(given: Mapping[Any, Any]) -> tuple[dict[str, Any], list[s
     if isinstance(keys.get("discount"), BaseModel | Mapping):
         keys["discount"], inner = canonical(dict(keys["discount"]), "discount")
         problems += inner
+    elif keys.pop("discount", None) is not None:
+        problems.append("discount must be a table of keys: kind, breaks and prices.")
     return keys | {"name": name}, [f"{name}: {problem}" for problem in problems]
 
 

@@ -1,5 +1,6 @@
 """What the plots share: colours, axes, and text that stays plain."""
 
+import io
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -82,9 +83,14 @@ def render(
 ) -> None:
     """Draw on fresh axes and save them, with no window and no pyplot state."""
     figure = Figure(figsize=size, layout="constrained")
+    drawn = io.BytesIO()  # Matplotlib's own writer of PDF hides a full disk behind another error
     with warnings.catch_warnings(), rc_context(_FONTS):
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         draw(figure.subplots(grid[0], grid[1]))
         figure.savefig(
-            target, format=kind, dpi=150, metadata={"Date": None} if kind == "svg" else None
+            drawn,
+            format=kind or (target.suffix[1:] if isinstance(target, Path) else None),
+            dpi=150,
+            metadata={"Date": None} if kind == "svg" else None,
         )
+    (target.write_bytes if isinstance(target, Path) else target.write)(drawn.getvalue())
