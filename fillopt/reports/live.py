@@ -14,13 +14,11 @@ from fillopt.reports import advice, present, schedule_words
 from fillopt.reports.formats import Labels, counted, number, printable, tallied
 from fillopt.reports.orders import order_grid
 from fillopt.reports.settings import settings
-from fillopt.reports.sigma_range import columns_read
 from fillopt.scenarios.columns import not_converted
 from fillopt.scheduling.result import Schedule
 from fillopt.solvers.evaluate import evaluate
 from fillopt.solvers.results.solution import Solution
 from fillopt.tolerances import AGREEMENT
-from fillopt.weighings.planning import Weighed
 
 Words = dict[str, Any]
 _ROWS_SHOWN = 200
@@ -90,21 +88,6 @@ def setting_words(best: Solution, mean: float) -> Words:
 
 def _sentence(text: str) -> str:
     return text if "_" in text.partition(" ")[0] else text[:1].upper() + text[1:]
-
-
-def weighing_words(found: Weighed) -> Words:
-    """With the texts that they put in the form."""
-    fit, unit = found.fit, f" {found.fit.unit}" if found.fit.unit else ""
-    fields = {"sigma": f"{found.changes['sigma']:.4g}{unit}"}
-    if fit.drift and "drift_rate" in found.changes:
-        per_hour = f"{fit.drift['slope']:.4g}{unit}/h"
-        fields["drift_rate"] = per_hour if unit else f"{found.changes['drift_rate']:.6g}"
-    summary = (
-        f"{counted(fit.n, 'weighing')}{columns_read(fit)} average {number(fit.mean)}{unit}. "
-        f"sigma is now {fields['sigma']}."
-    )
-    lines = [summary, *filter(None, [found.headline]), *fit.warnings]
-    return {"fields": fields, "lines": lines, "headline": found.headline if found.unplanned else ""}
 
 
 def table_words(summary: Summary, written: Path, units: Labels) -> Words:

@@ -39,16 +39,23 @@ def columns_read(fit: Fit) -> str:
     return names + (f', less "{fit.tare}"' if fit.tare else "")
 
 
+def levelling_sentences(
+    scenario: Scenario, fit: Fit, cures: dict[str, Any], cost: float
+) -> list[str]:
+    units, level = Labels.of(scenario), cures["levelling"]
+    if not level:
+        return []
+    if level["saving"] < 1e-6 * cost:
+        return ["Levelling the heads would save next to nothing."]
+    return [
+        f"Levelling the heads would bring sigma to {level['sigma']:.4g} and save "
+        f"{units.money(level['saving'])} {units.per_time}."
+        + ("" if fit.groups_differ else " Their differences may be chance, though.")
+    ]
+
+
 def _cures(scenario: Scenario, fit: Fit, cures: dict[str, Any], cost: float) -> list[str]:
-    units, said = Labels.of(scenario), []
-    if (level := cures["levelling"]) and level["saving"] < 1e-8 * cost:
-        said.append("Levelling the heads would save next to nothing.")
-    elif level:
-        said.append(
-            f"Levelling the heads would bring sigma to {level['sigma']:.4g} and save "
-            f"{units.money(level['saving'])} {units.per_time}."
-            + ("" if fit.groups_differ else " Their differences may be chance, though.")
-        )
+    units, said = Labels.of(scenario), levelling_sentences(scenario, fit, cures, cost)
     if fit.drift and fit.drifts_steadily and (drift := cures["with_drift"]):
         slope, per = fit.drift["slope"], fit.drift["per"]
         rate = "that per unit of running time"

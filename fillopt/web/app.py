@@ -9,7 +9,7 @@ from werkzeug.exceptions import HTTPException
 from fillopt import __version__
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
 from fillopt.solvers.ipopt.choice import IpoptChoice, using_ipopt
-from fillopt.web import files, layout, plans
+from fillopt.web import controls, files, layout, plans, weighings
 
 MAX_UPLOAD = 20_000_000  # bytes
 _THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?", re.IGNORECASE)
@@ -42,14 +42,20 @@ def create_app(ipopt: IpoptChoice = None) -> Flask:
         app.register_error_handler(kind, _failure)
     app.register_error_handler(HTTPException, _refusal)
     app.add_url_rule("/", view_func=_page)
-    for routes in (plans.routes, files.routes):
+    for routes in (plans.routes, files.routes, weighings.routes):
         app.register_blueprint(routes, url_prefix="/api")
     return app
 
 
 def _page() -> str:
-    groups = {"essentials": layout.essentials(), "folded": layout.folded()}
-    return render_template("index.html", **groups, material=layout.material(), version=__version__)
+    return render_template(
+        "index.html",
+        essentials=layout.essentials(),
+        folded=layout.folded(),
+        material=layout.material(),
+        titles=controls.TITLES,
+        version=__version__,
+    )
 
 
 def _refuse_other_sites() -> None:
@@ -71,6 +77,10 @@ def _failure(error: Exception) -> tuple[Response, int]:
     if form := plans.form_in_hand():
         about = getattr(error, "problems", ()) or getattr(error, "conflict", ())
         body["fields"] = [form.field_of(text) for text in about]
+    if request.endpoint != "plans.solve_json":  # that one gives what the command gives
+        body["message"] = controls.in_page_words(str(body["message"]))
+        if isinstance(error, ScenarioError):
+            body["problems"] = [*map(controls.in_page_words, error.problems)]
     bad_input = isinstance(error, ScenarioError | ArithmeticError)
     return jsonify(body), 422 if isinstance(error, InfeasibleError) else 400 if bad_input else 500
 

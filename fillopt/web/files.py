@@ -14,13 +14,10 @@ from fillopt.batch.table_file import Batch, StoppedError, Summary
 from fillopt.errors import ScenarioError
 from fillopt.files.table import Reading
 from fillopt.files.writers import write_columns
-from fillopt.models.input.flat import with_changes
-from fillopt.models.input.scenario import Scenario
 from fillopt.reports import live, schedule_words
 from fillopt.reports.formats import Labels
 from fillopt.reports.html import picture, report_html
 from fillopt.reports.plots.schedule import plot_schedule
-from fillopt.reports.plots.weighings import plot_run_chart
 from fillopt.reports.schedule_page import schedule_html
 from fillopt.scenarios.base import Base, read_base
 from fillopt.scenarios.forms import Form
@@ -29,10 +26,8 @@ from fillopt.scenarios.rows import as_cells
 from fillopt.scheduling.reading import table_products
 from fillopt.scheduling.result import Schedule
 from fillopt.scheduling.schedule import schedule_entries
+from fillopt.web.controls import Controls, in_page_words
 from fillopt.web.plans import WORKING, headline, sent, the_form, the_solution
-from fillopt.weighings.fitting import fit_from
-from fillopt.weighings.planning import weighed
-from fillopt.weighings.record import Choice
 
 TABLE_SECONDS = 45.0
 routes = Blueprint("files", __name__)
@@ -45,7 +40,7 @@ _KINDS = {
 
 
 @contextmanager
-def _upload() -> Iterator[Path]:
+def upload() -> Iterator[Path]:
     """The file that was sent, under a name of ours. Errors call it by its own."""
     if (file := request.files.get("file")) is None:
         raise ScenarioError("choose a file first.")
@@ -60,13 +55,8 @@ def _upload() -> Iterator[Path]:
             raise ScenarioError(*(x.replace(str(path), name) for x in error.problems)) from None
 
 
-def _option(name: str) -> str | None:
-    options = sent().get("options")
-    return (str(options.get(name) or "").strip() or None) if isinstance(options, dict) else None
-
-
-def _reading() -> Reading:
-    return Reading(_option("decimal"), _option("encoding"), _option("sheet"))
+def controls() -> Controls:
+    return Controls(sent().get("options"))
 
 
 def _download(name: str, content: str | bytes) -> Response:
@@ -76,21 +66,8 @@ def _download(name: str, content: str | bytes) -> Response:
 
 @routes.post("/open")
 def open_scenario() -> dict[str, Any]:
-    with _upload() as path:
+    with upload() as path:
         return Form.of(read_keys(path))._asdict()
-
-
-@routes.post("/weighings")
-def weighings() -> live.Words:
-    keys = the_form().keys()
-    columns = [name.strip() for name in (_option("column") or "").split("|") if name.strip()]
-    choice = Choice(columns, _option("tare"), _option("group"), _option("time"))
-    with _upload() as path:
-        fit = fit_from(path, choice, _reading())
-        found = weighed(lambda changes: Scenario(**with_changes(keys, changes)), fit)
-        return live.weighing_words(found) | {
-            "source": picture(partial(plot_run_chart, found.fit), size=(8, 3))
-        }
 
 
 def _batch(table: Path, base: Base, output: Path, reading: Reading) -> Summary:
@@ -107,25 +84,30 @@ def _batch(table: Path, base: Base, output: Path, reading: Reading) -> Summary:
 
 
 def _schedule(table: Path) -> Schedule:
-    products = table_products(table, read_base(the_form().keys()), _reading())
-    return schedule_entries(*products, TABLE_SECONDS)
+    entries, notes = table_products(table, read_base(the_form().keys()), controls().reading())
+    return schedule_entries(entries, [*map(in_page_words, notes)], TABLE_SECONDS)
 
 
 @routes.post("/table/plans")
 def table_plans() -> live.Words:
     base = read_base(the_form().keys())
-    with _upload() as path:
-        summary = _batch(path, base, written := path.with_name("plans.csv"), _reading())
+    with upload() as path:
+        summary = _batch(path, base, written := path.with_name("plans.csv"), controls().reading())
+        summary.warnings = [*map(in_page_words, summary.warnings)]
         return live.table_words(summary, written, Labels.of_basis(base.basis))
 
 
 @routes.post("/table/schedule")
 def table_schedule() -> live.Words:
-    with _upload() as path:
+    with upload() as path:
         found = _schedule(path)
         size = 9, 1.4 + 0.3 * min(len(found.products), 60)
-        chart = {"source": picture(partial(plot_schedule, found), size=size)} if found.runs else {}
-        return live.line_words(found) | chart
+        charts = (
+            {"The runs in time": picture(partial(plot_schedule, found), size=size)}
+            if found.runs
+            else {}
+        )
+        return live.line_words(found) | {"pictures": charts}
 
 
 @routes.post("/download/line.toml")
@@ -153,14 +135,14 @@ def plan_workbook() -> Response:
 @routes.post("/download/plans.xlsx")
 def plans_workbook() -> Response:
     base = read_base(the_form().keys())
-    with _upload() as path:
-        _batch(path, base, output := path.with_name("plans.xlsx"), _reading())
+    with upload() as path:
+        _batch(path, base, output := path.with_name("plans.xlsx"), controls().reading())
         return _download(output.name, output.read_bytes())
 
 
 @routes.post("/download/runs.xlsx")
 def runs_workbook() -> Response:
-    with _upload() as path:
+    with upload() as path:
         output = path.with_name("runs.xlsx")
         write_columns(output, schedule_words.run_columns(_schedule(path)))
         return _download(output.name, output.read_bytes())
@@ -168,5 +150,5 @@ def runs_workbook() -> Response:
 
 @routes.post("/download/schedule.html")
 def schedule_page() -> Response:
-    with _upload() as path:
+    with upload() as path:
         return _download("schedule.html", schedule_html(_schedule(path)))

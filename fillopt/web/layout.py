@@ -15,6 +15,8 @@ from fillopt.models.input.schema import (
 )
 from fillopt.reports.formats import in_words
 
+_OF_THE_LABEL = {"label_quantity": "Label quantity", "label_rules": "Label rules"}
+
 
 class Field(NamedTuple):
     key: str
@@ -53,17 +55,24 @@ def _fields(section: type[Section], prefix: str = "") -> list[Field]:
 
 def _group(title: str, names: Iterable[str]) -> Group:
     helps = " ".join(SECTIONS[name].__doc__ or "" for name in names)
-    return Group(title, helps, [field for name in names for field in _fields(SECTIONS[name], name)])
+    fields = (field for name in names for field in _fields(SECTIONS[name], name))
+    return Group(title, helps, [field for field in fields if field.key not in _OF_THE_LABEL])
 
 
 def essentials() -> list[Field]:
-    return [field for field in _fields(AllKeys) if field.key in PARAMETERS]
+    """The label leads. Out of sight, an example's label would pass for the user's own."""
+    label = [
+        field._replace(title=_OF_THE_LABEL[field.key])
+        for field in _fields(SECTIONS["label"], "label")
+        if field.key in _OF_THE_LABEL
+    ]
+    return label + [field for field in _fields(AllKeys) if field.key in PARAMETERS]
 
 
 def folded() -> list[Group]:
     others = [field for field in _fields(AllKeys) if field.key not in PARAMETERS]
     return [
-        *(_group(name.capitalize(), [name]) for name in OWN_SECTIONS),
+        *(_group(f"More about the {name}", [name]) for name in OWN_SECTIONS),
         _group("Limits", ["limits"]),
         _group("Discount", ["discount"]),
         _group("Units and working hours", ["units", "calendar"]),

@@ -77,15 +77,19 @@ def _solved(form_as_json: str) -> Solution:
     return solve(Scenario(**Form(*json.loads(form_as_json)).keys()), time_limit=PROOF_SECONDS)
 
 
+def solution_of(form: Form) -> Solution:
+    return _solved(json.dumps(form, sort_keys=True))
+
+
 def the_solution() -> Solution:
     """While one solve is slow, later requests wait. Of one page's, only the last is done."""
-    asked, mine = json.dumps(the_form()), (sent().get("page"), object())
+    form, mine = the_form(), (sent().get("page"), object())
     _newest[request.path] = mine
     with WORKING:
         page, _ = newest = _newest[request.path]
         if newest is not mine and page is not None and page == mine[0]:
             abort(409, "a newer request has taken its place.")
-        solution = _solved(asked)
+        solution = solution_of(form)
     if headline():
         claim_no_passing(solution := deepcopy(solution))
     return solution

@@ -68,6 +68,13 @@ class Fit(Summarised):
         return self.drifts and (self.steps is None or self.steps["drift_between"])
 
     @property
+    def latest_mean(self) -> float:
+        """Since the last step, if there was one."""
+        if self.stages is None or not self.steps:
+            return self.mean
+        return float(self.weights[self.stages == self.stages.max()].mean())
+
+    @property
     def other_warnings(self) -> list[str]:
         """Those that are not part of the ``headline``."""
         return [warning for warning in self.warnings if warning not in self.headline]

@@ -48,6 +48,11 @@ def weighed(line: WithChanges, fit: Fit, may_drift: bool = True) -> Weighed:
     fit = in_scenario_unit(fit, scenario)
     if fit.drifts_steadily:
         return _with_drift(line, scenario, fit, may_drift)
+    return with_no_drift(fit)
+
+
+def with_no_drift(fit: Fit) -> Weighed:
+    """For weighings that show no steady drift. This takes nothing from the scenario."""
     if fit.drifts:
         return _found(fit, fit, _WANDERS)._replace(unplanned=_WANDERS)
     if not (fit.steps and fit.steps["adjusted"]):

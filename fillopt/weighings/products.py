@@ -12,7 +12,7 @@ from fillopt.errors import ScenarioError, some_of
 from fillopt.files.delimited import Row
 from fillopt.files.layout import is_blank
 from fillopt.files.table import Table
-from fillopt.weighings.columns import place_of, plain_name
+from fillopt.weighings.columns import is_named_for_weight, place_of, plain_name
 from fillopt.weighings.groups import is_written_once
 from fillopt.weighings.record import Label, Weighings
 
@@ -120,6 +120,20 @@ def label_columns(table: Table, used: Sequence[int]) -> dict[int, LabelColumn]:
         if 2 * len(set(cells)) <= len(cells) and len(found) < _MOST_COLUMNS:
             found[place] = LabelColumn(cells)
     return found
+
+
+def values_by_column(table: Table) -> dict[str, list[str]]:
+    """What rows could be chosen by."""
+    columns = label_columns(table, used=[])
+    for _, cells in table.rows() if columns else ():
+        for place, column in columns.items():
+            column.append(cells[place] if place < len(cells) else "")
+    labels = {place: column.label() for place, column in columns.items()}
+    return {
+        table.columns[place]: label.names
+        for place, label in labels.items()
+        if label and not is_named_for_weight(table, place)
+    }
 
 
 def check_one_product(data: Weighings, chosen: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from field_tables import FIELD
 
 import fillopt
 from fillopt.models.input.materials import MATERIAL_KEYS
@@ -162,3 +163,52 @@ def test_a_port_in_use_gets_a_clear_message(run):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = run("serve", "--no-browser", "--port", port := taken.getsockname()[1])
     assert (done.code, f"port {port} is in use" in done.err) == (2, True)
+
+
+def test_a_materials_discount_that_is_no_table(client):
+    text = example_text("recipe") + '[[materials]]\nname = "cap"\nper_item = 1\ndiscount = 1\n'
+    answer = upload(client, "open", text.encode(), "line.toml")
+    assert (answer.status_code, "cap: discount must be a table" in answer.text) == (400, True)
+
+
+def test_todays_mean_is_priced_as_the_command_prices_it(client, run):
+    found = upload(
+        client, "weighings", (FIELD / "tally.csv").read_bytes(), **form_of(client, "plant")
+    )
+    Path("jam.toml").write_text(example_text("plant"))
+    priced = run("evaluate", "jam.toml", "--set", "sigma=2.372", "--mean", "502.94", "--json").data
+    assert f"502.94 g costs {priced['saving']:,.2f} EUR" in found.json["today"]["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("path", "content"),
+    [
+        ("weighings", b"a,b\n1.5,2.5\n1.7,2.1\n1.2,2.9\n"),
+        ("weighings", b"gross,tare\n701.5,200\n702,201\n704,200.5\n"),
+        ("weighings", b"453,2\n453,7\n454,1\n"),
+        ("weighings", (FIELD / "drifting.csv").read_bytes()),
+        ("weighings", (FIELD / "two_articles.csv").read_bytes()),
+        ("weighings", b"mean,range\n501,5\n503,6\n502,4\n"),
+        ("table/plans", (FIELD / "table.xls").read_bytes()[:9]),
+        ("table/plans", "name;sigma\nKonfitüre;2,5\n".encode("cp1252")),
+        ("table/schedule", "name;sigma\nKonfitüre;2,5\n".encode("cp1252")),
+    ],
+    ids=range(9),
+)
+def test_the_page_never_speaks_of_flags(client, path, content):
+    said = upload(client, path, content, **form_of(client, "plant")).json
+    said.pop("pictures", None)
+    assert "--" not in str(said)
+
+
+def test_a_limit_just_above_the_label_draws_a_warning_everywhere(client, run, read_csv):
+    Path("t.csv").write_text("name,D,lower_limit\nat,4e6,0.5 kg\nabove,4e6,501 g\n")
+    base, words = FIELD / "base.toml", "is above the label's quantity"
+    run("batch", "t.csv", "--base", base, "-o", "o.csv")
+    assert [words in row["warnings"] for row in read_csv("o.csv")] == [False, True]
+    assert f"above: lower_limit (501) {words}" in run("schedule", "t.csv", "--base", base).out
+    assert words in run("solve", base, "--set", "L=501").out
+    assert words in run("evaluate", base, "--set", "L=501", "--mean", "510").out
+    assert words in str(
+        client.post("/api/plan", json=form_of(client, "plant", lower_limit="501")).json
+    )

@@ -1,13 +1,16 @@
 """The page in a real Chromium, served by the command."""
 
 import os
+import random
 import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from field_tables import FIELD
 
 pytestmark = pytest.mark.browser
 ROOT = Path(__file__).parents[2]
@@ -172,3 +175,59 @@ def test_at_a_phones_width(page):
     page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     page.wait_for_selector("#plot-fill:not(.stale)", timeout=60_000)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_another_product_typed_over_the_jam_cannot_hide_its_label(page):
+    assert page.is_visible("#label_quantity") and page.is_visible("#label_rules")
+    shows(page, "summary:has-text('Limits')", "Setup time: 45 min")
+    page.fill("#lower_limit", "515 g")
+    shows(page, "#warnings", "is above the label's quantity (500)")
+    page.fill("#label_quantity", "530 g")
+    shows(page, "#instructions", "Set the filler to 530 g")
+    assert "above the label" not in page.inner_text("#warnings")
+    page.click("[data-example=recipe]")
+    shows(page, "#recipe > summary", "Per item: 1")
+
+
+def test_an_empty_start(page):
+    page.click("#empty")
+    shows(page, "#problem", "Type your line into the form")
+    assert page.is_hidden("#plan") and not "".join(page.locator(".count").all_inner_texts())
+    page.set_input_files("#weighings-file", FIELD / "tally.csv")
+    shows(page, "#weighings .outcome", "read as a tally")
+    shows(page, "#problem", "Still to fill in")
+    assert page.input_value("#sigma") == "2.372 g" and not page.query_selector("[aria-invalid]")
+    typed = tomllib.loads((FIELD / "base.toml").read_text())
+    for key in typed.keys() - {"units", "calendar", "label", "sigma"}:
+        page.fill(f"#{key}", str(typed[key]))
+    page.fill("#label_quantity", "530 g")
+    page.select_option("#label_rules", "EU")
+    shows(page, "#instructions", "Set the filler to 530 g")
+    page.click("#undo")
+    shows(page, "#title", "Strawberry jam")
+
+
+def test_weighings_by_the_pages_own_controls(page, folder):
+    rng = random.Random(0)
+    rows = [
+        f"{name},{head},{rng.gauss(level + 2 * head, 2):.1f},{rng.gauss(20, 1):.1f}"
+        for name, level in (("Plum 500", 500), (SCRIPT.replace('"', ""), 340))
+        for head in [1, 2, 3] * 20
+    ]
+    Path("log.csv").write_text("\n".join(["article,head,net (g),lid (g)", *rows]))
+    page.set_input_files("#weighings-file", "log.csv")
+    shows(page, "#weighings .outcome", "Which one? Say with “Weights”")
+    page.check("#weighings-column [value='net (g)']")
+    shows(page, "#weighings .outcome", "Which one? Say with “Rows to use”")
+    page.select_option("#weighings-where", label="article: Plum 500")
+    shows(page, "#weighings .outcome", "60 weighings")
+    page.select_option("#weighings-group", "head")
+    shows(page, "#weighings .outcome", "The heads differ")
+    assert page.locator("#weighings tbody tr").count() == 3
+    shows(page, "#today", "more than the best")
+    assert page.is_visible("img[alt='A histogram of the weighings']")
+    assert not re.search("--[a-z]", page.inner_text("body"))
+
+    page.set_input_files("#weighings-file", FIELD / "adjusted_once.csv")
+    shows(page, "#today", "Today's mean since the last step: 501.05 g")
+    assert page.input_value("#sigma") == "1.343 g" and not page.input_value("#weighings-group")

@@ -34,6 +34,7 @@ def draw_histogram(fit: Fit, ax: Axes) -> Axes:
     ax.plot(grid, [fitted.pdf(x) * len(weights) * width for x in grid], color="black")
     plain_ticks(ax.xaxis)
     ax.locator_params(axis="x", nbins=4)
+    ax.locator_params(axis="y", integer=True)
     title = f"n = {fit.n:,}, σ = {number(fit.sigma, 4)}"
     if fit.source.sizes is None:
         return finish(ax, title, _weight_label(fit), "weighings")

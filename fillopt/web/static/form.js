@@ -21,7 +21,7 @@ export function setField(input, text = "") {
 export function show({ fields, materials }) {
   for (const input of $$("#fields [name]")) setField(input, fields[input.name]);
   $("#materials").replaceChildren(...materials.map(materialFields));
-  count();
+  showValues();
 }
 
 function materialFields(texts, place) {
@@ -35,14 +35,23 @@ function materialFields(texts, place) {
   return part;
 }
 
-// A folded group says how much is set in it.
-export function count() {
-  for (const group of $$("#line details")) {
-    const set = group.id === "recipe" ? $$("fieldset", group) : Object.keys(textsIn(group));
-    $(".count", group).textContent = set.length ? `${set.length} set` : "";
-  }
+// Such as "Setup time: 45 min · Order multiple: 1 t".
+function valuesIn(part) {
+  const isSet = (input) => (input.type === "checkbox" ? input.checked : input.value);
+  return $$("input, select", part).filter((input) => isSet(input) && input.name !== "name").map((input) => {
+    const title = [...input.labels[0].childNodes].find((node) => node.nodeType === Node.TEXT_NODE).data.trim();
+    return input.type === "checkbox" ? title : `${title}: ${input.value}`;
+  }).join(" · ");
+}
+
+// A folded group shows the values that are set in it, so that none can act unseen.
+export function showValues() {
   for (const part of $$("#materials fieldset")) {
     $("legend", part).textContent = $("[name=name]", part).value || "Material";
+  }
+  const materials = $$("#materials fieldset").map((part) => `${$("legend", part).textContent} (${valuesIn(part)})`);
+  for (const group of $$("details")) {
+    $(".count", group).textContent = group.id === "recipe" ? materials.join("\n") : valuesIn(group);
   }
 }
 

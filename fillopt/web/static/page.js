@@ -1,5 +1,6 @@
 // What each control does, and what a reload keeps.
 
+import { forgetColumns, offerColumns, optionsIn } from "./controls.js";
 import { $, $$, each, make, say, table } from "./dom.js";
 import * as form from "./form.js";
 import * as plan from "./plan.js";
@@ -11,11 +12,9 @@ let weighed = {}; // what weighings have put in the form, and their warning of a
 let before = null, typing;
 
 const state = () => ({ ...form.read(), headline: weighed.headline });
-const optionsIn = (card) => Object.fromEntries($$("[data-option]", card).map((x) => [x.dataset.option, x.value]));
 
 function keep() {
-  const options = Object.fromEntries($$("[data-option]").map((input) => [input.id, input.value]));
-  const saved = JSON.stringify({ ...form.read(), weighed, options });
+  const saved = JSON.stringify({ ...form.read(), weighed });
   // The tab's own copy comes first, so that two tabs can hold two lines.
   for (const store of ["sessionStorage", "localStorage"]) {
     try { window[store].setItem("fillopt", saved); } catch { /* storage may be switched off */ }
@@ -23,11 +22,11 @@ function keep() {
 }
 
 function changed(wait = 0) {
-  form.count();
+  form.showValues();
   keep();
   plan.outdate();
   cancel("start");
-  for (const part of $$("#products .outcome")) part.classList.add("stale");
+  for (const part of $$("#products .outcome, #today")) part.classList.add("stale");
   clearTimeout(typing);
   typing = setTimeout(() => plan.solve(state()), wait);
 }
@@ -35,29 +34,33 @@ function changed(wait = 0) {
 function load(saved) {
   weighed = saved.weighed ?? {};
   form.show(saved);
-  for (const [id, text] of Object.entries(saved.options ?? {})) document.getElementById(id).value = text;
   changed();
+}
+
+function begin(texts) {
+  before = { ...form.read(), weighed };
+  $("#undo").hidden = !Object.keys(before.fields).length;
+  say($("#notice"), "");
+  $("#weighings .outcome").replaceChildren();
+  load(texts);
 }
 
 async function start(path, file) {
   try {
     const texts = await ask("start", path, file && {}, file);
-    if (!texts) return;
-    before = { ...form.read(), weighed };
-    $("#undo").hidden = !Object.keys(before.fields).length;
-    say($("#notice"), "");
-    $("#weighings .outcome").replaceChildren();
-    load(texts);
+    if (texts) begin(texts);
   } catch (failure) {
     say($("#notice"), failure.message);
   }
 }
 
-function takeWeighings(words) {
+function takeWeighings(words, outcome) {
   if (weighed.fields?.drift_rate === $("#drift_rate").value) $("#drift_rate").value = "";
   for (const [key, text] of Object.entries(words.fields)) form.setField(document.getElementById(key), text);
   weighed = { fields: words.fields, headline: words.headline };
   changed();
+  const today = make("div", "", make("p", "note", words.today.verdict), ...each("p", words.today.broken, "note bad"));
+  $("ul", outcome).after(Object.assign(today, { id: "today" }));
 }
 
 async function send(card, path) {
@@ -71,13 +74,27 @@ async function send(card, path) {
     if (!words) return;
     outcome.replaceChildren(make("ul", "", ...each("li", words.lines)));
     if (words.grid) outcome.append(Object.assign(make("div", "scroll", table(words.grid)), { tabIndex: 0 }));
-    if (words.source) outcome.append(Object.assign(new Image(), { src: words.source, alt: "A chart of the above" }));
+    const pictures = Object.entries(words.pictures ?? {}).map(([alt, src]) => Object.assign(new Image(), { src, alt }));
+    outcome.append(make("div", "plots", ...pictures));
     for (const part of $$("[data-for]", card)) part.hidden = part.dataset.for !== path;
-    if (words.fields) takeWeighings(words);
+    if (words.fields) takeWeighings(words, outcome);
   } catch (failure) {
     outcome.replaceChildren(make("div", "note bad", ...each("p", failure.body?.problems ?? [failure.message])));
-    if (/--[a-z]/.test(failure.message)) $("details", card).open = true;
+    const folded = $$("details label", card).map((label) => label.textContent.trim().split(" ")[0]);
+    if (folded.some((title) => failure.message.includes(`“${title}`))) $("details", card).open = true;
   }
+}
+
+// A file that cannot be read offers no columns. Reading its weighings then says why.
+async function readAgain(card, withColumns) {
+  if (!files.has(card)) return;
+  if (card.id === "weighings" && withColumns) {
+    const found = await ask(card.id, "weighings/columns", { options: optionsIn(card) }, files.get(card))
+      .catch(() => ({ columns: [], values: {} }));
+    if (!found) return;
+    offerColumns(found);
+  }
+  send(card, $("[data-send]", card).dataset.send);
 }
 
 function take(card, file) {
@@ -85,7 +102,8 @@ function take(card, file) {
   files.set(card, file);
   $(".chosen", card).textContent = file.name;
   for (const button of $$("[data-send]", card)) button.hidden = false;
-  send(card, $("[data-send]", card).dataset.send);
+  if (card.id === "weighings") forgetColumns();
+  readAgain(card, true);
 }
 
 async function download(button) {
@@ -136,13 +154,15 @@ $("#materials").addEventListener("click", ({ target }) => {
   changeMaterials((materials) => materials.splice(place, 1));
   $("#add-material").focus();
 });
+$("#empty").addEventListener("click", () => { begin({ fields: {}, materials: [] }); $("#name").focus(); });
+$("#weighings-columns").addEventListener("change", () => readAgain($("#weighings"), false));
 $("#undo").addEventListener("click", () => { $("#undo").hidden = true; load(before); });
 $("#open").addEventListener("change", ({ target }) => { const file = chosen(target); if (file) start("open", file); });
 for (const button of $$("[data-example]")) button.addEventListener("click", () => start(`example/${button.dataset.example}`));
 for (const button of $$("[data-download]")) button.addEventListener("click", () => download(button));
 for (const card of $$(".drop")) {
   $("[type=file]", card).addEventListener("change", ({ target }) => take(card, chosen(target)));
-  $("details", card).addEventListener("input", keep);
+  $("details", card).addEventListener("change", () => { form.showValues(); readAgain(card, true); });
   for (const button of $$("[data-send]", card)) button.addEventListener("click", () => send(card, button.dataset.send));
   card.addEventListener("dragover", () => card.classList.add("over"));
   card.addEventListener("dragleave", () => card.classList.remove("over"));

@@ -19,6 +19,7 @@ export function outdate() {
 
 export async function solve(state) {
   outdate();
+  if (!Object.keys(state.fields).length && !state.materials.length) return showEmpty();
   showProgress();
   try {
     const words = await ask("plan", "plan", state);
@@ -31,6 +32,19 @@ export async function solve(state) {
   }
   clearInterval(clock);
   $("#progress").hidden = true;
+}
+
+function showEmpty() {
+  clearInterval(clock);
+  markErrors();
+  $("#plan").hidden = $("#progress").hidden = $("#glance").hidden = true;
+  showNote(false, "Type your line into the form.", ["The plan appears here once each value under “Your line” is in. The label may stay empty if the packs have none."]);
+}
+
+function showNote(bad, title, sentences) {
+  $("#problem").replaceChildren(make("p", "", make("strong", "", title)), ...each("p", sentences));
+  $("#problem").classList.toggle("bad", bad);
+  $("#problem").hidden = false;
 }
 
 function showProgress() {
@@ -47,11 +61,13 @@ function showProgress() {
 
 function showProblem({ status, message, problems = [message], fields = [] }) {
   const infeasible = status === "infeasible";
-  const title = infeasible ? "No plan keeps to these limits." : "There is something to mend.";
-  markErrors(fields, infeasible ? fields.map(() => "This is part of the conflict.") : problems);
-  const sentences = problems.map((text) => (/^\S*[_.]/.test(text) ? text : text[0].toUpperCase() + text.slice(1)));
-  $("#problem").replaceChildren(make("p", "", make("strong", "", title)), ...each("p", sentences));
-  $("#problem").hidden = false;
+  // Until a form has given a plan, an empty field is no mistake. Nor is a unit that waits for one.
+  const missing = problems.filter((text) => text.includes(" is missing"));
+  const unfinished = $("#plan").hidden && missing.length && problems.every((text) => / is missing|\[units\] is not given/.test(text));
+  const title = infeasible ? "No plan keeps to these limits." : unfinished ? "Still to fill in:" : "There is something to mend.";
+  markErrors(unfinished ? [] : fields, infeasible ? fields.map(() => "This is part of the conflict.") : problems);
+  const sentences = (unfinished ? missing : problems).map((text) => (/^\S*[_.]/.test(text) ? text : text[0].toUpperCase() + text.slice(1)));
+  showNote(!unfinished, title, sentences);
   say($("#status"), "Out of date");
   $("#status").classList.remove("proven");
   say($("#glance"), title);

@@ -29,7 +29,7 @@ _ERRORS = (
 _SMALLEST_PACK, _LARGEST_PACK = 5, {"EU": 10_000, "DE": 10_000, "UK": 25_000}
 SHARE_BELOW_T1, _SHARE_BELOW_T2 = {"EU": 0.025, "UK": 0.025, "DE": 0.02}, 1e-4
 _OF_A_LAW = ("max_allowable_variation", "max_share_below_t1", "max_share_below_t2")
-HIGH_LIMIT = 1.05  # times the label's quantity; a higher lower_limit is probably another product's
+HIGH_LIMIT = 1 + 1e-9  # times the label's quantity; converting a unit may round it by less
 
 
 def _whole(count: float) -> float:
@@ -182,6 +182,6 @@ def derived_limit_note(rule: str, weight: float) -> str:
 
 def high_limit_warning(limit: float, quantity: float) -> str:
     return (
-        f"lower_limit ({limit:g}) is well above the label's quantity ({quantity:g}), so full "
+        f"lower_limit ({limit:g}) is above the label's quantity ({quantity:g}), so full "
         "packs are rejected. Is it another product's?"
     )
