@@ -158,7 +158,7 @@ def test_arrays_agree_with_single_solves_under_labels_floors_and_caps():
 
 def test_a_reject_limit_left_over_from_a_larger_pack_draws_a_warning():
     rows = fillopt.solve_many(pd.DataFrame({"label_quantity": [500, 485, 250]}), base=LINE)
-    assert ["above the label the label" in text for text in rows.warnings] == [False, False, True]
+    assert ["above the label" in text for text in rows.warnings] == [False, False, True]
     assert rows.warnings[2] in fillopt.solve(LINE.replace(label_quantity=250)).warnings
 
 
