@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fillopt.batch.totals import SUMMED, Sheet, totals_in
+from fillopt.batch.totals import SHORT_TABLE, SUMMED, Sheet, totals_in
 from fillopt.errors import some_of
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
@@ -28,7 +28,8 @@ class Survey:
 
     def left_out(self) -> list[str]:
         named = some_of([*self.totals.values()], 50)
-        return [f"Rows that sum other rows are left out: {named}."] if self.totals else []
+        said = f"Rows that sum the rows next to them are left out: {named}."
+        return [f"{said} If one is a product, move it."] if self.totals else []
 
 
 def name_places(size: int, used: Sequence[int]) -> list[int]:
@@ -41,7 +42,7 @@ def survey(
 ) -> Survey:
     """``labels`` are what messages call the rows, and ``names`` are the columns that name them."""
     found = Survey()
-    if not names:
+    if not names and len(labels) > SHORT_TABLE:
         return found
     texts = [
         ["" if is_blank(column[row]) else str(column[row]).strip() for column in names]
@@ -62,9 +63,10 @@ def _note_totals(found: Survey, labels: Cells, sheet: Sheet) -> None:
             continue
         name = f'"{sheet.name(row)[:40]}"' if sheet.name(row) else "no name"
         said = f"row {labels[row]} ({name})"
-        if row in totals and totals[row].sure:
+        sure = row in totals and totals[row].sure
+        if sure and sheet.names[row]:
             found.totals[row] = said
-        elif row in totals:
+        elif sure or (row in totals and sheet.names[row]):  # with no names it may be a study's grid
             ends = labels[min(totals[row].members)], labels[max(totals[row].members)]
             span = f"row {ends[0]}" if ends[0] == ends[1] else f"rows {ends[0]} to {ends[1]}"
             doubts.append(f"{said} has the {sheet.keys[0]} of {span} together")

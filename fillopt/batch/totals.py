@@ -16,14 +16,14 @@ from fillopt.models.fields import Floats
 
 _TOTAL_WORD = re.compile(
     r"(?i)\b(?:(?:sub-? ?)?tota(?:ls?|le|al)|sum|suma|somme|\w*summe|gesamt\w*|\w*ergebnis)\b|"
-    r"^(?:all|overall)\b|\bresult$|^[*Σ∑]+(?: |$)"
+    r"^(?:all|overall)(?: (?:products|items|skus|articles))?$|\bresult$|^[*Σ∑]+(?: |$)"
 )
-_COUNT = re.compile(r"[(\[](\d+)(?: \w+)?[)\]]$")  # as in "Jams (2)"
+_COUNT = re.compile(r"[(\[](\d+)(?: (?:items?|products?|skus?|rows?))?[)\]]$")  # as in "Jams (2)"
 # A table that sums demand also sums these. It may show the average of any other column.
 SUMMED = ("demand_rate", "setup_cost", "order_cost", "setup_time")
 _EXACT, _ROUNDED = 1e-9, 5e-3  # how near a sum must be: any row's, and one named as a total
 _ROUNDS = 3  # a grand total may show only once the subtotals are out
-_SHORT_TABLE = 100  # rows; in a longer one, some sums come about by chance
+SHORT_TABLE = 100  # rows; in a longer one, some sums come about by chance
 
 
 class Total(NamedTuple):
@@ -56,15 +56,24 @@ class Sheet:
 def totals_in(sheet: Sheet) -> dict[int, Total]:
     found: dict[int, Total] = {}
     down = [row for row, first in enumerate(sheet.values[:, 0]) if first > 0]
+    _search(sheet, down, found)
+    doubted = {row: Total(one.members, True) for row, one in found.items() if not one.sure}
+    rows = [k for row, one in doubted.items() for k in (row, *one.members)]
+    if len(doubted) > 1 and len(rows) == len(set(rows)) >= len(down) - 1:
+        found |= doubted  # groups that take up the whole table are no coincidence
+        _search(sheet, down, found)
+    if 2 * len(_grouped(found)) < len(down):  # so this is no table of groups
+        found |= {row: Total(one.members, False) for row, one in found.items() if one.by_its_place}
+    return found
+
+
+def _search(sheet: Sheet, down: list[int], found: dict[int, Total]) -> None:
     for _ in range(_ROUNDS):
         before = len(found)
         for order in (down, down[::-1]):
             _totals_after_their_members(sheet, order, found)
         if len(found) == before:
             break
-    if 2 * len(_grouped(found)) < len(down):  # so this is no table of groups
-        found |= {row: Total(one.members, False) for row, one in found.items() if one.by_its_place}
-    return found
 
 
 def _grouped(found: dict[int, Total]) -> set[int]:
@@ -121,7 +130,7 @@ def _judged(sheet: Sheet, row: int, members: list[int], at_start: bool, ends: bo
         ends: they are all the products in the table.
     """
     marked = _is_marked(sheet, row, members)
-    likely = sheet.keys[0] in SUMMED and (at_start or len(sheet.names) <= _SHORT_TABLE)
+    likely = sheet.keys[0] in SUMMED and (at_start or len(sheet.names) <= SHORT_TABLE)
     if not (marked or likely):
         return None
     own, theirs = sheet.values[row], sheet.values[members]
@@ -130,6 +139,8 @@ def _judged(sheet: Sheet, row: int, members: list[int], at_start: bool, ends: bo
     averaged = np.zeros(len(own), bool)
     for weights in (None, parts[:, 0]):
         averaged |= np.isclose(own, np.average(theirs, 0, weights), rtol=_ROUNDED, atol=0)
+    extreme = (own == parts.min(axis=0)) | (own == parts.max(axis=0))
+    averaged |= extreme & marked & ~np.isin(sheet.keys, SUMMED)
     if marked and (len(members) > 1 or filled.sum() > 1):
         return Total(members, bool((summed | averaged | ~filled).all()))
     averaged &= ~np.isin(sheet.keys, SUMMED)
@@ -139,7 +150,8 @@ def _judged(sheet: Sheet, row: int, members: list[int], at_start: bool, ends: bo
     telling = summed & (own > 0)
     signs = len(np.unique((parts[:, telling] / own[telling]).round(9), axis=1).T)
     signs += int((~filled & ~np.isnan(theirs).any(axis=0) & np.isin(sheet.keys, SUMMED)).any())
-    signs += ends and len(members) > 2
+    digits = len(f"{own[0]:.9e}".partition("e")[0].replace(".", "").rstrip("0"))
+    signs += ends and len(members) > 2 and digits > 2  # 6 = 3 + 2 + 1 may well be chance
     return Total(members, signs + at_start >= 3, by_its_place=signs < 3)
 
 
@@ -150,8 +162,8 @@ def _is_marked(sheet: Sheet, row: int, members: list[int]) -> bool:
         return not all(map(sheet.has_a_total_word, members))
     if count and int(count[1]) == len(members):
         return True
-    blank = (place for place, cell in enumerate(sheet.names[row]) if not cell)
-    return len(members) > 1 and any(all(sheet.names[k][place] for k in members) for place in blank)
+    unnamed = sheet.names[row][-1:] == [""] and all(sheet.names[k][-1] for k in members)
+    return unnamed and len(members) > 1
 
 
 def _is_a_copy(sheet: Sheet, row: int, other: int) -> bool:

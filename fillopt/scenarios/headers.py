@@ -18,6 +18,7 @@ _SPELLINGS |= {symbol: key for symbol, key in SYMBOLS.items() if len(symbol) > 1
 _SPELLINGS["maxutilisation"] = "max_utilization"
 _MATERIAL_SPELLINGS = {key.replace("_", ""): key for key in MATERIAL_KEYS}
 _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_PIVOTED = re.compile(r"(?i)(?:sum|average) of (.{1,200})")  # as a pivot table names a column
 _SIGN = re.compile(r"[%€$£¥₹/]")
 _REMARK = re.compile(rf"(?i)(?:[\W_]|(?:19|20)\d\d|\b(?:{REMARKS})\b)*")
 
@@ -55,6 +56,8 @@ def heading_of(header: str) -> Heading:
         rest = f"{name[cut.end() :]} {unit}".replace("_", " ").strip()
         if key and not _SIGN.search(name[: cut.start()]) and _ends_in_a_unit(key, rest):
             return Heading(key, rest, exact=key == _key(name))
+    if (summed := _PIVOTED.fullmatch(header.strip())) and key_of(summed[1]):
+        return heading_of(summed[1])._replace(exact=False)
     if sign and (key := _key(name)):  # the sign leads, as in "% holding rate"
         return Heading(key, under_header(sign[0], unit) if sign[0] != "/" else unit)
     return Heading()

@@ -10,16 +10,22 @@ from fillopt.files.layout import is_blank, is_missing
 from fillopt.files.notation import Notation
 from fillopt.models.fields import Key
 from fillopt.models.input.conversion import counted, currencies_in, factor_for
+from fillopt.models.input.keys import plant_word
 from fillopt.models.input.materials import declaration_of, is_a_list, is_numeric
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.headers import key_of, unit_in
 from fillopt.units.names import currency_named, same_currency, unit_named
-from fillopt.units.parts import UnitError, known_parts, sides_of, under_header
+from fillopt.units.parts import Part, UnitError, is_a_unit, known_parts, sides_of, under_header
 from fillopt.units.quantities import NeedsMoreError
 
 _PRICE_UNIT = re.compile(r"(?:(.+) )?(?:pric(?:e|ing) (?:unit|per|qty)|preiseinheit)|per|pe")
 _UNIT = re.compile(r"(?:(.+) )?(?:units? of measure|uo?m|u m|units?|einheit)|b?un|me|oun")
-_CURRENCY = re.compile(r"(?:.+ )?(?:currency(?: code)?|curr|crcy|ccy|währung|devise)")
+_SURELY_A_UNIT = re.compile(r"(?:.+ )?(?:units? of measure|uom)|bun|me|oun")  # and no department
+_FOR_STOCK = ("base", "order", "purchase", "purchasing", "stock", "sales", "quantity", "qty")
+_CURRENCY = re.compile(
+    r"(?!sales|selling|customer)(?:.+ )?(?:currency(?: code)?|curr|crcy|ccy|währung|devise)"
+)
+_OF_ONE_PACK = ("mg", "g", "oz", "ml", "cl", "fl oz")  # nobody counts demand in these
 _COUNT = re.compile(r"(?i)(?:per\b|/)?\s*([\d.,' ]*)(.*)", re.S)
 Cells = Sequence[Any]
 
@@ -85,18 +91,21 @@ class UnitColumns:
     def unit_for(self, key: str, unit: str, currency: str = "") -> str:
         """What a unit means beside this key: kg is per kg for a price, and kg a year for demand."""
         declared, header, _ = self.beside[key]
-        if not unit or len(sides_of(unit)) > 1 or currency_named(unit):
+        part = next(iter(known_parts(unit)), Part("items"))
+        if not unit or len(sides_of(unit)) > 1 or part.kind == "money":
             return unit or currency
         if key in self.money:
             return f"{currency or header} per {unit}".strip()
         if (declared.unit or "").endswith("per {time}") and len(sides_of(header)) == 1:
-            return f"{unit}/{self.base.basis.time}"
+            return f"{header}/{unit}" if part.kind == "time" else f"{unit}/{self.base.basis.time}"
         return under_header(unit, header)
 
     def fits(self, key: str, unit: str) -> bool:
+        declared, known = self.beside[key].declared, unit_named(unit)
+        if (declared.unit or "").startswith("items") and known and known.symbol in _OF_ONE_PACK:
+            return False
         try:
-            whole = counted(self.unit_for(key, unit), key)
-            factor_for(self.beside[key].declared, whole, self.base.basis)
+            factor_for(declared, counted(self.unit_for(key, unit), key), self.base.basis)
         except UnitError as error:
             return isinstance(error, NeedsMoreError)
         return True
@@ -152,23 +161,29 @@ def find_unit_columns(
         named = _PRICE_UNIT.fullmatch(words) or _UNIT.fullmatch(words)
         if place in keys:
             left = keys[place]
-        elif _CURRENCY.fullmatch(words) or (cells and all(map(currency_named, cells))):
+        elif _CURRENCY.fullmatch(words) or (
+            "curr" not in words and cells and all(map(currency_named, cells))
+        ):
             _take_currencies(found, name, place)
         elif named or _are_units(cells):
-            stated = key_of(named[1]) if named and named[1] else None
-            owner = stated if stated in places else left
-            priced = bool(_PRICE_UNIT.fullmatch(words))
+            about = named[1] if named else None
+            owner = key_of(about) if about and key_of(about) in places else left
             if owner and (is_numeric(owner) or is_a_list(owner)):
                 declared = declaration_of(owner, [*places, *base.values])
                 found.beside.setdefault(owner, Beside(declared, unit_in(names[places[owner]]), []))
-            if owner in found.beside and _completes(found, owner, cells, priced):
+            if (
+                owner in found.beside
+                and _is_about(about, owner, found.beside[owner].declared)
+                and _completes(found, owner, cells, words)
+            ):
                 found.beside[owner].places.append(place)
                 what = f"the amount that {owner} is for" if owner in money else f"{owner}'s unit"
-                found.notes.append(f'column "{name}" is taken to give {what}.')
-            elif named and cells and not (_are_numbers(cells) and not priced):
+                found.notes.append(f'column "{name}" is taken to give {what}. If not, move it.')
+            elif named and cells and not _count_something(cells, words):
                 found.notes.append(
-                    f'column "{name}" is not used. Units apply only to a column of bare numbers '
-                    "on their left, if they suit it and the base has [units]."
+                    f'column "{name}" is not used. It would have to stand just right of a column '
+                    "of bare numbers that it suits, with [units] in the base. Check those numbers, "
+                    "or put the unit in their column's name."
                 )
         else:
             left = None
@@ -196,13 +211,33 @@ def _are_numbers(cells: Collection[str]) -> bool:
     return all(re.fullmatch(r"[\d.,' ]+", cell) for cell in cells)
 
 
-def _completes(found: UnitColumns, key: str, cells: Collection[str], priced: bool) -> bool:
-    """Whether the key's own name leaves room for these units, and some of them suit it."""
+def _count_something(cells: Collection[str], words: str) -> bool:
+    """As a column "units" may, where a price unit or a multiple such as 1000 would matter."""
+    multiples = all(re.fullmatch(r"1[.,' ]?000+", cell) for cell in cells)
+    return _are_numbers(cells) and not multiples and not _PRICE_UNIT.fullmatch(words)
+
+
+def _is_about(about: str | None, key: str, declared: Key) -> bool:
+    """Whether a name such as "base unit" or "weight unit" can be about this key."""
+    unit = declared.unit or ""
+    if not about or key_of(about) == key or {*about.split()} & {*re.split("[._]", key)}:
+        return True
+    if about in ("weight", "mass", "volume"):
+        return "{material}" in unit
+    counted_in_stock = declared.in_bulk or unit.startswith(("items", "{currency}"))
+    return (about in _FOR_STOCK and counted_in_stock) or plant_word(about) == key
+
+
+def _completes(found: UnitColumns, key: str, cells: Collection[str], words: str) -> bool:
+    """Whether the key's own name leaves room for these units, and some of them suit it.
+
+    A word that is surely meant for a unit, and is unknown, is applied so that its row is refused.
+    """
     top, *below = sides_of(found.beside[key].header)
     if _are_numbers(cells):
-        counts_already = re.search(r"\d", "".join(below))  # as in "per 100 kg"
-        return bool(cells) and priced and key in found.money and not counts_already
-    if key in found.money:
-        units = [_COUNT.fullmatch(cell)[2] for cell in cells]  # type: ignore[index]
-        return not below and any(found.fits(key, unit) for unit in units if unit)
-    return not priced and not top.strip() and any(found.fits(key, cell) for cell in cells)
+        return bool(cells and _PRICE_UNIT.fullmatch(words)) and key in found.money and not below
+    units = [_COUNT.sub(r"\2", cell, 1) if key in found.money else cell for cell in cells]
+    unknown = _SURELY_A_UNIT.fullmatch(words) and not any(map(is_a_unit, units))
+    has_room = not below if key in found.money else not top.strip()
+    applies = unknown and any(found.base.basis[:3])
+    return has_room and bool(applies or any(found.fits(key, unit) for unit in units if unit))

@@ -20,7 +20,7 @@ _CONTAINERS = (
     "ampoule|ampule|syringe|bag|sack|sachet|stick|pouch|tube|tub|cup|pot|bowl|beaker|punnet|carton|"
     "box|brick|jug|canister|jerrycan|cartridge|aerosol|capsule|pod|tablet|pail|bucket|drum|keg|cask"
 )
-_ITEMS = re.compile(rf"1|each|ea|(good |filled |full )?({_CONTAINERS})e?s?")
+_ITEMS = re.compile(rf"1|each|ea|st|stk|stück|un|nos|(good |filled |full )?({_CONTAINERS})e?s?")
 _HOLDERS = rf"(?:(?:big |bulk )?(?:{_CONTAINERS})|pallet|ibc|tote|(?:truck)?load|lot)e?s?"
 # What holds a stated amount, as in "25 kg bag" and "bag of 25 kg", is that amount.
 _SIZED = re.compile(rf"(?i)[ -]*(.+?)[ -]{_HOLDERS}|{_HOLDERS} (?:of|\()\s*(.+?)\)?")

@@ -47,11 +47,12 @@ def unit_of(table: Table, place: int) -> Unit | None:
 
 def plain_name(title: str) -> str:
     """In lower case and in words, without what stands in brackets."""
-    return _BRACKETS.sub("", re.sub(r"[_.]", " ", title)).lower().strip()
+    return _BRACKETS.sub("", re.sub(r"[_.]|(?<=[a-z])(?=[A-Z])", " ", title)).lower().strip()
 
 
 def is_named_for_weight(table: Table, place: int) -> bool:
-    return bool(_WEIGHT.search(table.columns[place].lower()) or unit_of(table, place))
+    name = table.columns[place]
+    return bool(_WEIGHT.search(name.lower()) or unit_of(table, place) or name in ("g", "kg", "ml"))
 
 
 def gross_note(table: Table, places: list[int]) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,10 @@ from fillopt.weighings.groups import is_written_once
 from fillopt.weighings.record import Label, Weighings
 
 HEADS = re.compile(r"\b(head|lane|nozzle|machine|filler|valve|station|kopf)\b")
-_PRODUCT = re.compile(r"\b(arti[ck]\w*|produ[ckit]\w*|sku|item|recipe|material|nominal|variety)\b")
+_PRODUCT = re.compile(
+    r"(?!.*\b(date|lot|batch)\b).*\b(arti[ck]\w*|produ(cts?|cto|kt\w*|it)|sku|item|recipe|material|"
+    r"nominal|variety)\b"
+)
 _VERDICT = re.compile(r"\b(status|result|zone|class|reject\w*|verdict|ok|pass\w*|unit)\b")
 _MOST_COLUMNS, MOST_VALUES = 8, 200
 # How far apart two levels must be to be two products: in σ, and as a share of the weight.
@@ -115,7 +119,7 @@ def label_columns(table: Table, used: Sequence[int]) -> dict[int, LabelColumn]:
     names = [plain_name(name) for name in table.columns]
     free = [k for k, name in enumerate(names) if k not in used and not _VERDICT.search(name)]
     found: dict[int, LabelColumn] = {}
-    for place in sorted(free, key=lambda k: not _PRODUCT.search(names[k]))[: 4 * _MOST_COLUMNS]:
+    for place in sorted(free, key=lambda k: not _PRODUCT.match(names[k]))[: 4 * _MOST_COLUMNS]:
         cells = _first_cells(table, place)
         if 2 * len(set(cells)) <= len(cells) and len(found) < _MOST_COLUMNS:
             found[place] = LabelColumn(cells)
@@ -136,15 +140,16 @@ def values_by_column(table: Table) -> dict[str, list[str]]:
     }
 
 
-def check_one_product(data: Weighings, chosen: Sequence[str]) -> list[str]:
-    """Ask which product is meant if their weights differ, and return a warning if they do not.
+def one_product(data: Weighings, chosen: Sequence[str], insists: bool) -> Weighings:
+    """Ask which product is meant if their weights differ, and add a warning if they do not.
 
     Args:
         chosen: the columns whose values the user has chosen already.
+        insists: the user has named the weights, so clusters that no column explains are kept.
     """
     warnings = []
     for column, (codes, names) in data.labels.items():
-        named = bool(_PRODUCT.search(plain_name(column)))
+        named = bool(_PRODUCT.match(plain_name(column)))
         if column in chosen or HEADS.search(plain_name(column)):
             continue
         found = [names[code] for code in np.unique(codes)]
@@ -160,20 +165,30 @@ def check_one_product(data: Weighings, chosen: Sequence[str]) -> list[str]:
                 f'"{column}" has {values}. They weigh alike, so they are fitted together. Choose '
                 "one with --where."
             )
+    data = replace(data, notes=data.notes + warnings)
+    if not (levels := _two_clusters(data)):
+        return data
+    found_two = "weighings fall in two clusters, near {:.4g} and {:.4g}".format(*levels)
+    if insists:
+        return data.saying(f"Warning: the {found_two}, and sigma includes the gap between them.")
+    raise SeveralProductsError(
+        f"the {found_two}. If they are two products, keep one, or choose its rows with --where. "
+        "If they are two heads, name their column with --group. To fit them together all the same, "
+        "name the weights with --column."
+    )
+
+
+def _two_clusters(data: Weighings) -> tuple[float, float] | None:
+    """Their means, if each holds a fifth of a single column of weighings. Fewer are outliers."""
     one_column = not data.in_order or (np.diff(data.order) > 0).all()
-    if one_column and data.groups is None and not chosen and len(data.values) >= 10:
-        ranked = np.sort(data.values)
-        edge = max(len(ranked) // 10, 5) - 1  # a smaller cluster is outliers
-        gaps = np.diff(ranked[edge : len(ranked) - edge])
-        heavy = data.values > ranked[edge + int(gaps.argmax())]
-        if heavy.any() and _differ(data, heavy.astype(int), *_APART_UNLABELLED):
-            light, full = data.values[~heavy].mean(), data.values[heavy].mean()
-            raise SeveralProductsError(
-                f"the weighings fall in two clusters, near {light:.4g} and {full:.4g}. If they are "
-                "two products, keep one, or choose its rows with --where. If they are two heads, "
-                "name their column with --group."
-            )
-    return warnings
+    if not one_column or data.groups is not None or len(data.values) < 10:
+        return None
+    ranked, edge = np.sort(data.values), max(len(data.values) // 5, 5) - 1
+    gaps = np.diff(ranked[edge : len(ranked) - edge])
+    heavy = data.values > ranked[edge + int(gaps.argmax())]
+    if heavy.any() and _differ(data, heavy.astype(int), *_APART_UNLABELLED):
+        return data.values[~heavy].mean(), data.values[heavy].mean()
+    return None
 
 
 def _differ(data: Weighings, codes: Any, sigmas: float, share: float) -> bool:

@@ -22,8 +22,8 @@ from fillopt.weighings.columns import gross_note, guess_columns, overlap, place_
 from fillopt.weighings.groups import groups_of
 from fillopt.weighings.products import (
     SeveralProductsError,
-    check_one_product,
     label_columns,
+    one_product,
     rows_where,
 )
 from fillopt.weighings.record import MAX_WEIGHINGS, Choice, Codes, Label, Weighings
@@ -40,7 +40,7 @@ def read_weighings(source: Any, choice: Choice, reading: Reading) -> Weighings:
     if hasattr(source, "__len__") and (found := measure_in(next(iter(source), None))) and found[1]:
         rows = partial(enumerate, [[cell] for cell in source], 1)  # such as "330.5 g"
         return _from_table(Table(["weights"], rows, 0, None, None), choice, subgroups=False)
-    return _of_one_product(_from_values(source, choice), chosen=[])
+    return _packs_of_one_product(_from_values(source, choice), chosen=[], insists=False)
 
 
 def _from_file(path: Path, choice: Choice, reading: Reading) -> Weighings:
@@ -56,8 +56,8 @@ def _from_file(path: Path, choice: Choice, reading: Reading) -> Weighings:
     )
 
 
-def _of_one_product(data: Weighings, chosen: list[str]) -> Weighings:
-    """Without any readings of an empty belt. ``chosen`` are the columns of ``Choice.where``."""
+def _packs_of_one_product(data: Weighings, chosen: list[str], insists: bool) -> Weighings:
+    """Without any readings of an empty belt. The arguments are those of ``one_product``."""
     if not (abs(data.values) < 1e50).all():
         raise ScenarioError(
             f"row {data.rows[~(abs(data.values) < 1e50)][0]} is not a finite weight."
@@ -65,9 +65,10 @@ def _of_one_product(data: Weighings, chosen: list[str]) -> Weighings:
     if (empty := is_empty_belt(data.values)).any():
         count, rows = int(empty.sum()), some_rows(np.unique(data.rows[empty]).tolist())
         data = data.taking(np.flatnonzero(~empty)).saying(
-            f"Left out as an empty belt: {count:,} {plural('reading', count)} near zero, in {rows}."
+            f"Left out as an empty belt: {count:,} {plural('reading', count)} near zero or below, "
+            f"in {rows}."
         )
-    return replace(data, notes=data.notes + check_one_product(data, chosen))
+    return one_product(data, chosen, insists)
 
 
 def _frame_table(frame: Any) -> Table:
@@ -200,7 +201,7 @@ def _from_table(table: Table, choice: Choice, subgroups: bool) -> Weighings:
         counts = _counts(cells[counted[0]] if counted else [shape.size] * len(rows), rows, notation)
         spreads = grid[order, len(weighed) - len(shape.spreads) :]
         data = shaped(data, shape, table, counts[order], spreads)
-    return _of_one_product(data, chosen)
+    return _packs_of_one_product(data, chosen, bool(choice.columns))
 
 
 def _counts(cells: list[Any], rows: Codes, notation: Notation) -> Floats:

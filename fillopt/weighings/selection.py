@@ -92,7 +92,8 @@ def settled_rows(table: Table) -> Iterator[Row]:
 def is_empty_belt(values: Floats) -> Mask:
     """Which readings are near zero, if the others lie close together and far from it.
 
-    Deviations from a target are near zero too, but they have no such gap.
+    Deviations from a target are near zero too, but they have no such gap. A scale with a preset
+    tare shows an empty belt below zero.
     """
     none, known = np.zeros(values.shape, bool), values[np.isfinite(values)]
     if len(known) < 4 or not (top := np.quantile(known, 0.95)) > 0:
@@ -102,4 +103,4 @@ def is_empty_belt(values: Floats) -> Mask:
     empty = abs(values) <= _NEAR_ZERO * level
     close = np.median(abs(packs - level)) < level / 15 and gaps.min(initial=level) < level / 20
     between = len(known) - len(packs) - empty.sum()
-    return np.asarray(empty) if close and between <= len(packs) / 5 else none
+    return np.asarray(values <= _NEAR_ZERO * level) if close and between <= len(packs) / 5 else none

@@ -12,22 +12,28 @@ from fillopt.errors import ScenarioError
 from fillopt.files.layout import measure_in
 from fillopt.files.table import Table
 from fillopt.models.fields import Floats
-from fillopt.weighings.columns import is_named_for_weight, listed, place_of, plain_name
+from fillopt.weighings.columns import is_named_for_weight, listed, place_of, plain_name, unit_of
 from fillopt.weighings.record import MAX_WEIGHINGS, Weighings
+from fillopt.weighings.selection import left_out
 
 _MEAN = re.compile(r"\b(mean|average|avg|x[ -]?bar|xquer|mittel\w*|moyenne|media|promedio)\b|x̄")
-_SD = re.compile(r"\b(sd|st(d|andard)? ?(dev|abw)\w*|std|sigma|σ|[ée]cart[ -]type)\b|^s$")
+_SD = re.compile(r"\b(sd|st(d|andard)? ?(dev|abw)\w*|sigma|σ|[ée]cart[ -]type)\b|^(s|std)$")
+_OF_A_POPULATION = re.compile(r"dev ?p\b")  # as in Excel's StdDevp, which divides by n
+_MIDDLE = re.compile(r"\b(median|mode)\b")
 _RANGE = re.compile(r"\b(range|spannweite|[ée]tendue|rango)\b|^r$")
 _LEAST, _MOST = re.compile(r"\b(min(imum)?|lowest)\b"), re.compile(r"\b(max(imum)?|highest)\b")
 _NOT_MEASURED = re.compile(
     r"(?i)target|nominal|set.?point|limit|\b[ul]cl|allowed|\btol|temp|speed|tare|%|"
-    r"moving|running|rolling|cumul"
+    r"moving|running|rolling|cumul|\berr|\brel\b|relative|\d ?(sigma|σ|sd)"
 )
-_FREQUENCY = re.compile(r"\b(counts?|freq\w*|tally|anzahl|häufigkeit|effectif)\b")
+_FREQUENCY = re.compile(r"^(counts?|freq\w*|tally|anzahl|häufigkeit|effectif)( (of|von) .+)?$")
+_PACKS = r"(samples?|subgroups?|packs?|pcs|pieces|items?|units?|weighings?|total)"
 _SIZE = re.compile(
-    rf"{_FREQUENCY.pattern}|^n$|^size$|\b(sample|subgroup) size|\b(number|no) of\b|"
-    r"\b(qty|quantity|packs|pcs|pieces)\b"
+    rf"{_FREQUENCY.pattern}|^(n|qty|quantity|packs|pcs|pieces|{_PACKS} (size|count)|"
+    rf"(number|no) of {_PACKS}|{_PACKS} (weighed|per sample))$"
 )
+_SHARE = re.compile(r"(?i)%|percent|share|proportion")
+_LARGEST_FOR_A_RANGE = 25  # packs; control charts go no further
 _SIZE_IN_A_NAME = re.compile(r"(?i)(?:\bof|\bn ?=) ?(\d{1,4})\b(?! ?(?:g|kg|ml|oz)\b)")
 _MOSTLY = 0.8
 
@@ -73,7 +79,7 @@ class Shapes:
         found = self._means(place, size) if len(self.named) < 2 else None
         if found or count is None:
             return found or self._tally()
-        weights = self.named or [k for k in self._weighed() or self._numbers if k != place]
+        weights = self.named or self._weights_among(but=[place])
         if place is None:
             raise ScenarioError(
                 "--count is a number only for the means of samples, and no columns with names "
@@ -94,6 +100,15 @@ class Shapes:
     def _weighed(self) -> list[int]:
         return [place for place in self._numbers if is_named_for_weight(self.table, place)]
 
+    def _weights_among(self, but: Collection[int | None]) -> list[int]:
+        others = [place for place in self._numbers if place not in but]
+        return [place for place in others if place in self._weighed()] or others
+
+    def _counts(self) -> list[int]:
+        """The columns that may give the samples' sizes."""
+        found = {k: self._numbers[k] for k in self._called(_SIZE) if not unit_of(self.table, k)}
+        return [k for k, sizes in found.items() if max(sizes) > 1 and not _only_rises(sizes)]
+
     def _doubt(self, question: str, if_named: str) -> None:
         """Ask, unless the user has named the column. Then it is used as it stands."""
         if not self.named:
@@ -102,18 +117,20 @@ class Shapes:
 
     def _means(self, count: int | None, size: int | None) -> Shape | None:
         spreads, kind = self._spreads()
-        counts = [k for k in self._called(_SIZE) if not _only_rises(self._numbers[k])]
-        free = [k for k in self.named or self._numbers if k not in (*self._summaries(), *counts)]
+        counts, given = self._counts(), count is not None or size is not None
         means = [k for k in self._called(_MEAN) if k not in spreads and k in (self.named or [k])]
-        if spreads and not self._called(_MEAN) and (counts or count is not None or size):
-            means = [k for k in free if k in (self.named or self._weighed())]  # "weight, sd, n"
+        if spreads and not self._called(_MEAN) and (counts or given):  # "weight, sd, n"
+            others = [*self._summaries(), *counts]
+            means = [k for k in self.named or self._weighed() if k not in others]
+            if self.named and not given:
+                spreads = []
         if len(means := [k for k in means if k in self._weighed()] or means) != 1:
             return None
         mean, name = means[0], self.table.columns[means[0]]
         if not self.named and self._has_single_packs(mean, bool(spreads)):
             return None
         if not spreads:
-            if count is not None or size:
+            if given:
                 raise ScenarioError(f'"{name}" holds means, so a column "range" or "sd" is needed.')
             self._doubt(
                 f'"{name}" seems to hold the means of samples, which scatter less than packs do. '
@@ -122,10 +139,14 @@ class Shapes:
                 "is too small.",
             )
             return None
-        if count is None and size is None:
+        if not given:
             stated = _SIZE_IN_A_NAME.search(" ".join(self.table.columns))
-            count, size = counts[0] if len(counts) == 1 else None, stated and int(stated[1])
-            if count is None and not size:
+            most = _LARGEST_FOR_A_RANGE if kind == "ranges" else MAX_WEIGHINGS
+            if stated:
+                size = int(stated[1])
+            elif len(counts) == 1 and max(self._numbers[counts[0]]) <= most:
+                count = counts[0]
+            else:
                 raise ScenarioError(
                     f'"{name}" holds the means of samples. How many packs are in each? Give the '
                     "number, or its column, with --count."
@@ -140,7 +161,7 @@ class Shapes:
         return self._called(_RANGE)[:1] or (ends if varying else []), "ranges"
 
     def _summaries(self) -> list[int]:
-        return [k for words in (_SD, _RANGE, _LEAST, _MOST) for k in self._called(words)]
+        return [k for words in (_SD, _RANGE, _LEAST, _MOST, _MIDDLE) for k in self._called(words)]
 
     def _has_single_packs(self, mean: int, with_spreads: bool) -> bool:
         """Whether other columns hold the weighings themselves, which are then better."""
@@ -159,7 +180,7 @@ class Shapes:
 
     def _tally(self) -> Shape | None:
         sized = self._called(_SIZE)
-        weights = self.named or [k for k in self._weighed() or self._numbers if k not in sized]
+        weights = self.named or self._weights_among(but=sized)
         if len(weights) != 1 or len(levels := self._numbers.get(weights[0], [])) < 3:
             return None
         steps = np.diff(levels).round(9)
@@ -173,6 +194,12 @@ class Shapes:
         ]
         if len(counts) == 1 and in_turn:
             return Shape(weights[0], counts[0])
+        if even and any(_SHARE.search(self.table.columns[place]) for place in self._numbers):
+            self._doubt(
+                "this seems to be a tally in percentages. Give the number of packs at each weight "
+                "instead. If each row is one pack, name the weights with --column.",
+                "Each row is taken for one pack, though this looks like a tally in percentages.",
+            )
         likely = counts if in_turn else [k for k in counts if k in self._called(_FREQUENCY)]
         if likely and len(set(levels)) == len(levels):
             names = listed([self.table.columns[place] for place in likely])
@@ -210,12 +237,18 @@ def shaped(
     if shape.spreads:
         spread = spreads[:, 0] if len(shape.spreads) == 1 else spreads[:, 1] - spreads[:, 0]
         names = listed([table.columns[place] for place in shape.spreads])
+        if (idle := counts == 0).any():
+            notes = [*data.notes, *left_out("as holding no packs", data.rows[idle].tolist())]
+            data = replace(data.taking(np.flatnonzero(~idle)), notes=notes)
+            counts, spread = counts[~idle], spread[~idle]
         _require(data, (counts >= 1) & (counts % 1 == 0), f"{source} must be a whole number from 1")
         _require(data, (spread >= 0) | (counts == 1), f"{names} must give a spread of 0 or more")
         if not (counts > 1).any():
             raise ScenarioError(f"{source} is 1, but a sample needs 2 packs to have a spread.")
         _require(data, counts <= MAX_WEIGHINGS, f"{source} is over the limit of {MAX_WEIGHINGS:,}")
         sizes, kind = counts.astype(int), shape.spread_kind
+        if _OF_A_POPULATION.search(plain_name(table.columns[shape.spreads[0]])):
+            spread = spread * np.sqrt(sizes / np.maximum(sizes - 1, 1))
         each = " to ".join(f"{n:,}" for n in dict.fromkeys([sizes.min(), sizes.max()]))
         return replace(data, sizes=sizes, spreads=np.nan_to_num(spread), spread_kind=kind).saying(
             f"The file is read as the means of {len(sizes):,} samples of {each} packs, and the "

@@ -12,7 +12,7 @@ import fillopt
 from fillopt.weighings.variation import range_moments
 
 PACKS = np.random.default_rng(3).normal(505, 4, (30, 5)).round(1)
-GRAMS = PACKS.ravel()
+GRAMS, MEANS, SDS = PACKS.ravel(), PACKS.mean(axis=1), PACKS.std(axis=1, ddof=1)
 
 
 @pytest.fixture
@@ -88,6 +88,28 @@ def test_ranges_in_other_forms_and_units(fitted, run):
     assert found["fit"]["sigma_within"] == expected
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Batch quantity": 12_000, "Mean of 5": MEANS, "SD": SDS},
+        {"N": 5, "Reject count": 2, "Mean": MEANS, "Std Error": SDS / 5**0.5, "Std Dev": SDS},
+        {"n": 5, "Mean": MEANS, "Median": np.median(PACKS, axis=1), "3 sigma": 3 * SDS, "s": SDS},
+        {"SampleSize": 5, "AvgWeight": MEANS, "StdDev": SDS},
+        {"Count of Weight": 5, "Average of Weight": MEANS, "StdDevp of Weight": PACKS.std(axis=1)},
+        {"Count": [*[5] * 30, 0], "Mean": [*MEANS, 0], "SD": [*SDS, 0]},
+    ],
+)
+def test_reports_of_checkweighers_and_statistics_programs(fitted, columns):
+    fit = fitted(columns)
+    assert (fit.n, fit.sigma) == (150, pytest.approx(GRAMS.std(ddof=1)))
+
+
+@pytest.mark.parametrize("names", [("Row Labels", "Count of Weight"), ("g", "Jars")])
+def test_a_pivot_tables_tally(fitted, names):
+    fit = fitted(dict(zip(names, (range(500, 505), [2, 9, 20, 11, 3]), strict=True)))
+    assert (fit.n, fit.mean) == (45, pytest.approx(22_594 / 45))
+
+
 def test_the_interval_from_ranges_covers_the_true_sigma():
     rng, hits = np.random.default_rng(0), 0
     for packs in rng.normal(500, 4, (200, 12, 5)):
@@ -104,6 +126,8 @@ def test_the_interval_from_ranges_covers_the_true_sigma():
         ({"mean weight": PACKS.mean(axis=1)}, "seems to hold the means of samples"),
         ({"n": 5, "mean": [501, 502, 503], "range": [4, None, 5]}, "row 3: .* a spread"),
         ({"weight": [502, 499, 505, 500], "count": [30, 12, 9, 2]}, 'does "count" say how many'),
+        ({"weight": range(500, 505), "Percent": [4.4, 20, 44.4, 24.4, 6.8]}, "in percentages"),
+        ({"quantity": 12_000, "mean": MEANS, "range": 9.0}, "How many packs are in each"),
         ({"weight": [499, 500, 501], "count": [1, 3_000_000, 2]}, "more than the limit"),
         ({"weight": np.r_[GRAMS[:40], GRAMS[40:80] - 160]}, "two clusters"),
         ({"lot": ["a", "b"] * 75, "weight": GRAMS + [0, 60] * 75}, '--where "lot=a"'),
@@ -119,6 +143,10 @@ def test_the_answers_to_those_questions(fitted):
     packs = np.repeat(tally["weight"], tally["count"])
     assert fitted(tally, count="count").sigma == pytest.approx(packs.std(ddof=1))
     assert fitted(tally, column="weight").n == 4
+    lanes = {"lane": [1, 2] * 75, "weight": GRAMS - np.repeat([0, 250], 75)}
+    with pytest.raises(fillopt.ScenarioError, match="two clusters"):
+        fitted(lanes, where={"lane": 1})
+    assert "two clusters" in fitted(lanes, column="weight").headline
     fit = fitted({"mean weight": GRAMS}, column="mean weight")
     assert (fit.n, "taken for one pack" in fit.headline) == (150, True)
 
@@ -130,6 +158,9 @@ def test_the_answers_to_those_questions(fitted):
         {"count": [1, 2, 3, 4, 5] * 30},
         {"count": np.random.default_rng(0).integers(90, 130, 150).cumsum()},
         {"n": 1},
+        {"Packs per case": 12, "Std weight (g)": 500},
+        {"Range": 1, "Pcs": 1},
+        {"Production date": ["3 March", "4 March"] * 75},
         {"mean": PACKS.mean(axis=1).repeat(5), "range": np.ptp(PACKS, axis=1).repeat(5), "n": 5},
         {"operator": ["A", "B", "C"] * 50},
         {"status": np.where(GRAMS < 500, "under", "ok")},
@@ -155,6 +186,7 @@ def test_an_empty_belt_with_a_tare_or_for_most_of_the_log(fitted):
     assert fitted({"gross": gross, "tare": 200}, tare="tare").sigma == pytest.approx(
         GRAMS.std(ddof=1)
     )
+    assert fillopt.fit([*GRAMS, -200, -200.1]).n == 150
     assert fillopt.fit([*GRAMS, *[0, -0.1, 0.2] * 100]).n == 150
 
 
