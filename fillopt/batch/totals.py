@@ -59,8 +59,11 @@ def totals_in(sheet: Sheet) -> dict[int, Total]:
     _search(sheet, down, found)
     doubted = {row: Total(one.members, True) for row, one in found.items() if not one.sure}
     rows = [k for row, one in doubted.items() for k in (row, *one.members)]
-    if len(doubted) > 1 and len(rows) == len(set(rows)) >= len(down) - 1:
-        found |= doubted  # groups that take up the whole table are no coincidence
+    first = sheet.values[:, 0]
+    splits = {round(first[one.members[0]] / first[row], 9) for row, one in doubted.items()}
+    # Groups that take up the whole table are no coincidence, unless a study repeats one pattern.
+    if len(splits) > 1 and len(rows) == len(set(rows)) >= len(down) - 1:
+        found |= doubted
         _search(sheet, down, found)
     if 2 * len(_grouped(found)) < len(down):  # so this is no table of groups
         found |= {row: Total(one.members, False) for row, one in found.items() if one.by_its_place}
@@ -83,9 +86,8 @@ def _grouped(found: dict[int, Total]) -> set[int]:
 def _totals_after_their_members(sheet: Sheet, order: list[int], found: dict[int, Total]) -> None:
     """Walk the rows in this order, keeping the running sum of those that are products."""
     products, sums, starts, twins = list[int](), [0.0], {0}, list[tuple[int, int]]()
-    starts |= (
-        {1} if found else set()
-    )  # the first row may be a grand total that is still to be found
+    if found:  # the first row may be a grand total that is still to be found
+        starts.add(1)
     any_group = False
     for row in order:
         value = float(sheet.values[row, 0])

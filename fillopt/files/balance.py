@@ -30,12 +30,15 @@ _STAMP = re.compile(
 _EACH = re.compile(rf"\d+(?:[.,]\d+)?(?: ?{_UNIT})?")
 _SEVERAL = re.compile(rf"{_EACH.pattern}(?: +{_EACH.pattern})*")
 _POUNDS_AND_OUNCES = re.compile(r"(?<![\d.,])(\d+) ?lbs? +(\d\d?)((?:[.,]\d+)? ?oz)")
+_HEADER = re.compile(r"[^,\d]+(?:,[^\s,\d][^,\d]*)+")
 _LONGEST = 200
 
 
 def balance_log(lines: Source, sample: list[Row]) -> Source | None:
     """The log's rows, if these are readings that no separator would part rightly."""
     texts = [_text(cells) for _, cells in sample]
+    if texts and _HEADER.fullmatch(texts[0]) and len({text.count(",") for text in texts}) == 1:
+        return None  # "Plum 500,502.3 g" is then two cells
     counted = _has_a_counter(texts)
     for form in (_LINE, _NUMBERED) if counted else (_LINE,):
         match = partial(_match, form, counted)

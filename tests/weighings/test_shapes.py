@@ -212,6 +212,11 @@ def test_several_products(run, fitted):
     assert fitted(once, where={"article": "Fig"}).weights.tolist() == GRAMS[75:].tolist()
 
 
+def test_a_products_name_that_ends_in_a_number_is_no_part_of_the_weight(fitted):
+    fit = fitted({"article": "Plum 500", "weight": [f"{x} g" for x in GRAMS]})
+    assert fit.weights.tolist() == GRAMS.tolist()
+
+
 def course(seed, mean):
     share = np.arange(60) / 60
     return fillopt.fit(500 + mean(share) + np.random.default_rng(seed).normal(size=60))
