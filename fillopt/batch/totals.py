@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fillopt.models.fields import Floats
+from fillopt.models.fields import Floats, Mask
 
 _TOTAL_WORD = re.compile(
     r"(?i)\b(?:(?:sub-? ?)?tota(?:ls?|le|al)|sum|suma|somme|\w*summe|gesamt\w*|\w*ergebnis)\b|"
@@ -22,6 +22,7 @@ _COUNT = re.compile(r"[(\[](\d+)(?: (?:items?|products?|skus?|rows?))?[)\]]$")  
 # A table that sums demand also sums these. It may show the average of any other column.
 SUMMED = ("demand_rate", "setup_cost", "order_cost", "setup_time")
 _EXACT, _ROUNDED = 1e-9, 5e-3  # how near a sum must be: any row's, and one named as a total
+_SIGNS_NEEDED = 3
 _ROUNDS = 3  # a grand total may show only once the subtotals are out
 SHORT_TABLE = 100  # rows; in a longer one, some sums come about by chance
 
@@ -56,18 +57,25 @@ class Sheet:
 def totals_in(sheet: Sheet) -> dict[int, Total]:
     found: dict[int, Total] = {}
     down = [row for row, first in enumerate(sheet.values[:, 0]) if first > 0]
+    # 1. Find the rows that sum their neighbours.
     _search(sheet, down, found)
+    # 2. Believe the doubtful ones if their groups take up the whole table.
     doubted = {row: Total(one.members, True) for row, one in found.items() if not one.sure}
-    rows = [k for row, one in doubted.items() for k in (row, *one.members)]
-    first = sheet.values[:, 0]
-    splits = {round(first[one.members[0]] / first[row], 9) for row, one in doubted.items()}
-    # Groups that take up the whole table are no coincidence, unless a study repeats one pattern.
-    if len(splits) > 1 and len(rows) == len(set(rows)) >= len(down) - 1:
+    if _fill_the_table(sheet, doubted, len(down)):
         found |= doubted
         _search(sheet, down, found)
-    if 2 * len(_grouped(found)) < len(down):  # so this is no table of groups
+    # 3. A row's place is a sign only in a table that is mostly groups.
+    if 2 * len(_grouped(found)) < len(down):
         found |= {row: Total(one.members, False) for row, one in found.items() if one.by_its_place}
     return found
+
+
+def _fill_the_table(sheet: Sheet, groups: dict[int, Total], size: int) -> bool:
+    """With each row in one of them, but for a grand total. A study repeats one split in each."""
+    rows = [k for row, total in groups.items() for k in (row, *total.members)]
+    first = sheet.values[:, 0]
+    splits = {round(first[total.members[0]] / first[row], 9) for row, total in groups.items()}
+    return len(splits) > 1 and len(rows) == len(set(rows)) >= size - 1
 
 
 def _search(sheet: Sheet, down: list[int], found: dict[int, Total]) -> None:
@@ -85,7 +93,10 @@ def _grouped(found: dict[int, Total]) -> set[int]:
 
 def _totals_after_their_members(sheet: Sheet, order: list[int], found: dict[int, Total]) -> None:
     """Walk the rows in this order, keeping the running sum of those that are products."""
-    products, sums, starts, twins = list[int](), [0.0], {0}, list[tuple[int, int]]()
+    products: list[int] = []
+    sums = [0.0]  # of the first k products
+    starts = {0}  # the places among the products where a group may begin
+    twins: list[tuple[int, int]] = []  # a row that repeats a lone member, and that member
     if found:  # the first row may be a grand total that is still to be found
         starts.add(1)
     any_group = False
@@ -108,9 +119,14 @@ def _totals_after_their_members(sheet: Sheet, order: list[int], found: dict[int,
         else:
             products.append(row)
             sums.append(sums[-1] + value)
-    # A group of one looks like two products that are alike, so it takes a larger group to tell.
+    if any_group:
+        _add_groups_of_one(twins, found)
+
+
+def _add_groups_of_one(twins: list[tuple[int, int]], found: dict[int, Total]) -> None:
+    """Such a group looks like two products that are alike, so it takes a larger group to tell."""
     grouped = _grouped(found)
-    for row, member in twins if any_group else ():
+    for row, member in twins:
         if not {row, member} & grouped:
             found[row] = Total([member], True)
             grouped |= {row, member}
@@ -135,26 +151,46 @@ def _judged(sheet: Sheet, row: int, members: list[int], at_start: bool, ends: bo
     likely = sheet.keys[0] in SUMMED and (at_start or len(sheet.names) <= SHORT_TABLE)
     if not (marked or likely):
         return None
+    agrees = _columns_agree(sheet, row, members, marked)
+    several_figures = np.count_nonzero(~np.isnan(sheet.values[row])) > 1
+    if marked and (len(members) > 1 or several_figures):
+        return Total(members, agrees)
+    if len(members) == 1 or not agrees:
+        return None
+    signs = _signs(sheet, row, members, ends)
+    return Total(members, signs + at_start >= _SIGNS_NEEDED, by_its_place=signs < _SIGNS_NEEDED)
+
+
+def _is_summed(own: Floats, theirs: Floats, tolerance: float) -> Mask:
+    return np.asarray(np.isclose(own, np.nansum(theirs, axis=0), rtol=tolerance, atol=0))
+
+
+def _columns_agree(sheet: Sheet, row: int, members: list[int], marked: bool) -> bool:
+    """Whether each cell is empty, or what a total would show. A marked row has more leeway."""
     own, theirs = sheet.values[row], sheet.values[members]
-    filled, parts = ~np.isnan(own), np.nan_to_num(theirs)
-    summed = np.isclose(own, parts.sum(axis=0), rtol=_ROUNDED if marked else _EXACT, atol=0)
+    parts, may_be_averaged = np.nan_to_num(theirs), ~np.isin(sheet.keys, SUMMED)
     averaged = np.zeros(len(own), bool)
     for weights in (None, parts[:, 0]):
         averaged |= np.isclose(own, np.average(theirs, 0, weights), rtol=_ROUNDED, atol=0)
-    extreme = (own == parts.min(axis=0)) | (own == parts.max(axis=0))
-    averaged |= extreme & marked & ~np.isin(sheet.keys, SUMMED)
-    if marked and (len(members) > 1 or filled.sum() > 1):
-        return Total(members, bool((summed | averaged | ~filled).all()))
-    averaged &= ~np.isin(sheet.keys, SUMMED)
-    if len(members) == 1 or not (summed | averaged | ~filled).all():
-        return None
+    if marked:
+        extreme = (own == parts.min(axis=0)) | (own == parts.max(axis=0))
+        fits = _is_summed(own, theirs, _ROUNDED) | averaged | (extreme & may_be_averaged)
+    else:
+        fits = _is_summed(own, theirs, _EXACT) | (averaged & may_be_averaged)
+    return bool((fits | np.isnan(own)).all())
+
+
+def _signs(sheet: Sheet, row: int, members: list[int], ends: bool) -> int:
+    """How many separate things point to a total, in a row with an ordinary name."""
+    own, theirs = sheet.values[row], sheet.values[members]
     # Columns that keep in proportion, as in a sweep, are one coincidence and not several.
-    telling = summed & (own > 0)
-    signs = len(np.unique((parts[:, telling] / own[telling]).round(9), axis=1).T)
-    signs += int((~filled & ~np.isnan(theirs).any(axis=0) & np.isin(sheet.keys, SUMMED)).any())
+    summed = _is_summed(own, theirs, _EXACT) & (own > 0)
+    shares = (np.nan_to_num(theirs)[:, summed] / own[summed]).round(9)
+    columns = len(np.unique(shares, axis=1).T)
+    left_empty = np.isnan(own) & ~np.isnan(theirs).any(axis=0) & np.isin(sheet.keys, SUMMED)
     digits = len(f"{own[0]:.9e}".partition("e")[0].replace(".", "").rstrip("0"))
-    signs += ends and len(members) > 2 and digits > 2  # 6 = 3 + 2 + 1 may well be chance
-    return Total(members, signs + at_start >= 3, by_its_place=signs < 3)
+    sums_all = ends and len(members) > 2 and digits > 2  # 6 = 3 + 2 + 1 may well be chance
+    return columns + bool(left_empty.any()) + sums_all
 
 
 def _is_marked(sheet: Sheet, row: int, members: list[int]) -> bool:

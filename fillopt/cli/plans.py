@@ -78,8 +78,8 @@ def solve(
         from fillopt.reports.sigma_range import describe_cases
         from fillopt.weighings.fitting import fit_from
         from fillopt.weighings.planning import solve_weighed
-        from fillopt.weighings.products import conditions
         from fillopt.weighings.record import Choice
+        from fillopt.weighings.where import conditions
 
         if "sigma" in map(full_name, changes):
             raise ScenarioError("--weights and --set both give sigma. Keep one.")

@@ -171,8 +171,8 @@ def fit(
     from fillopt.files.table import Reading
     from fillopt.reports.terminal.tables import print_fit
     from fillopt.weighings.fitting import fit_from
-    from fillopt.weighings.products import conditions
     from fillopt.weighings.record import Choice
+    from fillopt.weighings.where import conditions
 
     check_output(plot, _PICTURES, [weights])
     choice = Choice(column or (), tare, group, time, count, conditions(where or ()))

@@ -27,6 +27,10 @@ _CURRENCY = re.compile(
 )
 _OF_ONE_PACK = ("mg", "g", "oz", "ml", "cl", "fl oz")  # nobody counts demand in these
 _COUNT = re.compile(r"(?i)(?:per\b|/)?\s*([\d.,' ]*)(.*)", re.S)
+_NOT_USED = (
+    "is not used. It would have to stand just right of a column of bare numbers that it suits, "
+    "with [units] in the base. Check those numbers, or put the unit in their column's name."
+)
 Cells = Sequence[Any]
 
 
@@ -161,34 +165,31 @@ def find_unit_columns(
         named = _PRICE_UNIT.fullmatch(words) or _UNIT.fullmatch(words)
         if place in keys:
             left = keys[place]
-        elif _CURRENCY.fullmatch(words) or (
-            "curr" not in words and cells and all(map(currency_named, cells))
-        ):
+        elif _are_currencies(cells, words):
             _take_currencies(found, name, place)
         elif named or _are_units(cells):
+            # 1. Its key is the one in its name, as in "sigma unit", or else the one on its left.
             about = named[1] if named else None
-            owner = key_of(about) if about and key_of(about) in places else left
-            if owner and (is_numeric(owner) or is_a_list(owner)):
-                declared = declaration_of(owner, [*places, *base.values])
-                found.beside.setdefault(owner, Beside(declared, unit_in(names[places[owner]]), []))
-            if (
-                owner in found.beside
-                and _is_about(about, owner, found.beside[owner].declared)
-                and _completes(found, owner, cells, words)
-            ):
-                found.beside[owner].places.append(place)
-                what = f"the amount that {owner} is for" if owner in money else f"{owner}'s unit"
-                found.notes.append(f'column "{name}" is taken to give {what}. If not, move it.')
+            key = key_of(about) if about and key_of(about) in places else left
+            if key and (is_numeric(key) or is_a_list(key)):
+                declared = declaration_of(key, [*places, *base.values])
+                found.beside.setdefault(key, Beside(declared, unit_in(names[places[key]]), []))
+            # 2. It is used if it suits that key. If not, a warning says so.
+            suits = key in found.beside and _is_about(about, key, found.beside[key].declared)
+            if key and suits and _completes(found, key, cells, words):
+                _take_units(found, key, name, place)
             elif named and cells and not _count_something(cells, words):
-                found.notes.append(
-                    f'column "{name}" is not used. It would have to stand just right of a column '
-                    "of bare numbers that it suits, with [units] in the base. Check those numbers, "
-                    "or put the unit in their column's name."
-                )
+                found.notes.append(f'column "{name}" {_NOT_USED}')
         else:
             left = None
     found.beside = {key: column for key, column in found.beside.items() if column.places}
     return found
+
+
+def _take_units(found: UnitColumns, key: str, name: str, place: int) -> None:
+    found.beside[key].places.append(place)
+    what = f"the amount that {key} is for" if key in found.money else f"{key}'s unit"
+    found.notes.append(f'column "{name}" is taken to give {what}. If not, move it.')
 
 
 def _take_currencies(found: UnitColumns, name: str, place: int) -> None:
@@ -198,6 +199,12 @@ def _take_currencies(found: UnitColumns, name: str, place: int) -> None:
     else:
         cause = "a row has one currency" if found.money else "the table holds no prices"
         found.notes.append(f'column "{name}" is not used, since {cause}.')
+
+
+def _are_currencies(cells: Collection[str], words: str) -> bool:
+    """By its name, or by its cells unless it is named for another, such as "sales currency"."""
+    by_its_cells = "curr" not in words and bool(cells) and all(map(currency_named, cells))
+    return bool(_CURRENCY.fullmatch(words)) or by_its_cells
 
 
 def _are_units(cells: Collection[str]) -> bool:

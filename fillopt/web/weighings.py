@@ -17,8 +17,8 @@ from fillopt.web.controls import in_page_words
 from fillopt.web.files import controls, upload
 from fillopt.web.plans import solution_of, the_form
 from fillopt.weighings.fitting import Fit, fit_from
+from fillopt.weighings.labels import values_by_column
 from fillopt.weighings.planning import Weighed, weighed, with_no_drift
-from fillopt.weighings.products import values_by_column
 
 routes = Blueprint("weighings", __name__)
 _SIZE = (6.0, 3.4)  # inches

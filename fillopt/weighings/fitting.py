@@ -41,9 +41,9 @@ class Fit(Summarised):
     drift: dict[str, Any] | None
     groups: list[dict[str, Any]]
     groups_p_value: float | None
-    steps: dict[str, Any] | None = None
-    headline: str = ""
-    stages: Codes | None = field(default=None, repr=False, compare=False)
+    steps: dict[str, Any] | None
+    headline: str
+    stages: Codes = field(repr=False, compare=False)
     weights: Floats = field(repr=False, compare=False)
     source: Weighings = field(repr=False, compare=False)
 
@@ -70,7 +70,7 @@ class Fit(Summarised):
     @property
     def latest_mean(self) -> float:
         """Since the last step, if there was one."""
-        if self.stages is None or not self.steps:
+        if not self.steps:
             return self.mean
         return float(self.weights[self.stages == self.stages.max()].mean())
 

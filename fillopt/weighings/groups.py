@@ -1,21 +1,21 @@
-"""A column that names each weighing's head or sample."""
+"""Groups of weighings, such as heads: the column that names them, and their means and scatter."""
 
+import math
 from array import array
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fillopt.errors import ScenarioError, some_of
 from fillopt.files.layout import is_blank, is_missing
-
-Places = NDArray[np.int_]
+from fillopt.models.fields import Floats
+from fillopt.weighings.record import Codes
 
 
 def groups_of(
-    column: str, cells: list[Any], used: Places, rows: Places, notes: list[str]
-) -> tuple[Places, list[str]]:
+    column: str, cells: list[Any], used: Codes, rows: Codes, notes: list[str]
+) -> tuple[Codes, list[str]]:
     """A code for each row that is used, and the names. Case and spaces in a name do not count."""
     if is_written_once(cells):
         notes.append(f'In "{column}", an empty cell is taken to belong to the group above it.')
@@ -47,3 +47,18 @@ def is_written_once(cells: list[Any]) -> bool:
     if not blank or blank[0] or 2 * sum(blank) < len(blank):
         return False
     return not any(a == b and not is_blank(a) for a, b in pairwise(cells))
+
+
+def means_of(values: Floats, codes: Codes) -> Floats:
+    return np.asarray(np.bincount(codes, values) / np.maximum(np.bincount(codes), 1))
+
+
+def centred(values: Floats, codes: Codes) -> Floats:
+    """Each value, less the mean of its group."""
+    return values - means_of(values, codes)[codes]
+
+
+def pooled(values: Floats, codes: Codes) -> tuple[float, int]:
+    """The standard deviation within groups, and its degrees of freedom."""
+    freedom = len(values) - np.count_nonzero(np.bincount(codes))
+    return math.sqrt((centred(values, codes) ** 2).sum() / max(freedom, 1)), int(freedom)

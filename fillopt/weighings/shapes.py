@@ -1,8 +1,8 @@
-"""Records in which a row stands for several packs: samples' means, or a tally."""
+"""Recognise a record in which a row stands for several packs: samples' means, or a tally."""
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -11,14 +11,11 @@ import numpy as np
 from fillopt.errors import ScenarioError
 from fillopt.files.layout import measure_in
 from fillopt.files.table import Table
-from fillopt.models.fields import Floats
 from fillopt.weighings.columns import is_named_for_weight, listed, place_of, plain_name, unit_of
-from fillopt.weighings.record import MAX_WEIGHINGS, Weighings
-from fillopt.weighings.selection import left_out
+from fillopt.weighings.record import MAX_WEIGHINGS
 
 _MEAN = re.compile(r"\b(mean|average|avg|x[ -]?bar|xquer|mittel\w*|moyenne|media|promedio)\b|x̄")
 _SD = re.compile(r"\b(sd|st(d|andard)? ?(dev|abw)\w*|sigma|σ|[ée]cart[ -]type)\b|^(s|std)$")
-_OF_A_POPULATION = re.compile(r"dev ?p\b")  # as in Excel's StdDevp, which divides by n
 _MIDDLE = re.compile(r"\b(median|mode)\b")
 _RANGE = re.compile(r"\b(range|spannweite|[ée]tendue|rango)\b|^r$")
 _LEAST, _MOST = re.compile(r"\b(min(imum)?|lowest)\b"), re.compile(r"\b(max(imum)?|highest)\b")
@@ -71,6 +68,7 @@ class Shapes:
             numbers = [found[0] for cell in cells if (found := measure_in(cell))]
             if 2 * len(numbers) > len(cells) and place not in self.taken:
                 self._numbers[place] = numbers
+        self._weighed = [k for k in self._numbers if is_named_for_weight(self.table, k)]
 
     def shape(self, count: str | None) -> Shape | None:
         """None for a record with a weighing in each cell. ``count`` is a column or a number."""
@@ -97,12 +95,9 @@ class Shapes:
             if words.search(plain_name(name)) and not _NOT_MEASURED.search(name)
         ]
 
-    def _weighed(self) -> list[int]:
-        return [place for place in self._numbers if is_named_for_weight(self.table, place)]
-
     def _weights_among(self, but: Collection[int | None]) -> list[int]:
         others = [place for place in self._numbers if place not in but]
-        return [place for place in others if place in self._weighed()] or others
+        return [place for place in others if place in self._weighed] or others
 
     def _counts(self) -> list[int]:
         """The columns that may give the samples' sizes."""
@@ -121,10 +116,10 @@ class Shapes:
         means = [k for k in self._called(_MEAN) if k not in spreads and k in (self.named or [k])]
         if spreads and not self._called(_MEAN) and (counts or given):  # "weight, sd, n"
             others = [*self._summaries(), *counts]
-            means = [k for k in self.named or self._weighed() if k not in others]
+            means = [k for k in self.named or self._weighed if k not in others]
             if self.named and not given:
                 spreads = []
-        if len(means := [k for k in means if k in self._weighed()] or means) != 1:
+        if len(means := [k for k in means if k in self._weighed] or means) != 1:
             return None
         mean, name = means[0], self.table.columns[means[0]]
         if not self.named and self._has_single_packs(mean, bool(spreads)):
@@ -140,18 +135,20 @@ class Shapes:
             )
             return None
         if not given:
-            stated = _SIZE_IN_A_NAME.search(" ".join(self.table.columns))
-            most = _LARGEST_FOR_A_RANGE if kind == "ranges" else MAX_WEIGHINGS
-            if stated:
-                size = int(stated[1])
-            elif len(counts) == 1 and max(self._numbers[counts[0]]) <= most:
-                count = counts[0]
-            else:
-                raise ScenarioError(
-                    f'"{name}" holds the means of samples. How many packs are in each? Give the '
-                    "number, or its column, with --count."
-                )
+            count, size = self._sample_size(name, counts, kind)
         return Shape(mean, count, size or 0, spreads, kind)
+
+    def _sample_size(self, means: str, counts: list[int], kind: str) -> tuple[int | None, int]:
+        """The column that gives it, or else the size that a name such as "mean of 5" states."""
+        if stated := _SIZE_IN_A_NAME.search(" ".join(self.table.columns)):
+            return None, int(stated[1])
+        most = _LARGEST_FOR_A_RANGE if kind == "ranges" else MAX_WEIGHINGS
+        if len(counts) == 1 and max(self._numbers[counts[0]]) <= most:
+            return counts[0], 0
+        raise ScenarioError(
+            f'"{means}" holds the means of samples. How many packs are in each? Give the '
+            "number, or its column, with --count."
+        )
 
     def _spreads(self) -> tuple[list[int], str]:
         ends = [*self._called(_LEAST)[:1], *self._called(_MOST)[:1]]
@@ -176,7 +173,7 @@ class Shapes:
         level, reach = np.median(self._numbers[mean]), 3 * np.std(self._numbers[mean])
         reach = max(reach, 0.02 * abs(level))
         alike = any(abs(np.median(self._numbers[place]) - level) <= reach for place in others)
-        return alike or (not with_spreads and bool({*others} & {*self._weighed()}))
+        return alike or (not with_spreads and bool({*others} & {*self._weighed}))
 
     def _tally(self) -> Shape | None:
         sized = self._called(_SIZE)
@@ -186,7 +183,7 @@ class Shapes:
         steps = np.diff(levels).round(9)
         in_turn = max((steps > 0).mean(), (steps < 0).mean()) >= _MOSTLY
         even = in_turn and len(levels) > 4 and (steps == np.median(steps)).mean() >= _MOSTLY
-        unnamed = even and weights[0] in self._weighed()  # then the counts may have any name
+        unnamed = even and weights[0] in self._weighed  # then the counts may have any name
         counts = [
             place
             for place in sized or (self._numbers if unnamed else ())
@@ -227,43 +224,3 @@ def _may_be_frequencies(numbers: list[float], even_weights: bool) -> bool:
     whole = all(number >= 0 and float(number).is_integer() for number in numbers)
     uneven = len({b - a for a, b in pairwise(numbers)}) > 1
     return whole and uneven and (even_weights or not _counts_up(numbers))
-
-
-def shaped(
-    data: Weighings, shape: Shape, table: Table, counts: Floats, spreads: Floats
-) -> Weighings:
-    """``data`` has one value for each row, and so have ``counts`` and ``spreads``."""
-    source = "the count" if shape.count is None else f'"{table.columns[shape.count]}"'
-    if shape.spreads:
-        spread = spreads[:, 0] if len(shape.spreads) == 1 else spreads[:, 1] - spreads[:, 0]
-        names = listed([table.columns[place] for place in shape.spreads])
-        if (idle := counts == 0).any():
-            notes = [*data.notes, *left_out("as holding no packs", data.rows[idle].tolist())]
-            data = replace(data.taking(np.flatnonzero(~idle)), notes=notes)
-            counts, spread = counts[~idle], spread[~idle]
-        _require(data, (counts >= 1) & (counts % 1 == 0), f"{source} must be a whole number from 1")
-        _require(data, (spread >= 0) | (counts == 1), f"{names} must give a spread of 0 or more")
-        if not (counts > 1).any():
-            raise ScenarioError(f"{source} is 1, but a sample needs 2 packs to have a spread.")
-        _require(data, counts <= MAX_WEIGHINGS, f"{source} is over the limit of {MAX_WEIGHINGS:,}")
-        sizes, kind = counts.astype(int), shape.spread_kind
-        if _OF_A_POPULATION.search(plain_name(table.columns[shape.spreads[0]])):
-            spread = spread * np.sqrt(sizes / np.maximum(sizes - 1, 1))
-        each = " to ".join(f"{n:,}" for n in dict.fromkeys([sizes.min(), sizes.max()]))
-        return replace(data, sizes=sizes, spreads=np.nan_to_num(spread), spread_kind=kind).saying(
-            f"The file is read as the means of {len(sizes):,} samples of {each} packs, and the "
-            f"scatter within them comes from their {kind} in {names}."
-        )
-    counts = np.nan_to_num(counts, posinf=np.inf)
-    _require(data, (counts >= 0) & (counts == counts.round()), f"{source} must be a whole number")
-    if counts.sum() > MAX_WEIGHINGS:
-        raise ScenarioError(f"there are more than the limit of {MAX_WEIGHINGS:,} weighings.")
-    packs = data.taking(np.repeat(np.arange(len(counts)), counts.astype(int)))
-    return replace(packs, in_order=False).saying(
-        f"The file is read as a tally: {source} says how many packs had each weight."
-    )
-
-
-def _require(data: Weighings, holds: Any, rule: str) -> None:
-    if not holds.all():
-        raise ScenarioError(f"row {data.rows[~holds][0]}: {rule}.")

@@ -15,9 +15,10 @@ from scipy.ndimage import median_filter
 
 from fillopt.models.fields import Floats
 from fillopt.weighings.columns import plain_name
-from fillopt.weighings.products import HEADS
+from fillopt.weighings.groups import centred, means_of
+from fillopt.weighings.labels import HEADS
 from fillopt.weighings.record import Codes, Weighings
-from fillopt.weighings.variation import drift_of, means_of, row_means, scatter, sigma_within
+from fillopt.weighings.variation import drift_of, row_means, scatter, sigma_within
 
 Figures = dict[str, Any]
 _SHORTEST = 5  # points between two steps
@@ -45,7 +46,7 @@ def stages_of(data: Weighings) -> Codes:
         return none
     turn = when.argsort(kind="stable")
     blocks = np.arange(len(turn)) // math.ceil(len(turn) / _MOST_POINTS)
-    levelled = (means - means_of(means, groups)[groups])[turn]
+    levelled = centred(means, groups)[turn]
     x, y = means_of(when[turn], blocks), means_of(_without_spikes(levelled), blocks)
     if not np.ptp(y):
         return none
@@ -78,7 +79,7 @@ def movement_of(data: Weighings, stages: Codes) -> tuple[Figures | None, Figures
         "adjusted": len(starts) <= _MOST_ADJUSTMENTS and column is None,
         "column": column,
         "drift_between": bool(slope),
-    } | scatter(data, data.values - means_of(data.values, stages)[stages], len(starts) + 1)
+    } | scatter(data, centred(data.values, stages), len(starts) + 1)
     if drift and column:  # such steps will come again, so they are scatter
         drift |= scatter(data, data.values - drift["slope"] * data.when, 2)
     elif not (steps["adjusted"] or slope):  # a mean that wanders may still have a trend
@@ -90,7 +91,7 @@ def _column_behind(data: Weighings, level: Floats, stages: Codes, turn: Codes) -
     """A column of heads or lots, in a few blocks, whose levels fit about as well as the steps."""
 
     def misfit(codes: Codes) -> float:
-        return float((level - means_of(level, codes)[codes]).std())
+        return float(centred(level, codes).std())
 
     for name, (codes, _) in data.labels.items():
         few = np.count_nonzero(np.diff(codes[turn])) <= 3 * (stages.max() + 1)
@@ -125,7 +126,7 @@ def _models(x: Floats, y: Floats, sloped: bool) -> Iterator[_Model]:
     """With no step, and then with one more at a time, each where it lessens the misfit most."""
     k, stages = len(y), np.zeros(len(y), int)
     for _ in range(_MOST_STEPS + 1):
-        dx, dy = (v - means_of(v, stages)[stages] for v in (x * sloped, y))
+        dx, dy = (centred(v, stages) for v in (x * sloped, y))
         sxx, sxy, syy = float(dx @ dx), float(dx @ dy), float(dy @ dy)
         slope = sxy / sxx if sxx else 0.0
         yield _scored(y, dy - slope * dx, stages, slope, terms=sloped)

@@ -10,22 +10,12 @@ from scipy.special import ndtr
 
 from fillopt.errors import ScenarioError
 from fillopt.models.fields import Floats
+from fillopt.weighings.groups import centred, means_of, pooled
 from fillopt.weighings.normality import LEVEL
 from fillopt.weighings.record import Codes, Weighings
 
 _D2 = 1.128  # the mean range of two normal draws, in σ
 _LEVEL_BESIDE_STEPS = 0.001  # the steps were placed to fit, so a slope must show more plainly
-
-
-def means_of(values: Floats, codes: Codes) -> Floats:
-    return np.asarray(np.bincount(codes, values) / np.maximum(np.bincount(codes), 1))
-
-
-def _pooled(values: Floats, codes: Codes) -> tuple[float, int]:
-    """The standard deviation within groups, and its degrees of freedom."""
-    freedom = len(values) - np.count_nonzero(np.bincount(codes))
-    squares = ((values - means_of(values, codes)[codes]) ** 2).sum()
-    return math.sqrt(squares / max(freedom, 1)), int(freedom)
 
 
 @cache
@@ -69,13 +59,13 @@ def sigma_within(data: Weighings, stages: Codes) -> tuple[float, str]:
     if data.sizes is not None:
         return _within_samples(data)[0], f"from the samples' {data.spread_kind}"
     if data.groups is not None:
-        sigma, freedom = _pooled(data.values, data.groups * (stages.max() + 1) + stages)
+        sigma, freedom = pooled(data.values, data.groups * (stages.max() + 1) + stages)
         if not freedom:
             raise ScenarioError("every group has one weighing. Is that the column of the groups?")
         return sigma, "pooled over groups"
     if not data.in_order:
         return float(data.values.std(ddof=1)), "the same, since a tally has no order"
-    sigma, freedom = _pooled(data.values, data.order)
+    sigma, freedom = pooled(data.values, data.order)
     if freedom:
         return sigma, "pooled over rows"
     values = data.values if data.hours is None else data.values[data.hours.argsort(kind="stable")]
@@ -120,7 +110,7 @@ def drift_of(data: Weighings, stages: Codes) -> dict[str, Any] | None:
     when, means, groups, rows = row_means(data)
     both = groups * (stages.max() + 1) + means_of(stages.astype(float), rows).astype(int)
     codes = np.unique(both, return_inverse=True)[1]
-    x, y = (v - means_of(v, codes)[codes] for v in (when, means))
+    x, y = (centred(v, codes) for v in (when, means))
     freedom, spread = len(x) - int(codes.max()) - 2, float(x @ x)
     if not data.in_order or freedom < 1 or spread <= 1e-18 * len(x) * np.ptp(when) ** 2:
         return None
@@ -135,4 +125,4 @@ def drift_of(data: Weighings, stages: Codes) -> dict[str, Any] | None:
         "interval": [slope - margin, slope + margin],
         "p_value": p_value,
         "significant": p_value < (_LEVEL_BESIDE_STEPS if stages.any() else LEVEL),
-    } | scatter(data, level - means_of(level, stages)[stages], int(stages.max()) + 2)
+    } | scatter(data, centred(level, stages), int(stages.max()) + 2)

@@ -89,9 +89,8 @@ def plot_run_chart(fit: Fit, ax: Axes | None = None) -> Axes:
         ax.plot(when[shown], data.values[shown], ".", color=BLUE)
     slope = fit.drift["slope"] if fit.drift and fit.drifts_steadily else 0.0
     reach = 3 * fit.sigma_within / data.packs.mean() ** 0.5
-    stages = np.zeros(len(when), int) if fit.stages is None else fit.stages
-    for stage in range(stages.max() + 1):
-        times, values = when[stages == stage], data.values[stages == stage]
+    for stage in range(fit.stages.max() + 1):
+        times, values = when[fit.stages == stage], data.values[fit.stages == stage]
         ends, hide = np.array([times.min(), times.max()]), "_" * bool(stage)
         line, name = values.mean() + slope * (ends - times.mean()), "drift" if slope else "mean"
         ax.plot(ends, line, color="black", linewidth=1, label=hide + name)
