@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 PACKAGE = Path(__file__).parent.parent / "fillopt"
 BOUNDS, LOTS = "solvers/bounds/interval.py", "solvers/bounds/lots.py"
-CLOSED, LIMITS = "solvers/analytic/closed_form.py", "models/pricing/limits.py"
+CLOSED, LIMITS = "solvers/analytic/closed_form.py", "models/pricing/room.py"
 ARRAY_BOUND, LINES = "solvers/analytic/curve_bound.py", "solvers/bounds/relaxation.py"
 
 # Each is a file, a piece of it, and what that becomes. `validate` must catch these.
@@ -23,8 +23,8 @@ FAULTS = {
     "a chord for every McCormick line": (LINES, "f1 * g1 - both_rise", "f1 * g1"),
     "a moving limit at the wrong end": (
         BOUNDS,
-        "runs = run_size_range(scenario, scraps[1])",
-        "runs = run_size_range(scenario, scraps[0])",
+        "shortest, _ = run_size_range(scenario, scraps[1]",
+        "shortest, _ = run_size_range(scenario, scraps[0]",
     ),
     "another at the wrong end": (
         LINES,
@@ -349,9 +349,27 @@ FOR_TESTS = {
     ),
     "the arrays' moving limit at the wrong end": (
         ON_ARRAYS,
-        "solvers/arrays/search.py",
-        "rows.run_size_range(scraps[0])[1]",
-        "rows.run_size_range(scraps[1])[1]",
+        "solvers/arrays/bound.py",
+        "rows.run_size_range(scrap)[1]",
+        "rows.run_size_range(least_scrap)[1]",
+    ),
+    "a box held to the age of its largest n": (
+        ON_WHOLES,
+        BOUNDS,
+        "runs, (n, _) = runs_between(",
+        "runs, (_, n) = runs_between(",
+    ),
+    "the frame for the age too tight": (
+        ON_WHOLES,
+        BOUNDS,
+        "order_ceiling=n * age * rate",
+        "order_ceiling=0.98 * n * age * rate",
+    ),
+    "a count lost between two parts": (
+        ON_WHOLES,
+        "models/pricing/steps.py",
+        "(last + 1, most)]",
+        "(last + 2, most)]",
     ),
     "a recipe's bound without a material's last policy": (
         ON_RECIPES,

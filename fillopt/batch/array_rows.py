@@ -1,4 +1,4 @@
-"""Solve together, on arrays, the rows that have at most a label, built-in limits and a discount."""
+"""Solve together, on arrays, the rows that have at most a label, limits and a discount."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,15 +9,16 @@ from fillopt.batch.jobs import Results
 from fillopt.batch.price_lists import price_lists
 from fillopt.batch.read_job import Inputs
 from fillopt.models.fields import ANY_NUMBER, Floats, Mask
-from fillopt.models.input.schema import BUILT_IN_LIMITS, KEYS, PARAMETERS, limits_on
+from fillopt.models.input.schema import KEYS, LIMITS, PARAMETERS
 from fillopt.models.input.validation import OPPOSED
 from fillopt.models.plan import Status
 from fillopt.solvers.analytic.arrays import solve_arrays
-from fillopt.solvers.arrays.plans import slacks, solve_rows
+from fillopt.solvers.arrays.plans import slacks, solve_rows, step_and_age_slacks
 from fillopt.solvers.arrays.rows import Places, Rows, Tiers
 from fillopt.tolerances import BINDING, GAP, ROUNDING
 
-_ON_THE_LOTS = [key for key in BUILT_IN_LIMITS if key not in limits_on("mean", "conforming_rate")]
+_ON_THE_MEAN = ("min_mean", "max_mean", "min_conforming_rate")
+_BEYOND_THE_MEAN = [key for key in LIMITS if key not in _ON_THE_MEAN]
 
 
 def solve_array_rows(inputs: Inputs, results: Results) -> tuple[Places, Places]:
@@ -32,17 +33,17 @@ def solve_array_rows(inputs: Inputs, results: Results) -> tuple[Places, Places]:
         rows = np.flatnonzero(fits)
         if not len(rows):
             return rows, rows
-        keys = (*PARAMETERS, *BUILT_IN_LIMITS, "label_quantity", "discount_breaks")
+        keys = (*PARAMETERS, *LIMITS, "label_quantity", "discount_breaks")
         line = {key: values[key][rows] for key in keys}
-        floors = label.floors(rows, line) | {"min_mean": line["min_mean"]}
-        floor, by_rate = np.fmax.reduce([*floors.values()]), _for_conforming_rate(line)
+        floors, by_rate = label.floors(rows, line), _for_conforming_rate(line)
+        floor = np.fmax.reduce([*floors.values(), line["min_mean"]])
         lowest = np.fmax.reduce([line["lower_limit"], floor, by_rate])
         plans = _solved(line, lowest, prices.tiers.of_rows(fits))
 
-        room, binding = slacks(line, plans), Texts(len(rows), "|")
-        edges = floors | {"max_mean": line["max_mean"], "min_conforming_rate": by_rate}
-        for key, edge in edges.items():
-            binding.add(abs(plans["mean"] / edge - 1) <= BINDING, key)
+        edges = {key: line[key] for key in _ON_THE_MEAN} | {"min_conforming_rate": by_rate}
+        room, binding = _distances(plans["mean"], floors), Texts(len(rows), "|")
+        room |= step_and_age_slacks(line, plans) | _distances(plans["mean"], edges)
+        room |= slacks(line, plans)
         for key, slack in room.items():
             binding.add(slack <= BINDING, key)
         bound, cost = plans["lower_bound"], plans["total_cost"]
@@ -58,9 +59,13 @@ def solve_array_rows(inputs: Inputs, results: Results) -> tuple[Places, Places]:
     return done, rows[bound == np.inf]
 
 
+def _distances(mean: Floats, edges: Results) -> Results:
+    return {key: abs(mean / edge - 1) for key, edge in edges.items()}
+
+
 def _solved(line: Results, lowest: Floats, tiers: Tiers) -> Results:
     """Rows with nothing but limits on μ have a simpler bound, which is several times as quick."""
-    on_lots = np.any([~np.isnan(line[key]) for key in _ON_THE_LOTS], axis=0)
+    on_lots = np.any([~np.isnan(line[key]) for key in _BEYOND_THE_MEAN], axis=0)
     on_lots |= np.bincount(tiers.row) > 1
     highest, plain = np.nan_to_num(line["max_mean"], nan=np.inf, posinf=np.inf), ~on_lots
     found = solve_arrays(
@@ -83,7 +88,7 @@ def _is_valid(values: Results, lowest_price: Floats) -> Mask:
     valid = values["demand_rate"] < values["production_rate"]
     for key in PARAMETERS:
         valid &= (KEYS[key].allowed or ANY_NUMBER).holds(values[key])
-    for key, limit in BUILT_IN_LIMITS.items():
+    for key, limit in LIMITS.items():
         if not (unset := np.isnan(values[key])).all():
             valid &= unset | (limit.allowed or ANY_NUMBER).holds(values[key])
     for floor, cap in OPPOSED:

@@ -10,6 +10,7 @@ from fillopt.batch.array_labels import RULES, RowLabels
 from fillopt.batch.jobs import Results
 from fillopt.batch.read_job import Inputs
 from fillopt.models.extensions.label.rules import HIGH_LIMIT, derived_limit_note, high_limit_warning
+from fillopt.models.extensions.multiples import run_not_whole_warning
 from fillopt.models.fields import Floats, Mask
 from fillopt.models.input.scenario import names_a_unit
 from fillopt.models.input.schema import PARAMETERS
@@ -47,6 +48,8 @@ def row_warnings(
     _add_slips(found, inputs, rows, line)
     high = limit > HIGH_LIMIT * line["label_quantity"]
     found.add(high, map(high_limit_warning, limit[high], line["label_quantity"][high]))
+    both = (line["order_multiple"] > 0) & (line["run_multiple"] > 0) & (plans["run_size"] > 0)
+    found.add(both, map(run_not_whole_warning, plans["run_size"][both].tolist()))
 
     needed = cautions.OVERFILL * np.fmax(limit + NO_SCRAP_Z * line["sigma"], floor)
     found.add((mean > needed) & np.isnan(line["max_mean"]), cautions.OVERFILLED)

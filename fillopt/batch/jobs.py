@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from fillopt.errors import plural
 from fillopt.files.layout import is_blank
 from fillopt.files.notation import Notation
+from fillopt.models.extensions import EXTENSIONS
 from fillopt.models.fields import Key, Mask
 from fillopt.models.input.flat import flat_name
 from fillopt.models.input.materials import declaration_of, is_numeric, material_key
-from fillopt.models.input.schema import BUILT_IN_LIMITS, LIMITS, MORE_PARAMETERS, SYMBOLS
+from fillopt.models.input.schema import MORE_PARAMETERS, SYMBOLS
 from fillopt.models.plan import Status
 from fillopt.scenarios.base import Base
 from fillopt.scenarios.columns import NUMBER_RESULTS, RESULTS, SETTING_KEYS, result_columns
@@ -24,7 +25,8 @@ from fillopt.solvers.ipopt.choice import IpoptChoice
 Results = dict[str, NDArray[Any]]  # each of RESULTS and FAILED, and any key column read afresh
 FAILED = "solver failed"  # marks the errors that are not the input's fault
 
-_FOR_ONE_ROW = (*MORE_PARAMETERS, *(LIMITS.keys() - BUILT_IN_LIMITS), "checkweigher")
+_OTHER_LIMITS = (key for part in EXTENSIONS if not part.closed_form for key in part.limits)
+_FOR_ONE_ROW = (*MORE_PARAMETERS, *_OTHER_LIMITS, "checkweigher")
 FAST_ROWS, SLOW_ROWS = 20_000, 20  # in one job, which then takes a fraction of a second
 
 

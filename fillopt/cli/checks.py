@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fillopt.models.input.scenario import Scenario
 
 _MOST_RANDOM = 100_000  # which take some hours
-_EXTENDED_SHARE = {"base": 0.0, "mixed": 0.5, "extended": 1.0}
+_EXTENDED_SHARE = {"base": 0.0, "mixed": 0.5, "extended": 1.0, "plant": 0.5}
 
 
 def validate(
@@ -30,7 +30,11 @@ def validate(
         int, typer.Option(metavar="S", help="The same seed draws the same scenarios.")
     ] = 0,
     kind: Annotated[
-        str, typer.Option(metavar="NAME", help="base, extended (limits and discounts) or mixed.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="base, extended (limits and discounts), mixed or plant (steps and ages).",
+        ),
     ] = "mixed",
     ipopt: Ipopt = None,
     as_json: AsJson = False,
@@ -50,7 +54,7 @@ def validate(
             "For more, run it again with another --seed."
         )
     if kind not in _EXTENDED_SHARE:
-        raise ScenarioError(f'--kind must be base, extended or mixed, not "{kind}".')
+        raise ScenarioError(f'--kind must be base, extended, mixed or plant, not "{kind}".')
     if file:
         if beyond := (scenario := load(file)).beyond_closed_forms():
             raise ScenarioError(
@@ -60,7 +64,8 @@ def validate(
         plans = by_each_method(scenario)  # an infeasible file gets its reason
         scenarios = iter([scenario])
     else:
-        plans, scenarios = [], random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind])
+        plans = []
+        scenarios = random_scenarios(random or 0, seed, _EXTENDED_SHARE[kind], kind == "plant")
 
     with progress("Solving", random) as advance:
 

@@ -154,7 +154,7 @@ def evaluate(
     from fillopt.reports.settings import unrounded_mean
     from fillopt.reports.terminal.plans import print_evaluation
     from fillopt.solvers.results.cautions import plan_warnings
-    from fillopt.solvers.solve import quickest_method
+    from fillopt.solvers.solve import has_steps_or_ages, quickest_method
 
     scenario = common.scenario_in(file, settings)
     check_output(report, common.PAGES, [file])
@@ -171,7 +171,8 @@ def evaluate(
         scenario, target, run, runs_per_order, orders_per_run, order, doses=doses
     )
     try:
-        best = fillopt.solve(scenario, "minlp" if ipopt else quickest_method(scenario))
+        by_ipopt = ipopt or has_steps_or_ages(scenario)
+        best = fillopt.solve(scenario, "minlp" if by_ipopt else quickest_method(scenario))
     except InfeasibleError:
         best = None
     if report:

@@ -11,7 +11,7 @@ from fillopt.errors import ScenarioError
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy
 from fillopt.models.pricing.fill import scrap_rate
-from fillopt.models.pricing.limits import batch_mean_range
+from fillopt.models.pricing.room import batch_mean_range
 from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic.closed_form import run_size_for_m
 from fillopt.solvers.analytic.curve import policy_point

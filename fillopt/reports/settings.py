@@ -13,7 +13,7 @@ from fillopt.models.plan import Plan
 from fillopt.models.pricing.exact import priced_again
 from fillopt.models.pricing.fill import continuous_mean
 from fillopt.models.pricing.flow import fill_of
-from fillopt.models.pricing.limits import continuous_allowed, target_range
+from fillopt.models.pricing.room import continuous_allowed, target_range
 from fillopt.models.pricing.supplies import Supply, main_supply
 from fillopt.reports.formats import Labels, Scale, number, roundings, setting
 from fillopt.tolerances import BINDING

@@ -12,8 +12,13 @@ from fillopt.models.input.scenario import Scenario
 _TIED_SHARE = 0.1  # of the scenarios with limits
 
 
-def random_scenarios(count: int, seed: int, extended_share: float = 0.0) -> Iterator[Scenario]:
-    """``count`` scenarios, of which about ``extended_share`` have limits or a discount."""
+def random_scenarios(
+    count: int, seed: int, extended_share: float = 0.0, plant: bool = False
+) -> Iterator[Scenario]:
+    """``count`` scenarios, of which about ``extended_share`` have limits or a discount.
+
+    With ``plant``, each also has some of the multiples, the dial and the ages.
+    """
     rng, tie_rng = random.Random(seed), random.Random(f"ties {seed}")
     for _ in range(count):
         keys = base_keys(rng)
@@ -21,6 +26,8 @@ def random_scenarios(count: int, seed: int, extended_share: float = 0.0) -> Iter
             keys |= _extensions(rng, keys)
             if tie_rng.random() < _TIED_SHARE:
                 keys |= _tie(tie_rng, keys)
+        if plant:
+            keys["limits"] = keys.get("limits", {}) | _steps_and_ages(rng, keys)
         yield Scenario(**keys)
 
 
@@ -56,15 +63,34 @@ def base_keys(rng: random.Random) -> dict[str, Any]:
     }
 
 
+def _usual_lots(keys: dict[str, Any]) -> tuple[float, float]:
+    """Roughly the run and the order of a plan with no limits."""
+    demand, price, holding = keys["demand_rate"], keys["material_price"], keys["holding_rate"]
+    mean, idle = keys["lower_limit"] + 2 * keys["sigma"], 1 - demand / keys["production_rate"]
+    item = keys["fixed_unit_cost"] + keys["value_added_factor"] * price * mean
+    run = math.sqrt(2 * demand * keys["setup_cost"] / (holding * item * max(idle, 0.05)))
+    return run, math.sqrt(2 * demand * mean * keys["order_cost"] / (holding * price))
+
+
+def _steps_and_ages(rng: random.Random, keys: dict[str, Any]) -> dict[str, float]:
+    """In round figures: from steps so fine that they cost nothing, to a tote of several orders."""
+    (run, order), limit, demand = _usual_lots(keys), keys["lower_limit"], keys["demand_rate"]
+    idle = max(1 - demand / keys["production_rate"], 0.05)
+    offered = {
+        "order_multiple": order * _spread(rng, 1e-3, 4),
+        "run_multiple": run * _spread(rng, 1e-3, 4),
+        "mean_step": (keys["sigma"] or 0.01 * limit) * _spread(rng, 1e-3, 2),
+        "max_material_age": order / (limit * demand) * _spread(rng, 0.05, 2),
+        "max_finished_age": run / demand * idle * _spread(rng, 0.05, 2),
+    }
+    return {key: float(f"{offered[key]:.2g}") for key in rng.sample([*offered], rng.randint(1, 5))}
+
+
 def _extensions(rng: random.Random, keys: dict[str, Any]) -> dict[str, Any]:
     """Limits and breaks near where an unlimited plan would sit, so that they often bind."""
     limit, sigma, demand = keys["lower_limit"], keys["sigma"], keys["demand_rate"]
-    price, holding = keys["material_price"], keys["holding_rate"]
-    load = demand / keys["production_rate"]
-    mean = limit + 2 * sigma
-    item = keys["fixed_unit_cost"] + keys["value_added_factor"] * price * mean
-    run = math.sqrt(2 * demand * keys["setup_cost"] / (holding * item * max(1 - load, 0.05)))
-    order = math.sqrt(2 * demand * mean * keys["order_cost"] / (holding * price))
+    price, load = keys["material_price"], demand / keys["production_rate"]
+    run, order = _usual_lots(keys)
     offered = {
         "min_mean": limit + sigma * rng.choice([rng.uniform(0, 4), rng.uniform(4, 30)]),
         "max_mean": limit + sigma * rng.uniform(0, 5),

@@ -11,8 +11,8 @@ from fillopt.models.functions.floats import normal_pdf
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Way
 from fillopt.models.pricing.fill import mean_for_scrap, scrap_rate
-from fillopt.models.pricing.limits import batch_mean_range
-from fillopt.models.pricing.supplies import Supply, can_be_bought, supplies, waits_of
+from fillopt.models.pricing.room import batch_mean_range, finished_store
+from fillopt.models.pricing.supplies import Supply, can_be_bought, supplies
 from fillopt.models.pricing.tiers import Tier
 from fillopt.solvers.analytic.closed_form import batch_costs
 from fillopt.solvers.solve import quick_solution
@@ -110,14 +110,8 @@ class Product:
         return mean - share * (mean * scrap - sigma * bell)
 
     @property
-    def oldest_material(self) -> float:
-        return waits_of(self.scenario).material
-
-    @property
     def most_stock(self) -> float:
-        """An item that waits for the whole idle time finds D times that in stock before it."""
-        by_age = waits_of(self.scenario).finished * self.scenario.demand_rate
-        return min(self.scenario.limits.given().get("max_finished_stock", math.inf), by_age)
+        return math.inf if (store := finished_store(self.scenario)) is None else store
 
 
 @dataclass(frozen=True)
@@ -140,7 +134,7 @@ def entry_problems(entries: Sequence[Entry]) -> Iterator[str]:
     places: dict[str, list[str]] = {}
     for place, name, scenario in entries:
         places.setdefault(name, []).append(place)
-        unfit = (part for part in scenario.extensions if part.on_a_shared_line(scenario) is None)
+        unfit = (part for part in scenario.extensions if not part.on_a_shared_line)
         refused = [key for part in unfit for key in part.keys_in_use(scenario)]
         if refused := refused + [f'the dose "{m.name}"' for m in scenario.materials if m.is_dose]:
             yield f"{place}: a schedule does not support {', '.join(refused)}. Leave it out."

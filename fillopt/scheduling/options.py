@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from fillopt.models.fields import Floats, Mask
 from fillopt.models.plan import Plan, Policy, Way
 from fillopt.models.pricing.fill import net_item_cost, surplus
-from fillopt.models.pricing.limits import order_range
+from fillopt.models.pricing.room import order_range
 from fillopt.models.pricing.tiers import Tier
 from fillopt.scheduling.line import Product, Purchase
 from fillopt.solvers.recipe.lots import runs_within

@@ -53,8 +53,7 @@ class Search:
         if not self.rotation:
             self.bound.raise_near(price)
         if price and self._closed(1e-3) and not self._closed(PROVEN / 10):
-            aged = any(part.too_old for part in self.bound.parts)
-            self.bound.at(float(np.mean(self.best.prices)), with_ages=aged)
+            self.bound.at(float(np.mean(self.best.prices)))
 
     def _closed(self, gap: float) -> bool:
         return self.best is not None and self.best.cost - self.bound.value <= gap * self.best.cost

@@ -16,7 +16,7 @@ from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing.exact import price_batch, price_continuous, priced_again, with_details
 from fillopt.models.pricing.fill import continuous_mean, surplus
 from fillopt.models.pricing.flow import batch_flow, fill_over_run
-from fillopt.models.pricing.limits import open_tiers
+from fillopt.models.pricing.room import open_tiers
 from fillopt.solvers.analytic.closed_form import checked_scrap
 from fillopt.solvers.analytic.curve import best_continuous, best_point, policy_point
 from fillopt.solvers.analytic.golden import downhill, golden_section
@@ -189,7 +189,9 @@ def _best_by_closed_forms(scenario: Scenario, given: _Settings) -> Plan:
     scrap = checked_scrap(scenario, mean)
     no_surplus = surplus(scenario, scrap) <= ROUNDING or mean == continuous_mean(scenario)
     if run_size is None and policy is None and no_surplus:
-        continuous = best_continuous(scenario.keeping(scenario.limits.given()))
+        continuous = best_continuous(
+            scenario.keeping(scenario.limits.given().keys() - {"mean_step"})
+        )
         if continuous is not None:
             return price_continuous(scenario, mean, order or continuous.order_quantity)
     for trial in _limits_to_try(scenario, given):
@@ -199,7 +201,8 @@ def _best_by_closed_forms(scenario: Scenario, given: _Settings) -> Plan:
             point = min(policy_point(trial, mean, policy, tier) for tier in open_tiers(trial))
         if not point.violation and SMALLEST < point.run_size < LARGEST:
             break
-    return point.priced(scenario)
+    plan = point.priced(scenario)
+    return _best_nearby(scenario, plan, _NEARBY) if run_size else plan
 
 
 def _best_by_ipopt(scenario: Scenario, given: _Settings) -> Plan:

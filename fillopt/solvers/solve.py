@@ -12,7 +12,7 @@ from fillopt.files.interrupts import seconds_left, time_limited
 from fillopt.models.input.keys import nearest
 from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.plan import Plan, policy_label
-from fillopt.models.pricing.limits import barring_continuous
+from fillopt.models.pricing.room import barring_continuous
 from fillopt.solvers.analytic.curve import best_continuous
 from fillopt.solvers.analytic.optimum import (
     best_batch_analytic,
@@ -21,6 +21,7 @@ from fillopt.solvers.analytic.optimum import (
     solve_near,
 )
 from fillopt.solvers.analytic.paper import solve_paper
+from fillopt.solvers.bounds.counts import is_counted
 from fillopt.solvers.bounds.search import Proof
 from fillopt.solvers.ipopt.base import LOCK
 from fillopt.solvers.ipopt.choice import IpoptChoice, chosen_backend, using_ipopt
@@ -61,7 +62,7 @@ def solve(
         edit: a function that is given the Pyomo model, and changes it, as for :func:`solve_model`.
         free: keys to make variables, as for :func:`build_model`.
         trace: for "minlp" or "paper": record each step in the solution's ``trace``.
-        time_limit: as for :func:`solve_model`, with an edit or keys beyond the closed forms.
+        time_limit: as for :func:`solve_model`, for any scenario that can take that long.
 
     Raises:
         ScenarioError: bad input.
@@ -89,9 +90,11 @@ def solve(
         if method == "paper":
             plan, steps = solve_paper(scenario, trace)
             return solution_from(scenario, plan, None, method="paper", trace=steps)
-        if method == "analytic":
-            return _with_what_ifs(analytic_solution(scenario))
-        return _with_what_ifs(_minlp_solution(scenario, trace))
+        # Whole numbers that must coincide can take long to find. No other search here does.
+        with time_limited(seconds if is_counted(scenario) else None):
+            if method == "analytic":
+                return _with_what_ifs(analytic_solution(scenario))
+            return _with_what_ifs(_minlp_solution(scenario, trace))
 
 
 def _with_general_trace(solution: Solution) -> Solution:
@@ -143,6 +146,11 @@ def solve_built(model: Any, seconds: float, trace: bool = False) -> Solution:
             return solution
         solution = solve_as_written(reading, seconds)
         return _with_general_trace(solution) if trace else solution
+
+
+def has_steps_or_ages(scenario: Scenario) -> bool:
+    """With these, programs rely on a conflict that names the label's rule, and on subproblems."""
+    return any(part.limits for part in scenario.extensions)
 
 
 def quickest_method(scenario: Scenario) -> str:
@@ -306,7 +314,11 @@ def why_infeasible(scenario: Scenario) -> InfeasibleError:
     """For a scenario that the closed forms cover, and that is proven to have no plan."""
     given = scenario.constraints()
     names = smallest_conflict(given, lambda kept: not has_a_plan(scenario.keeping(kept)))
-    return conflict_error(scenario, {name: given[name] for name in names})
+    rules = {}
+    if has_steps_or_ages(scenario):
+        floors = ((part.name, part.mean_floors(scenario)) for part in scenario.extensions)
+        rules = {name: max(own, key=own.__getitem__) for name, own in floors if own}
+    return conflict_error(scenario, {rules.get(name, name): given[name] for name in names})
 
 
 def _found(scenario: Scenario, proof: Proof, tried: list[Subproblem]) -> Plan:

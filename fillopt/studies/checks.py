@@ -10,7 +10,7 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import PARAMETERS
 from fillopt.models.plan import Policy
 from fillopt.models.pricing.fill import net_item_cost, scrap_rate, spare_share
-from fillopt.models.pricing.limits import batch_mean_range, open_tiers
+from fillopt.models.pricing.room import batch_mean_range, open_tiers
 from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic import closed_form, curve_bound
 from fillopt.solvers.analytic.arrays import solve_arrays
@@ -19,6 +19,7 @@ from fillopt.solvers.analytic.golden import downhill
 from fillopt.solvers.arrays.plans import solve_rows
 from fillopt.solvers.arrays.rows import side_by_side
 from fillopt.solvers.bounds import interval as bounds
+from fillopt.solvers.bounds.counts import ANY_COUNTS, parted
 from fillopt.solvers.bounds.relaxation import times
 from fillopt.solvers.ipopt.choice import chosen_backend
 from fillopt.solvers.minlp.enumeration import holds_at
@@ -52,8 +53,10 @@ def bound_problem(scenario: Scenario, low: float, high: float) -> str | None:
         for point in (tier_point(scenario, mean, tier) for mean in means):
             if not point.violation:
                 costs.append(point.cost)
-                exact = bounds.interval_bound(scenario, tier, point.mean, point.mean).cost
-                if not math.isclose(exact, point.cost, rel_tol=10 * TIE):
+                exact = bounds.least_at(scenario, tier, point.mean)
+                is_whole = not parted(scenario, ANY_COUNTS, point.mean, exact)
+                most = exact.cost * (1 + 10 * TIE) if is_whole else math.inf
+                if not exact.cost * (1 - 10 * TIE) <= point.cost <= most:
                     return f"the bound at μ = {point.mean:.12g} is not the best plan's cost there"
         if floor > min(costs, default=math.inf) * (1 + TIE):
             return f"the bound is above a plan {where}"
@@ -133,8 +136,11 @@ def continuous_problem(solution: Solution) -> str | None:
     return f"continuous production is allowed only by {route}"
 
 
-def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
-    """Solve them all again together, as ``batch`` and ``sweep`` would."""
+def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, float, str | None]]:
+    """Solve them all again together, as ``batch`` and ``sweep`` would.
+
+    Gives each one that the arrays prove or get wrong, with the relative difference in cost.
+    """
     if not solutions:
         return
     rows, price_tiers = side_by_side([solution.scenario for solution in solutions])
@@ -148,13 +154,12 @@ def array_problems(solutions: list[Solution]) -> Iterator[tuple[Solution, str]]:
             these, found["total_cost"], found["lower_bound"], strict=True
         ):
             # A row with no bound, or one that rounding has left open, goes to the single solver.
-            allowed = 3 * GAP if bound >= cost * (1 - 10 * GAP) else PROVEN
-            agrees = (
-                math.isclose(cost, solution.total_cost, rel_tol=allowed)
-                and bound <= solution.total_cost
-            )
+            closed, difference = bound >= cost * (1 - 10 * GAP), abs(cost / solution.total_cost - 1)
+            agrees = difference <= (3 * GAP if closed else PROVEN) and bound <= solution.total_cost
             if not (math.isnan(bound) or agrees):
-                yield solution, f"the array path costs {cost}, minlp {solution.total_cost}"
+                yield solution, 0.0, f"the array path costs {cost}, minlp {solution.total_cost}"
+            elif closed:
+                yield solution, float(difference), None
 
 
 def prover_problem(scenario: Scenario, solution: Solution | None) -> tuple[bool, str | None]:

@@ -121,8 +121,10 @@ class _Tally:
         return problems
 
     def result(self) -> Validation:
-        for solution, problem in checks.array_problems(self._for_arrays):
-            self._problems.setdefault(solution.scenario, problem)
+        for solution, difference, problem in checks.array_problems(self._for_arrays):
+            self._differences.append(difference)
+            if problem:
+                self._problems.setdefault(solution.scenario, problem)
         counts, misses = self._counts, [x for x in self._excesses if x > PROVEN]
         return Validation(
             agrees=not self._problems,

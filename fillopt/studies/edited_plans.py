@@ -11,7 +11,7 @@ from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
 from fillopt.models.formulation.as_built import own_bounds
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
-from fillopt.models.pricing.limits import target_range
+from fillopt.models.pricing.room import target_range
 from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.general.edit import Edit, solve_unpriced
 from fillopt.studies.hierarchical import ThreePlans, on_the_dial, without_variation

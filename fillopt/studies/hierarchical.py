@@ -10,7 +10,7 @@ from fillopt.errors import SolverError
 from fillopt.models.input.materials import LEAST_MAIN_FILL
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan
-from fillopt.models.pricing.limits import target_range
+from fillopt.models.pricing.room import target_range
 from fillopt.models.pricing.stages import staged
 from fillopt.models.pricing.supplies import supplies
 from fillopt.solvers.analytic.golden import golden_section

@@ -10,10 +10,10 @@ from fillopt.batch import solve_job
 from fillopt.files.notation import Notation
 from fillopt.files.writers import Counts, write_columns
 from fillopt.models.input.flat import flattened
-from fillopt.models.pricing.limits import open_tiers
+from fillopt.models.pricing.room import open_tiers
 from fillopt.scenarios.random_scenarios import random_scenarios
+from fillopt.solvers.arrays.bound import bounds
 from fillopt.solvers.arrays.rows import fits_arrays, side_by_side
-from fillopt.solvers.arrays.search import bounds
 from fillopt.solvers.bounds.interval import interval_bound
 from fillopt.solvers.solve import quick_solution
 
@@ -27,9 +27,12 @@ def fell_back(monkeypatch):
     return solved
 
 
-@pytest.mark.parametrize("count", [400, pytest.param(5000, marks=pytest.mark.slow)])
-def test_random_rows_against_single_solves(count, fell_back):
-    lines = list(random_scenarios(count, seed=count, extended_share=1))
+@pytest.mark.parametrize(
+    ("count", "plant"),
+    [(400, False), (120, True), pytest.param(5000, False, marks=pytest.mark.slow)],
+)
+def test_random_rows_against_single_solves(count, plant, fell_back):
+    lines = list(random_scenarios(count, count, extended_share=not plant, plant=plant))
     rows = fillopt.solve_many(pd.DataFrame([flattened(line.to_dict()) for line in lines]))
     assert len(fell_back) <= count / 100
     for line, row in zip(lines, rows.itertuples(), strict=True):

@@ -104,5 +104,6 @@ def test_a_saved_table_gives_the_saved_plans(run, read_csv, table, base, plans):
     assert run("batch", table, "--base", base, "-o", "out.csv").code == 0
     for then, now in zip(read_csv(surface.DATA / plans), read_csv(Path("out.csv")), strict=True):
         assert list(now) == list(then)
+        assert now["method"] in (then.pop("method"), "analytic")  # the quickest that covers the row
         for key, cell in then.items():
             assert now[key] == cell or float(now[key]) == pytest.approx(float(cell), rel=1e-6)

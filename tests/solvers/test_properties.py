@@ -6,7 +6,7 @@ import pytest
 import reference
 
 import fillopt
-from fillopt.models.pricing.limits import batch_mean_range, open_tiers
+from fillopt.models.pricing.room import batch_mean_range, open_tiers
 from fillopt.scenarios.random_scenarios import random_scenarios
 from fillopt.solvers.analytic.curve import tier_point
 from fillopt.solvers.bounds.interval import interval_bound

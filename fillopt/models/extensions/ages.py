@@ -1,10 +1,9 @@
 """Shelf lives: how long a finished item, and a delivery of material, may wait."""
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fillopt.models.extensions.base import Extension, Flow, Waits
+from fillopt.models.extensions.base import Extension, Flow
 from fillopt.models.fields import Limit, Section
 from fillopt.models.functions.formula import LineModel, Relation
 from fillopt.models.plan import Plan
@@ -16,7 +15,8 @@ if TYPE_CHECKING:
 class Ages(Extension):
     """Stock is used in the order that it came."""
 
-    name, takes_materials = "ages", True
+    name = "ages"
+    closed_form = on_a_shared_line = takes_materials = True
 
     # fmt: off
     class Limits(Section):
@@ -39,10 +39,6 @@ class Ages(Extension):
         for key, limit in self.keys_in_use(scenario).items():
             # A long run magnifies the rounding in λ − D.
             yield key, (limit - ages[key]) / max(limit, 1e-3 * (plan.cycle_time or 0.0))
-
-    def on_a_shared_line(self, scenario: "Scenario") -> Waits:
-        given = self.keys_in_use(scenario)
-        return Waits(*(given.get(f"max_{stock}_age", math.inf) for stock in Waits._fields))
 
     def details(self, scenario: "Scenario", plan: Plan, flow: Flow) -> dict[str, Any]:
         return {key.removeprefix("max_"): age for key, age in _ages(flow).items()}

@@ -1,6 +1,5 @@
 """The seam: what an extension can add. Each hook does nothing until it is overridden."""
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
@@ -44,13 +43,6 @@ class Flow(NamedTuple):
         return self.run_time + self.idle_time
 
 
-class Waits(NamedTuple):
-    """The longest that a good item, and a delivery of material, may wait."""
-
-    finished: float = math.inf
-    material: float = math.inf
-
-
 SAMPLE_SIZE = 5.0
 
 
@@ -78,7 +70,8 @@ class Extension:
     section: ClassVar[type[Section] | None] = None  # a section of its own, called ``name``
     rules: ClassVar[tuple[str, ...]] = ()  # rows that are no key's; its own sentences cover them
     cost_terms: ClassVar[dict[str, CostTerm]] = {}
-    closed_form: ClassVar[bool] = False  # True if all that it does is ``mean_floor``
+    closed_form: ClassVar[bool] = False  # True if the closed forms and their bound cover it
+    on_a_shared_line: ClassVar[bool] = False  # True if a schedule can honour it
     takes_materials: ClassVar[bool] = False  # True if the bound for recipes covers it
 
     class Parameters(Section):
@@ -109,8 +102,9 @@ class Extension:
 
     # Exact pricing, written apart from the model so that each checks the other.
 
-    def mean_floor(self, scenario: "Scenario") -> float:
-        return 0.0
+    def mean_floors(self, scenario: "Scenario") -> dict[str, float]:
+        """The lowest μ that each of its rules allows."""
+        return {}
 
     def fill(self, scenario: "Scenario", fill: Fill, run_time: float) -> Fill:
         return fill
@@ -131,10 +125,6 @@ class Extension:
     def rates(self, scenario: "Scenario", rates: Rates) -> Rates:
         """What it changes in a replay of the stock."""
         return rates
-
-    def on_a_shared_line(self, scenario: "Scenario") -> Waits | None:
-        """What it asks of a schedule, or None if a schedule cannot honour it."""
-        return Waits() if self.closed_form else None
 
     # What the user is told.
 

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 class Multiples(Extension):
     """Q = nqμ/m cannot in general hold with both Q and q whole, so then only Q is."""
 
-    name, takes_materials = "multiples", True
+    name = "multiples"
+    closed_form = takes_materials = True
 
     # fmt: off
     class Limits(Section):
@@ -66,9 +67,13 @@ class Multiples(Extension):
     def warnings(self, scenario: "Scenario", plan: Plan) -> list[str]:
         if plan.run_size is None or self._enforced(scenario) == self.keys_in_use(scenario):
             return []
-        return [
-            "The order is a whole number of order_multiple, so the run cannot also be a whole "
-            "number of run_multiple. The cost and the orders are for a run of "
-            f"{plan.run_size:,.0f} items. The run is shown rounded if that breaks no limit. That "
-            "leaves material over or short, so vary the runs to keep the average."
-        ]
+        return [run_not_whole_warning(plan.run_size)]
+
+
+def run_not_whole_warning(run_size: float) -> str:
+    return (
+        "The order is a whole number of order_multiple, so the run cannot also be a whole number "
+        f"of run_multiple. The cost and the orders are for a run of {run_size:,.0f} items. The run "
+        "is shown rounded if that breaks no limit. That leaves material over or short, so vary "
+        "the runs to keep the average."
+    )

@@ -8,7 +8,7 @@ from fillopt.models.functions.phi import mapped
 from fillopt.models.functions.symbolic import one_sided_cdf
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import COST_TERMS
-from fillopt.models.pricing.limits import mean_floor
+from fillopt.models.pricing.room import mean_floor
 from fillopt.tolerances import NO_SCRAP_Z
 
 

@@ -69,7 +69,7 @@ class LightPacks(Section):
 
 
 class BuiltInLimits(Section):
-    """The limits that the closed forms cover. None means no limit."""
+    """The limits that are each a floor or a cap on one field of a plan. None means no limit."""
 
     min_mean: Annotated[float | None, Limit(
         "lowest fill target", "{material}", '"501 g"', FROM_ZERO,
@@ -146,10 +146,12 @@ class Discount(Section):
 
 _OWN_SECTIONS = {part.name: part.section for part in EXTENSIONS if part.section}
 if TYPE_CHECKING:
+    from fillopt.models.extensions.ages import Ages
+    from fillopt.models.extensions.multiples import Multiples
 
     class AllKeys(LightPacks, Parameters): ...
 
-    Limits = BuiltInLimits
+    class Limits(Ages.Limits, Multiples.Limits, BuiltInLimits): ...
 else:
     # Pydantic lists the fields of the last base first.
     AllKeys = create_model(

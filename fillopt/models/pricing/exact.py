@@ -61,8 +61,7 @@ def _priced(
 ) -> Plan:
     p, cycle, batch = 1 - flow.fill.scrap, flow.cycle_time, run_size is not None
     main, *rest = supplies(scenario)
-    step = scenario.limits.given().get("order_multiple", 0.0) if scenario.extended else 0.0
-    bought = [_bought(scenario, main, flow, step)]
+    bought = [_bought(scenario, main, flow, scenario.limits.order_multiple or 0.0)]
     for supply, use, order in zip(rest, flow.fill.other_uses, others, strict=True):
         own = material_flow(scenario, flow, use, order, supply.lot)
         priced = _bought(scenario, supply, own, supply.lot)

@@ -5,13 +5,12 @@ from bisect import bisect_right
 from functools import partial
 from typing import NamedTuple
 
-from fillopt.models.extensions.base import Waits
 from fillopt.models.fields import Range
 from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Way
+from fillopt.models.pricing.steps import whole_lots, whole_range
 from fillopt.models.pricing.tiers import Tier, price_tiers, tiers
-from fillopt.tolerances import ROUNDING
 
 
 class Supply(NamedTuple):
@@ -36,12 +35,8 @@ class Supply(NamedTuple):
 
     def whole_orders(self, tier: Tier) -> Range:
         """The same, for an order that is itself a whole number of lots."""
-        least, most = self.within(tier)
-        if not self.lot:
-            return least, most
-        below_next_tier = whole_lots(tier.end, self.lot, up=True) - self.lot
-        most = min(whole_lots(most, self.lot, up=False), below_next_tier)
-        return whole_lots(least, self.lot, up=True), most
+        orders = self.within(tier)
+        return whole_range(*orders, self.lot, under=tier.end) if self.lot else orders
 
     def open_tiers(self) -> list[Tier]:
         ranges = ((tier, *self.within(tier)) for tier in self.tiers)
@@ -52,14 +47,8 @@ class Supply(NamedTuple):
         return self.tiers[bisect_right(self.tiers, order, key=lambda tier: tier.start) - 1]
 
 
-def waits_of(scenario: Scenario) -> Waits:
-    """The longest that a good item, and a delivery of the main material, may wait."""
-    asked = [part.on_a_shared_line(scenario) or Waits() for part in scenario.extensions]
-    return Waits(*map(min, zip(Waits(), *asked, strict=True)))
-
-
 def main_supply(scenario: Scenario) -> Supply:
-    limits, age = scenario.limits, waits_of(scenario).material if scenario.extended else math.inf
+    limits, age = scenario.limits, scenario.limits.max_material_age or math.inf
     orders = limits.min_order_quantity or 0.0, limits.max_order_quantity or math.inf
     return Supply(
         "", tiers(scenario), scenario.order_cost, scenario.value_added_factor, orders, age
@@ -75,20 +64,12 @@ def _supply_of(scenario: Scenario, one: Material) -> Supply:
     discount, lot = one.discount, one.order_multiple or 0.0
     prices = price_tiers(one.price, discount)
     if lot:
-        least, most = max(whole_lots(least, lot, up=True), lot), whole_lots(most, lot, up=False)
+        least, most = whole_range(least, most, lot)
     if lot and discount and discount.kind == "all-units":
         rounded = partial(whole_lots, lot=lot, up=True)
         prices = tuple(x._replace(start=rounded(x.start), end=rounded(x.end)) for x in prices)
     markup, age = 1.0 if one.per_item else scenario.value_added_factor, one.max_age or math.inf
     return Supply(one.name, prices, one.order_cost, markup, (least, most), age, lot, one.ways)
-
-
-def whole_lots(amount: float, lot: float, up: bool) -> float:
-    """The nearest whole lots above or below. What is whole but for rounding counts as whole."""
-    if amount == math.inf:
-        return amount
-    lots = amount / lot
-    return lot * (math.ceil(lots * (1 - ROUNDING)) if up else math.floor(lots * (1 + ROUNDING)))
 
 
 def limits_on_lots(scenario: Scenario) -> list[str]:

@@ -11,7 +11,7 @@ from fillopt.errors import FilloptError
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy, Status, policy_label
 from fillopt.models.pricing.fill import continuous_mean
-from fillopt.models.pricing.limits import batch_mean_range, open_tiers
+from fillopt.models.pricing.room import batch_mean_range, open_tiers
 from fillopt.models.pricing.supplies import tier_of
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import (

@@ -1,17 +1,18 @@
 """Method ``analytic``: closed forms for everything but μ, and a global search in μ."""
 
+from collections.abc import Callable
 from functools import partial
 
+from fillopt.models.fields import Range
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing.limits import batch_mean_range, continuous_allowed, open_tiers
+from fillopt.models.plan import Plan
+from fillopt.models.pricing.room import batch_mean_range, continuous_allowed, open_tiers
+from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.supplies import tier_of
 from fillopt.models.pricing.tiers import Tier, tiers
 from fillopt.solvers.analytic.curve import (
     Point,
     best_continuous,
-    best_point,
-    free_policy,
     policy_point,
     tier_point,
 )
@@ -50,7 +51,8 @@ def _papers_model(
         return None
     if best is None or best.total_cost * (1 - GAP) > bound:
         mean = max(scenario.lower_limit + scenario.spread * z, means[0])
-        point = _near(scenario, free_policy(scenario, mean), tiers(scenario)[0], mean, means)
+        tier = tiers(scenario)[0]
+        point = _near(scenario, tier_point(scenario, mean, tier), tier, means)
         best = cheaper(best, _break_ties(scenario, point.priced(scenario), means))
     return Proof(best, bound) if best and best.total_cost * (1 - 10 * GAP) <= bound else None
 
@@ -60,9 +62,10 @@ def has_a_plan(scenario: Scenario) -> bool:
         return True
     if batch_mean_range(scenario) is None:
         return False
-    # Only a cap on μ can stop a whole number of orders from fitting a run.
-    undiscounted = scenario.unchecked(discount=None)
-    return scenario.limits.max_mean is None or solve_analytic(undiscounted).plan is not None
+    # Only a cap on μ, or a step, can stop a whole number of orders from fitting a run.
+    if scenario.limits.max_mean is None and not any(steps_of(scenario)):
+        return True
+    return solve_analytic(scenario.unchecked(discount=None)).plan is not None
 
 
 def best_batch_analytic(scenario: Scenario) -> Plan | None:
@@ -73,67 +76,58 @@ def best_batch_analytic(scenario: Scenario) -> Plan | None:
 
 
 def solve_near(scenario: Scenario, plan: Plan) -> float:
-    """The cost of the local minimum nearest ``plan``, with the same policy and tier."""
+    """The cost of the local minimum nearest ``plan``, with the same tier and whole numbers."""
     means = batch_mean_range(scenario)
-    if plan.policy is None or means is None:
+    if plan.policy is None or plan.run_size is None or means is None:
         return (best_continuous(scenario) or plan).total_cost
-    return _near(
-        scenario, plan.policy, tier_of(scenario, plan.order_quantity), plan.mean, means
-    ).cost
+    point = Point(0.0, plan.total_cost, plan.mean, plan.run_size, plan.policy)
+    return _near(scenario, point, tier_of(scenario, plan.order_quantity), means).cost
 
 
-def _break_ties(scenario: Scenario, plan: Plan, means: tuple[float, float]) -> Plan:
+def _break_ties(scenario: Scenario, plan: Plan, means: Range) -> Plan:
     """With hundreds of orders in a run, the next policy can win by less than the search's gap."""
     tier = tier_of(scenario, plan.order_quantity)
-    point = tier_point(scenario, plan.mean, tier) if plan.policy else None
+    point = tier_point(scenario, plan.mean, tier, cuts=8) if plan.policy else None
     if point is None or point.policy == plan.policy:
         return plan
-    return (
-        cheaper(plan, _checked(scenario, _near(scenario, point.policy, tier, plan.mean, means)))
-        or plan
-    )
+    return cheaper(plan, _checked(scenario, _near(scenario, point, tier, means))) or plan
 
 
-def _near(
-    scenario: Scenario, policy: Policy, tier: Tier, mean: float, means: tuple[float, float]
-) -> Point:
-    reach = 1e-4 * (scenario.spread or mean)
-    mean = min(max(mean, means[0]), means[1])
+def _near(scenario: Scenario, start: Point, tier: Tier, means: Range, reach: float = 0.0) -> Point:
+    """The local minimum that is downhill from a point, with its policy and its count."""
+    lots = steps_of(scenario).held(start.order(scenario), start.run_size)
+    reach = reach or 1e-4 * (scenario.spread or start.mean)
+    mean = min(max(start.mean, means[0]), means[1])
     near = max(means[0], mean - reach), min(means[1], mean + reach)
-    return _polish(scenario, policy, tier, near, means)
+    at = partial(policy_point, scenario, policy=start.policy, tier=tier, lots=lots)
+    return at(start.mean) if scenario.limits.mean_step else _polish(scenario, at, near, means)
 
 
-def _scan(scenario: Scenario, means: tuple[float, float]) -> Plan | None:
+def _scan(scenario: Scenario, means: Range) -> Plan | None:
     """A first plan that owes nothing to the bounds, so that a fault in them would show."""
-    low, high = means
+    steps, among = steps_of(scenario), open_tiers(scenario)
+    if not (among and (settings := steps.on_the_dial(means))):
+        return None
+    low, high = settings
     step = (min(high, max(low, scenario.lower_limit + 6 * scenario.spread)) - low) / _SCAN
-    among = open_tiers(scenario)
-    grid = [min(low + index * step, high) for index in range(_SCAN + 1 if step else 1)]
-    point = min(best_point(scenario, mean, among) for mean in grid)
+    grid = {steps.setting(min(low + index * step, high)) for index in range(_SCAN + 1)}
+    point = min(tier_point(scenario, mean, tier, cuts=1) for mean in grid for tier in among)
     if point.violation:
         return None
     tier = tier_of(scenario, point.priced(scenario).order_quantity)
-    near = max(low, point.mean - step), min(high, point.mean + step)
-    return _checked(scenario, _polish(scenario, point.policy, tier, near, means))
+    return _checked(scenario, _near(scenario, point, tier, means, step))
 
 
-def _follow(scenario: Scenario, means: tuple[float, float] | None, lead: Lead) -> Plan | None:
+def _follow(scenario: Scenario, means: Range | None, lead: Lead) -> Plan | None:
     near = lead.low, lead.high
-    return _checked(scenario, _polish(scenario, lead.policy, lead.tier, near, means or near))
+    at = partial(policy_point, scenario, policy=lead.policy, tier=lead.tier, lots=lead.counts.lots)
+    if scenario.limits.mean_step:
+        return _checked(scenario, at(lead.low))
+    return _checked(scenario, _polish(scenario, at, near, means or near))
 
 
-def _polish(
-    scenario: Scenario,
-    policy: Policy,
-    tier: Tier,
-    near: tuple[float, float],
-    means: tuple[float, float],
-) -> Point:
+def _polish(scenario: Scenario, at: Callable[[float], Point], near: Range, means: Range) -> Point:
     """A local minimum of one policy's curve, looked for in ``near`` and then further downhill."""
-
-    def at(mean: float) -> Point:
-        return policy_point(scenario, mean, policy, tier)
-
     low, high = near
     left, right = at(low), at(high)
     middle = at((low + high) / 2)

@@ -7,7 +7,7 @@ from fillopt.errors import ScenarioError, SolverError
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS, MORE_PARAMETERS
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing.limits import batch_mean_range
+from fillopt.models.pricing.room import batch_mean_range
 from fillopt.models.pricing.tiers import tiers
 from fillopt.solvers.analytic.closed_form import bounds_on_m, bounds_on_n
 from fillopt.solvers.analytic.curve import Point, free_policy, policy_point

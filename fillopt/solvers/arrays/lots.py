@@ -3,17 +3,22 @@
 bounds/lots.py does this for one, by branches and a ternary search, which do not suit arrays.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fillopt.models.fields import Floats
 from fillopt.solvers.bounds.lots import ENDLESS, SLACK
-from fillopt.solvers.bounds.relaxation import Case, Lot
+from fillopt.solvers.bounds.relaxation import Case, Ends, Lot
 
 _MOST_ROUNDS = 40  # each leaves at most a quarter of the error in the logarithms
 
 
-def least_in_case(case: Case[Floats], case_a: bool) -> tuple[Floats, Floats]:
-    """A bound on the case's cost, and the n ≥ 2 or the m that reaches it. NaN is no bound."""
+def least_in_case(case: Case[Floats], case_a: bool, multiples: Ends[Any]) -> tuple[Floats, Floats]:
+    """A bound on the case's cost, and the n or m among ``multiples`` that reaches it.
+
+    NaN is no bound.
+    """
     run, order, tie = case.run, case.order, case.tie
     tied = bool(tie.any())
     if tied:  # the cost is then not convex where a longer run is held for less than nothing
@@ -22,8 +27,9 @@ def least_in_case(case: Case[Floats], case_a: bool) -> tuple[Floats, Floats]:
     large, small = (order, run) if case_a else (run, order)
     large_size, small_size = sizes[::-1] if case_a else sizes
 
-    fewest = np.fmax(large[2] / small[3] / SLACK, 2.0 if case_a else 1.0)
-    most, ratio = large[3] / small[2] * SLACK, large_size / small_size
+    fewest = np.fmax(large[2] / small[3] / SLACK, multiples[0])
+    most, ratio = np.fmin(large[3] / small[2] * SLACK, multiples[1]), large_size / small_size
+    most[(large[2] > large[3] * SLACK) | (small[2] > small[3] * SLACK)] = 0.0
     first, last = np.ceil(fewest), np.floor(np.fmin(most, ENDLESS))
     below = np.fmin(np.fmax(np.floor(ratio), first), last)
     above = np.fmin(below + 1, last)

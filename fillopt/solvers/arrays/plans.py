@@ -3,14 +3,16 @@
 import numpy as np
 
 from fillopt.models.fields import Floats, Side
-from fillopt.models.input.schema import BUILT_IN_LIMITS
+from fillopt.models.input.schema import BUILT_IN_LIMITS, LIMITS
 from fillopt.models.pricing.fill import spare_share
 from fillopt.solvers.analytic.arrays import plan_columns
 from fillopt.solvers.analytic.closed_form import continuous_costs, counts_of
 from fillopt.solvers.analytic.golden import SHRINK
-from fillopt.solvers.arrays.rows import Places, Rows, Tiers
-from fillopt.solvers.arrays.search import ArraySearch, bounds, policy_points
+from fillopt.solvers.arrays.bound import bounds, policy_points
+from fillopt.solvers.arrays.rows import Places, Rows, Tiers, whole_range
+from fillopt.solvers.arrays.search import ArraySearch
 from fillopt.tolerances import GAP, ROUNDING, ROW_MET
+from fillopt.units.quantities import converted
 
 _MOST_OFFERS = 60_000  # rows times tiers that are searched together
 _GOLDEN_STEPS = 40
@@ -39,13 +41,17 @@ def _solve(rows: Rows, tiers: Tiers) -> dict[str, Floats]:
     in_batches = best.offer >= 0
     chosen = np.where(in_batches, best.offer, nonstop_offer)
     line, tier, mean, rank = offers.pick(chosen), tiers.pick(chosen), nonstop_mean, best.rank
-    found = np.flatnonzero(in_batches & best.closed)
+    line = line.with_lots(*[np.where(in_batches, best.lots, np.nan)] * 2)
+    found = np.flatnonzero(in_batches & best.closed & (line.mean_step == 0))
     near = best.mean[found], 4 * best.reach[found], low[found], high[found]
     mean[found], rank[found] = _polished(line.pick(found), rank[found], *near)
+    dialled = in_batches & (line.mean_step > 0)
+    counts, steps = np.rint(best.mean / line.mean_step)[dialled], line.mean_step[dialled]
+    mean[dialled] = [*map(converted, counts.tolist(), steps.tolist())]
 
     scrap = np.where(in_batches, line.scrap_rate(mean), spare_share(line))
     _, q = policy_points(line, mean, scrap, rank)
-    n, m = counts_of(rank)
+    q, (n, m) = np.where(line.run_step > 0, line.shortest, q), counts_of(rank)
     order = np.where(in_batches, n * q * mean / m, nonstop_order)
     for edge in (line.least, line.most):  # undo the rounding in nqμ/m
         order = np.where(abs(order - edge) <= ROW_MET * order, edge, order)
@@ -72,11 +78,17 @@ def _continuous(rows: Rows, offers: Rows, owner: Places) -> tuple[Floats, Places
     fee = offers.order_cost + offers.value_added_factor * offers.surcharge
     held = offers.holding_rate * offers.material_price
     order = np.sqrt(2 * fee * offers.production_rate * mean[owner] / held)
-    order = np.clip(order, offers.least, offers.most)
-    price = offers.material_price + offers.surcharge / order
-    cost = np.sum([*continuous_costs(offers, mean[owner], order, price).values()], axis=0)
+    fresh = offers.freshest_order(1, spare[owner]) * mean[owner]
+    least, most = whole_range(offers.least, np.fmin(offers.most, fresh), offers.order_step)
+    order = np.clip(order, least, most)
+    orders = np.array(whole_range(order, order, offers.order_step))  # the whole one on each side
+    prices = offers.material_price + offers.surcharge / orders
+    costs = np.array(sum(continuous_costs(offers, mean[owner], orders, prices).values()))
+    order = np.where(costs[0] <= costs[1], orders[0], orders[1])
+    cost = np.where(least <= most * (1 + ROUNDING / 2), np.fmin(*costs), np.inf)
     by_cost = np.lexsort([cost, owner])
     best = by_cost[np.searchsorted(owner, np.arange(len(mean)))]
+    allowed &= np.less_equal(*whole_range(mean, mean, rows.mean_step))
     possible = allowed & (rows.spread > 0) & (spare <= 0.5)
     return mean, best, order[best], np.where(possible, cost[best], np.inf)
 
@@ -115,6 +127,23 @@ def _golden(
         better = (there := cost(mean)) <= at_kept * (1 + 4e-16)
         kept, at_kept = np.where(better, mean, kept), np.where(better, there, at_kept)
     return kept, at_kept
+
+
+def step_and_age_slacks(line: dict[str, Floats], plans: dict[str, Floats]) -> dict[str, Floats]:
+    """As their extensions give them for one plan, with NaN where a limit does not apply."""
+    found, cycle = {}, np.nan_to_num(plans["cycle_time"])
+    for key in ("order_multiple", "run_multiple", "mean_step"):
+        count = plans[LIMITS[key].bounds] / line[key]
+        found[key] = -abs(1 - np.rint(count) / count)
+    found["run_multiple"][line["order_multiple"] > 0] = np.nan
+    in_use = plans["run_size"] / (line["production_rate"] * plans["orders_per_run"])
+    waited = (plans["runs_per_order"] - 1) * cycle + in_use
+    for key, age in (
+        ("max_material_age", np.where(cycle > 0, waited, plans["order_interval"])),
+        ("max_finished_age", plans["peak_stock"] / line["demand_rate"]),
+    ):
+        found[key] = (line[key] - age) / np.fmax(line[key], 1e-3 * cycle)
+    return found
 
 
 def slacks(limits: dict[str, Floats], plans: dict[str, Floats]) -> dict[str, Floats]:

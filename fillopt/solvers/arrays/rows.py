@@ -1,6 +1,6 @@
 """Scenarios side by side in arrays, and what their limits leave.
 
-These follow models/pricing/limits.py, which does the same for one scenario.
+These follow models/pricing/room.py, which does the same for one scenario.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,9 +12,9 @@ from scipy.special import ndtr, ndtri
 
 from fillopt.models.fields import Floats, Mask
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.input.schema import BUILT_IN_LIMITS, PARAMETERS
+from fillopt.models.input.schema import LIMITS, PARAMETERS
 from fillopt.models.pricing.fill import spare_share, surplus
-from fillopt.models.pricing.limits import target_range
+from fillopt.models.pricing.room import target_range, wait_factor
 from fillopt.models.pricing.tiers import tiers
 from fillopt.tolerances import AS_TYPED, ROUNDING
 
@@ -66,27 +66,37 @@ class Rows(NamedTuple):
     lost: Floats  # τD, the demand during a setup
     utilization: Floats  # u
     spare_time: Floats  # u − D/r
+    order_step: Floats
+    run_step: Floats
+    mean_step: Floats
+    material_age: Floats
+    fewest_runs: Floats  # n
+    most_runs: Floats
 
     @classmethod
     def of(cls, keys: Mapping[str, Floats], lowest: Floats) -> "Rows":
-        """From a column for each parameter and built-in limit, with NaN where one is not set."""
+        """From a column for each parameter and limit, with NaN where one is not set."""
 
         def limit(key: str, unset: float) -> Floats:
             return np.where(np.isnan(keys[key]), unset, keys[key])
 
         u, demand, rate = limit("max_utilization", 1), keys["demand_rate"], keys["production_rate"]
-        spare = (rate - demand) / rate
+        spare, tote = (rate - demand) / rate, limit("order_multiple", 0)
+        run_step = np.where(tote > 0, 0.0, limit("run_multiple", 0))
+        runs = whole_range(limit("min_run_size", 0), limit("max_run_size", np.inf), run_step)
         return cls._make(
             [
                 *(keys[key] for key in PARAMETERS),
                 np.zeros_like(lowest),
                 *(lowest, limit("max_mean", np.inf)),
-                *(limit("min_run_size", 0), limit("max_run_size", np.inf)),
+                *runs,
                 *(limit("min_order_quantity", 0), limit("max_order_quantity", np.inf)),
-                limit("max_finished_stock", np.inf),
+                np.fmin(limit("max_finished_stock", np.inf), keys["max_finished_age"] * demand),
                 limit("setup_time", 0) * demand,
                 u,
                 np.where(u == 1, spare, _less(spare, 1 - u, 1.0)),
+                *(tote, run_step, limit("mean_step", 0), limit("max_material_age", np.inf)),
+                *(np.ones_like(lowest), np.full_like(lowest, np.inf)),
             ]
         )
 
@@ -99,8 +109,35 @@ class Rows(NamedTuple):
         most = np.fmin(self.most[tiers.row], tiers.end)
         is_open = (least <= most) & (least < tiers.end)
         tiers = tiers.pick(is_open)
-        own = {"material_price": tiers.price, "surcharge": tiers.surcharge}
-        return self.pick(tiers.row)._replace(**own, least=least[is_open], most=most[is_open]), tiers
+        own = self.pick(tiers.row)._replace(material_price=tiers.price, surcharge=tiers.surcharge)
+        least, most = whole_range(least[is_open], most[is_open], own.order_step, tiers.end)
+        return own._replace(least=least, most=most), tiers
+
+    @property
+    def lot(self) -> Floats:
+        return self.order_step + self.run_step
+
+    @property
+    def is_counted(self) -> Mask:
+        return (self.lot > 0) | (self.material_age < np.inf)
+
+    def lots_in(self, order: Floats, run_size: Floats) -> Floats:
+        """The order or the run, counted in its multiple. It is NaN if neither has one."""
+        size = np.where(self.order_step > 0, order, run_size)
+        return np.where(self.lot > 0, size / self.lot, np.nan)
+
+    def with_lots(self, fewest: Floats, most: Floats) -> "Rows":
+        """With the order or the run between these counts of its multiple."""
+        tote, step = (np.where(x > 0, x, np.nan) for x in (self.order_step, self.run_step))
+        return self._replace(
+            least=np.fmax(self.least, fewest * tote),
+            most=np.fmin(self.most, most * tote),
+            shortest=np.fmax(self.shortest, fewest * step),
+            longest=np.fmin(self.longest, most * step),
+        )
+
+    def freshest_order(self, n: Floats | float, scrap: Floats) -> Floats:
+        return self.material_age * self.production_rate * n / wait_factor(self, n, scrap)
 
     def scrap_rate(self, mean: Floats) -> Floats:
         return np.asarray(np.fmax(ndtr((self.lower_limit - mean) / self.spread), 0.0))
@@ -135,6 +172,7 @@ class Rows(NamedTuple):
         stored = (self.store == np.inf) | (_less(self.store, self.lost) >= 0)
         a_setup_fits = (self.lost == 0) | ((time_left > 0) & stored)
         possible = (low <= high * (1 + ROUNDING)) & (low < np.inf) & a_setup_fits
+        possible &= self.shortest <= self.longest
         return np.where(possible, np.fmin(low, high), np.nan), high
 
     def _scrap_rules(self) -> Iterator[tuple[Floats, Floats]]:
@@ -154,6 +192,17 @@ class Rows(NamedTuple):
                 yield np.where(applies, slope, 0.0), np.where(applies, ceiling, 0.0)
 
 
+def whole_range(
+    least: Floats, most: Floats, lot: Floats, under: Floats | float = np.inf
+) -> tuple[Floats, Floats]:
+    """The first and the last whole lots in each range, if it has lots, and below ``under``."""
+    if not lot.any():
+        return least, most
+    first = np.fmax(np.ceil(least / lot * (1 - ROUNDING)), 1.0)
+    last = np.fmin(np.floor(most / lot * (1 + ROUNDING)), np.ceil(under / lot * (1 - ROUNDING)) - 1)
+    return np.where(lot > 0, first * lot, least), np.where(lot > 0, last * lot, most)
+
+
 def _less(first: Floats, second: Floats, size: Floats | float = 0.0) -> Floats:
     gap = first - second
     return np.where(abs(gap) <= AS_TYPED * np.fmax(abs(first), size), 0.0, gap)
@@ -170,10 +219,10 @@ def side_by_side(scenarios: Sequence[Scenario]) -> tuple[Rows, Tiers]:
     """Of scenarios that fit arrays."""
     numbers = [scenario.numbers() for scenario in scenarios]
     keys = {
-        key: np.array([own.get(key, np.nan) for own in numbers])
-        for key in (*PARAMETERS, *BUILT_IN_LIMITS)
+        key: np.array([own.get(key, np.nan) for own in numbers]) for key in (*PARAMETERS, *LIMITS)
     }
     lowest = np.array([target_range(scenario)[0] for scenario in scenarios])
     listed = [(row, *tier) for row, scenario in enumerate(scenarios) for tier in tiers(scenario)]
     row, *columns = np.array(listed).T
-    return Rows.of(keys, lowest), Tiers(row.astype(np.intp), *columns)
+    with np.errstate(all="ignore"):
+        return Rows.of(keys, lowest), Tiers(row.astype(np.intp), *columns)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
 
+from fillopt.models.fields import Range
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy
 from fillopt.models.pricing.fill import (
@@ -14,19 +15,22 @@ from fillopt.models.pricing.fill import (
     surplus,
     use_slope,
 )
-from fillopt.models.pricing.limits import open_tiers, order_range, run_size_range, setup_room
+from fillopt.models.pricing.room import (
+    continuous_orders,
+    finished_store,
+    freshest_order,
+    open_tiers,
+    order_range,
+    run_size_range,
+    setup_room,
+    wait_factor,
+)
+from fillopt.models.pricing.steps import steps_of, whole_range, whole_sizes
 from fillopt.models.pricing.tiers import Tier
-from fillopt.solvers.bounds.lots import best_size, least_free_cost, least_tied_cost
+from fillopt.solvers.bounds.counts import ANY_COUNTS, Counts, Relaxed, least_whole
+from fillopt.solvers.bounds.lots import least_free_cost, least_tied_cost
 from fillopt.solvers.bounds.relaxation import Frame, Frames, Interval, Lines, cases_at, lines_under
 from fillopt.tolerances import ROUNDING
-
-
-class Relaxed(NamedTuple):
-    """A bound, with the policy and roughly the order quantity that reach it."""
-
-    cost: float
-    policy: Policy
-    order: float
 
 
 def tail_bound(scenario: Scenario, tier: Tier, low: float) -> float:
@@ -43,26 +47,45 @@ def interval_bound(
     high: float,
     enough: float = math.inf,
     time_price: float = 0.0,
+    counts: Counts = ANY_COUNTS,
 ) -> Relaxed:
-    """A cost that no batch plan in the tier with low ≤ μ ≤ high can beat; exact if low = high.
+    """A cost that no batch plan in the tier with low ≤ μ ≤ high can beat.
 
-    The interval must meet demand throughout. Work stops once the bound reaches ``enough``.
-    ``time_price`` is charged on D/λ, the share of time that the line runs.
+    It is exact if low = high, but for what ``counts`` leaves open. The interval must meet demand
+    throughout. Work stops once the bound reaches ``enough``. ``time_price`` is charged on D/λ, the
+    share of time that the line runs.
     """
     interval = _interval(scenario, low, high)
     lines = lines_under(scenario, tier.price, interval, time_price, max)
     if not scenario.extended:
         return _above_the_tail(_free_bound(scenario, lines, low < high), scenario, tier, low)
-    best = None
-    for frame in _frames(scenario, tier, interval, lines):
-        least = _least_at_end(scenario, tier, lines, frame, 0)
+    best, runs = None, counts.runs_per_order
+    for frame in _frames(scenario, tier, interval, lines, counts):
+        least = _least_at_end(scenario, tier, lines, frame, 0, runs)
         if low < high:
-            least = min(least, _least_at_end(scenario, tier, lines, frame, 1))
+            least = min(least, _least_at_end(scenario, tier, lines, frame, 1, runs))
         best = least if best is None else max(best, least)
         if best.cost >= enough:
             break
     assert best is not None
     return _above_the_tail(best, scenario, tier, low)
+
+
+def least_at(scenario: Scenario, tier: Tier, mean: float) -> Relaxed:
+    """The bound at one μ with its whole numbers settled, which is the best plan's cost there."""
+
+    def bound(counts: Counts) -> Relaxed:
+        return interval_bound(scenario, tier, mean, mean, counts=counts)
+
+    return least_whole(scenario, mean, bound)
+
+
+def runs_between(scenario: Scenario, scraps: Range, lots: Range) -> Range:
+    """The shortest and the longest run that is allowed anywhere between two scrap rates."""
+    shortest, _ = run_size_range(scenario, scraps[1], lots)
+    _, longest = run_size_range(scenario, scraps[0], lots)
+    step = steps_of(scenario).run
+    return whole_range(shortest, longest, step) if step else (shortest, longest)
 
 
 def _above_the_tail(best: Relaxed, scenario: Scenario, tier: Tier, low: float) -> Relaxed:
@@ -116,47 +139,56 @@ def _free_bound(scenario: Scenario, lines: Lines[float], both_ends: bool) -> Rel
 
 
 def _least_at_end(
-    scenario: Scenario, tier: Tier, lines: Lines[float], frame: Frame[float], end: int
+    scenario: Scenario, tier: Tier, lines: Lines[float], frame: Frame[float], end: int, runs: Range
 ) -> Relaxed:
-    """The cheapest lots of either ordering case."""
+    """The cheapest lots of either ordering case, with n in the range of ``runs``."""
     a, b = cases_at(scenario, tier.price, tier.surcharge, lines, frame, end)
-    cost_a, n, run = least_tied_cost(a.order, a.run, 0.0, a.tie)
+    cost_a, n, run = least_tied_cost(a.order, a.run, 0.0, a.tie, runs)
     cost_b, m, order = least_tied_cost(b.run, b.order, b.tie, 0.0)
-    if a.constant + cost_a <= b.constant + cost_b:
+    if runs[0] > 1 or a.constant + cost_a <= b.constant + cost_b:
         return Relaxed(a.constant + cost_a, Policy(n, 1), n * run * frame.t[end])
     return Relaxed(b.constant + cost_b, Policy(1, m), order * frame.t[end])
 
 
 def _frames(
-    scenario: Scenario, tier: Tier, interval: Interval[float], lines: Lines[float]
+    scenario: Scenario, tier: Tier, interval: Interval[float], lines: Lines[float], counts: Counts
 ) -> Iterator[Frame[float]]:
-    """The plain frame, and then one for each limit on q."""
+    """The plain frame, and then one for each limit that moves with μ."""
     (low, high), scraps, limits = interval.uses, interval.scraps, scenario.limits
-    runs = run_size_range(scenario, scraps[1])[0], run_size_range(scenario, scraps[0])[1]
-    frames = Frames(interval, lines, runs, order_range(scenario, tier), min, max)
+    runs, (n, _) = runs_between(scenario, scraps, counts.lots), counts.runs_per_order
+    orders, items = order_range(scenario, tier, counts.lots), freshest_order(scenario, n, scraps[0])
+    frames = Frames(interval, lines, runs, orders, items, min, max)
     yield frames.plain()
-    if low == high or (runs[0] == 0 and runs[1] > 1e100):
+    if low == high:
         return
-    if limits.min_run_size or limits.max_run_size:
+    if limits.min_run_size or limits.max_run_size or steps_of(scenario).run:
         yield frames.for_run_size()
-    if limits.max_finished_stock is not None and surplus(scenario, scraps[0]) > 0:
-        first, last, middle = (surplus(scenario, x) for x in (*scraps, interval.middle_scrap))
-        yield frames.for_product((first, last), middle, 1.0, 0.0, limits.max_finished_stock)
+    if (store := finished_store(scenario)) is not None and surplus(scenario, scraps[0]) > 0:
+        yield frames.for_product(partial(surplus, scenario), 1.0, ceiling=store)
     if limits.setup_time and setup_room(scenario, scraps[0]) > 0:
-        first, last, middle = (setup_room(scenario, x) for x in (*scraps, interval.middle_scrap))
         u, lost = limits.max_utilization or 1.0, limits.setup_time * scenario.demand_rate
-        yield frames.for_product((first, last), middle, u, lost, math.inf)
+        yield frames.for_product(partial(setup_room, scenario), u, floor=lost)
+    if age := limits.max_material_age:
+        rate, waits = scenario.production_rate, partial(wait_factor, scenario, n)
+        slope = (n - 1) * rate / scenario.demand_rate
+        yield frames.for_product(waits, slope, order_ceiling=n * age * rate)
 
 
 def continuous_bounds(scenario: Scenario, mean: float) -> list[tuple[float, Tier, float]]:
-    """For each tier, lowest first: a bound on continuous production, and a Q to start from."""
+    """For each tier, lowest first: a bound on continuous production, and a Q to start from.
+
+    With totes, a tier has one for the whole order on each side of its best Q.
+    """
     rate, scrap = scenario.production_rate, 1 - scenario.demand_rate / scenario.production_rate
     found, use = [], main_fill_use(scenario, mean)
     for tier in open_tiers(scenario):
+        if (orders := continuous_orders(scenario, tier, mean)) is None:
+            continue
         fee = scenario.order_cost + scenario.value_added_factor * tier.surcharge
         per_lot, per_unit = fee * rate * use, scenario.holding_rate * tier.price / 2
-        order = best_size(per_lot, per_unit, *order_range(scenario, tier))
-        cost = rate * net_item_cost(scenario, use, scrap, tier.price)
-        cost += per_lot / order + per_unit * order + scenario.holding_rate * tier.surcharge / 2
-        found.append((cost * (1 - ROUNDING), tier, order))
+        fixed = rate * net_item_cost(scenario, use, scrap, tier.price)
+        fixed += scenario.holding_rate * tier.surcharge / 2
+        for order in whole_sizes(math.sqrt(per_lot / per_unit), steps_of(scenario).order, orders):
+            cost = fixed + per_lot / order + per_unit * order
+            found.append((cost * (1 - ROUNDING), tier, order))
     return sorted(found)

@@ -8,6 +8,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fillopt.models.fields import Range
+from fillopt.models.pricing.steps import ANY_COUNT
 from fillopt.tolerances import ROUNDING
 
 SLACK = 1 + ROUNDING  # keeps a multiple that only rounding would shut out
@@ -33,8 +35,10 @@ def best_size(per_lot: float, per_unit: float, low: float, high: float) -> float
     return low if size < low else high if size > high else size
 
 
-def least_tied_cost(large: Lot, small: Lot, per_multiple: float, per_fraction: float) -> Tie:
-    """The best sizes with large = k·small, for a whole k ≥ 1.
+def least_tied_cost(
+    large: Lot, small: Lot, per_multiple: float, per_fraction: float, multiples: Range = ANY_COUNT
+) -> Tie:
+    """The best sizes with large = k·small, for a whole k in a range of ``multiples``.
 
     The cost includes per_multiple·k + per_fraction/k, of which at most one is not zero. Only the
     small lot's b may be negative. The cost is infinite if no k fits.
@@ -42,8 +46,10 @@ def least_tied_cost(large: Lot, small: Lot, per_multiple: float, per_fraction: f
     a_large, b_large, large_low, large_high = large
     a_small, b_small, small_low, small_high = small
 
-    fewest = max(large_low / small_high / SLACK, 1)
-    most = large_high / small_low * SLACK if small_low > 0 else math.inf
+    if large_low > large_high * SLACK or small_low > small_high * SLACK:
+        return _NO_FIT
+    fewest = max(large_low / small_high / SLACK, multiples[0])
+    most = min(large_high / small_low * SLACK if small_low > 0 else math.inf, multiples[1])
     if most < fewest:
         return _NO_FIT
     alone_large, alone_small = best_size(*large), best_size(*small)

@@ -9,6 +9,7 @@ This one statement serves a single solve and a table. It takes floats with ``min
 arrays with NumPy's, as ``lower`` and ``higher``.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeAlias
 
@@ -112,6 +113,7 @@ class Frames(Generic[Number]):
     Args:
         runs: the shortest and the longest run that is allowed anywhere in the interval.
         orders: the smallest and the largest order.
+        items: the most that an order may fill anywhere in the interval, for the material's age.
     """
 
     def __init__(
@@ -120,13 +122,16 @@ class Frames(Generic[Number]):
         lines: Lines[Number],
         runs: Ends[Number],
         orders: Ends[Number],
+        items: Number,
         lower: Pick,
         higher: Pick,
     ) -> None:
         self._interval: Interval[Number] = interval
         self._lines: Lines[Number] = lines
         self._runs: Ends[Number] = runs
-        self._orders: Ends[Number] = orders
+        (low, high), (least, most) = interval.uses, orders
+        self._orders: Ends[Number] = least, lower(most, items * high)
+        self._items: Ends[Number] = least / high, lower(most / low, items)  # Q/μ
         self._lower, self._higher = lower, higher
 
     def plain(self) -> Frame[Number]:
@@ -135,21 +140,30 @@ class Frames(Generic[Number]):
         return Frame((1.0, 1.0), (shortest * low, longest * high), self._orders, *factors)
 
     def for_run_size(self) -> Frame[Number]:
-        (low, high), (least, most) = self._interval.uses, self._orders
-        return self._scaled((low, high), self._inverse_use, self._runs, (least / high, most / low))
+        return self._scaled(self._interval.uses, self._inverse_use, self._runs, self._items)
 
     def for_product(
-        self, g: Ends[Number], middle_g: Number, slope: Any, floor: Any, ceiling: Any
+        self,
+        g: Callable[[Number], Number],
+        slope: Any,
+        floor: Any = 0.0,
+        ceiling: Any = math.inf,
+        order_ceiling: Any = math.inf,
     ) -> Frame[Number]:
-        """For floor ≤ q·g ≤ ceiling, where g > 0 rises with p at this slope."""
-        interval, higher = self._interval, self._higher
-        (low, high), (shortest, longest), (least, most) = interval.uses, self._runs, self._orders
-        inverse_g = _reciprocal(middle_g, slope * interval.middle_density, interval, higher)
+        """For floor ≤ q·g ≤ ceiling and Q·g/μ ≤ order_ceiling.
+
+        g is a function of the scrap rate. It is above 0, and rises with p at this slope.
+        """
+        interval, lower, higher = self._interval, self._lower, self._higher
+        (shortest, longest), (fewest, most) = self._runs, self._items
+        first, last = g(interval.scraps[0]), g(interval.scraps[1])
+        rise = slope * interval.middle_density
+        inverse_g = _reciprocal(g(interval.middle_scrap), rise, interval, higher)
         return self._scaled(
             _chord(interval.uses, inverse_g),
-            _chord(g, self._inverse_use),
-            (higher(floor, shortest * g[0]), self._lower(ceiling, longest * g[1])),
-            (least * g[0] / high, most * g[1] / low),
+            _chord((first, last), self._inverse_use),
+            (higher(floor, shortest * first), lower(ceiling, longest * last)),
+            (fewest * first, lower(order_ceiling, most * last)),
         )
 
     @property

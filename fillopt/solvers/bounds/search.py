@@ -7,11 +7,23 @@ from collections.abc import Callable
 from itertools import count
 from typing import NamedTuple
 
+from fillopt.files.interrupts import seconds_left
+from fillopt.models.fields import Range
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing.limits import open_tiers
+from fillopt.models.pricing.fill import scrap_rate
+from fillopt.models.pricing.room import open_tiers
+from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.tiers import Tier
-from fillopt.solvers.bounds.interval import Relaxed, interval_bound, tail_bound
+from fillopt.solvers.bounds.counts import (
+    ANY_COUNTS,
+    Counts,
+    Relaxed,
+    is_counted,
+    nearest_whole,
+    parted,
+)
+from fillopt.solvers.bounds.interval import interval_bound, least_at, runs_between, tail_bound
 from fillopt.solvers.results.minlp_trace import Narrowing, finite
 from fillopt.tolerances import GAP, NO_SCRAP_Z, PROVEN, ROUNDING
 
@@ -22,13 +34,14 @@ _BOXES_BEFORE_WIDENING = 2000
 
 
 class Lead(NamedTuple):
-    """An interval of μ in which this policy and tier may beat the best plan so far."""
+    """An interval of μ in which this policy, tier and count may beat the best plan so far."""
 
     tier: Tier
     policy: Policy
     low: float
     high: float
     order: float
+    counts: Counts
 
 
 class Proof(NamedTuple):
@@ -106,6 +119,7 @@ class Box(NamedTuple):
     tier: Tier
     low: float
     high: float
+    counts: Counts
     relaxed: Relaxed | None  # None on an interval with no end
 
     @property
@@ -127,7 +141,9 @@ class IntervalSearch:
         self._target = self._best_cost  # some plan is known to cost this little
         self._gap = GAP
         self._unsplit = math.inf  # the lowest bound among boxes too thin to split
-        self._attempts: Counter[tuple[int, Policy]] = Counter()
+        self._attempts: Counter[tuple[int, Policy, Counts]] = Counter()
+        self._steps, self._counted = steps_of(scenario), is_counted(scenario)
+        self._best_lead: Lead | None = None  # that of ``best_probe``
 
     @property
     def _best_cost(self) -> float:
@@ -147,27 +163,39 @@ class IntervalSearch:
 
         ``log`` gets the state at the start, each time the splits have doubled, and at the end.
         """
-        for tier in open_tiers(self._scenario):
-            self._add(tier, *means, inherited=0.0)
+        settings = self._steps.on_the_dial(means)
+        for tier in open_tiers(self._scenario) if settings else ():
+            self._add(tier, settings or means, ANY_COUNTS, inherited=0.0)
         for splits in range(_MAX_BOXES):
             done = not self._queue or self._queue[0].bound >= self._target * (1 - self._gap)
             if log is not None and (done or not log or splits >= 2 * log[-1].splits):
                 log.append(self._state(splits))
-            if done:
-                return
+            if done or seconds_left() <= 0:
+                break
             if (splits + 1) % _BOXES_BEFORE_WIDENING == 0:  # a very flat curve: accept a wider gap
                 self._gap = min(self._gap * 4, PROVEN / 20)
             self._split(heapq.heappop(self._queue))
+        if self._best_lead and self._target < self._best_cost * (1 - self._gap / 2):
+            self._attempt(self._best_lead)
 
     def _split(self, box: Box) -> None:
-        cut = _cut(self._scenario, box.low, box.high)
-        if box.is_sliver or box.high - box.low <= _narrow(self._scenario, box.low):
-            self._probe(box, cut)
-        if box.is_sliver:
+        """Part the box by its whole numbers if they are what holds its bound down, or else by μ."""
+        below, above = self._halves(box)
+        if parts := self._probe(box, below[1]):
+            for counts in parts:
+                self._add(box.tier, (box.low, box.high), counts, box.bound)
+        elif box.is_sliver:
             self._unsplit = min(self._unsplit, box.bound)
         else:
-            self._add(box.tier, box.low, cut, box.bound)
-            self._add(box.tier, cut, box.high, box.bound)
+            self._add(box.tier, below, box.counts, box.bound)
+            self._add(box.tier, above, box.counts, box.bound)
+
+    def _halves(self, box: Box) -> tuple[Range, Range]:
+        last = first = _cut(self._scenario, box.low, box.high)
+        if (step := self._steps.mean) and not box.is_sliver:
+            last = max(self._steps.setting(last - step / 2), box.low)
+            first = min(self._steps.setting(last + step), box.high)
+        return (box.low, last), (first, box.high)
 
     def _state(self, splits: int) -> Narrowing:
         ends = [mean for interval in self.open_intervals() for mean in interval]
@@ -177,34 +205,71 @@ class IntervalSearch:
         lowest, tier = ((box.low, finite(box.high)), box.tier.number) if box else (None, None)
         return Narrowing(splits, lowest, tier, finite(self.lower_bound), finite(self._target), left)
 
-    def _bound(self, tier: Tier, low: float, high: float) -> Relaxed:
-        return interval_bound(self._scenario, tier, low, high, self._target)
+    def _bound(self, tier: Tier, low: float, high: float, counts: Counts) -> Relaxed:
+        return interval_bound(self._scenario, tier, low, high, self._target, counts=counts)
 
-    def _add(self, tier: Tier, low: float, high: float, inherited: float) -> None:
-        relaxed = None if high == math.inf else self._bound(tier, low, high)
-        bound = relaxed.cost if relaxed else tail_bound(self._scenario, tier, low)
+    def _add(self, tier: Tier, means: Range, counts: Counts, inherited: float) -> None:
+        scenario, (low, high), relaxed = self._scenario, means, None
+        if high < math.inf:
+            bound, *_ = relaxed = self._bound(tier, low, high, counts)
+        else:
+            shortest, longest = runs_between(
+                scenario, (scrap_rate(scenario, low), 0.0), counts.lots
+            )
+            has_no_run = self._steps.run and shortest > longest
+            bound = math.inf if has_no_run else tail_bound(scenario, tier, low)
         if bound < math.inf:
-            box = Box(max(bound, inherited), next(self._ages), tier, low, high, relaxed)
+            box = Box(max(bound, inherited), next(self._ages), tier, low, high, counts, relaxed)
             heapq.heappush(self._queue, box)
 
-    def _probe(self, box: Box, mean: float) -> None:
-        """Price one μ of a narrow box, where the bound is exact, and follow it if it could win."""
-        assert box.relaxed is not None
-        centre = self._bound(box.tier, mean, mean)
-        if centre.cost == math.inf:  # only a thin window of μ is feasible here, if any
-            if box.is_sliver or not self._attempts[box.tier.number, box.relaxed.policy]:
-                self._attempt(box, box.relaxed)
-        elif box.is_sliver or centre.cost - box.bound <= _TIGHT * box.bound:
-            if centre.cost < self._target:
-                self._target, self.best_probe = centre.cost, (mean, centre)
-            if centre.cost < self._best_cost * (1 - self._gap / 2):
-                self._attempt(box, centre)
+    def _probe(self, box: Box, mean: float) -> list[Counts]:
+        """Price one μ of a box, and follow it if it could win. Returns any counts to part it by."""
+        scenario = self._scenario
+        is_narrow = box.is_sliver or box.high - box.low <= _narrow(scenario, box.low)
+        if box.relaxed is None or not (is_narrow or self._counted):
+            return []
+        centre = self._bound(box.tier, mean, mean, box.counts)
+        if centre.cost == math.inf:
+            return self._probe_window(box, mean, box.relaxed) if is_narrow else []
 
-    def _attempt(self, box: Box, hint: Relaxed) -> None:
-        key = box.tier.number, hint.policy
+        parts = parted(scenario, box.counts, mean, centre) if self._counted else []
+        whole, lead = self._whole(box, mean, centre, parts)
+        is_tight = box.is_sliver or (is_narrow and centre.cost - box.bound <= _TIGHT * box.bound)
+        if (is_tight or self._counted) and whole.cost < self._target:
+            self._target, self.best_probe, self._best_lead = whole.cost, (mean, whole), lead
+        # On a dial there is nothing to polish, so only the best setting is followed, at the end.
+        if is_tight and not self._steps.mean and whole.cost < self._best_cost * (1 - self._gap / 2):
+            self._attempt(lead)
+
+        stays_open = centre.cost < self._target * (1 - self._gap)
+        for_counts = whole.cost - centre.cost > centre.cost - box.bound
+        return parts if box.is_sliver or (stays_open and for_counts) else []
+
+    def _probe_window(self, box: Box, mean: float, hint: Relaxed) -> list[Counts]:
+        """For a box in which only a thin window of μ is feasible, if any."""
+        lead = self._lead(box, mean, hint, nearest_whole(self._scenario, box.counts, mean, hint)[0])
+        is_new = not self._attempts[box.tier.number, lead.policy, lead.counts]
+        if box.is_sliver or (is_new and not self._steps.mean):
+            self._attempt(lead)
+        return parted(self._scenario, box.counts, mean, hint) if box.is_sliver else []
+
+    def _whole(
+        self, box: Box, mean: float, centre: Relaxed, parts: list[Counts]
+    ) -> tuple[Relaxed, Lead]:
+        """The best plan next to the lots that the bound has at this μ."""
+        near = nearest_whole(self._scenario, box.counts, mean, centre)
+        priced = ((self._bound(box.tier, mean, mean, counts), counts) for counts in near)
+        whole, counts = min(priced) if parts else (centre, near[0])
+        return whole, self._lead(box, mean, whole, counts)
+
+    def _lead(self, box: Box, mean: float, hint: Relaxed, counts: Counts) -> Lead:
+        low, high = (mean, mean) if self._steps.mean else (box.low, box.high)
+        return Lead(box.tier, hint.policy, low, high, hint.order, counts)
+
+    def _attempt(self, lead: Lead) -> None:
+        key = lead.tier.number, lead.policy, lead.counts
         if self._follow and self._attempts[key] < _MAX_ATTEMPTS:
             self._attempts[key] += 1
-            lead = Lead(box.tier, hint.policy, box.low, box.high, hint.order)
             self.best = cheaper(self.best, self._follow(lead))
             self._target = min(self._target, self._best_cost)
 
@@ -234,7 +299,7 @@ def beyond_ridge(scenario: Scenario, means: tuple[float, float]) -> tuple[float,
     allowed = open_tiers(scenario)
 
     def curve(mean: float) -> float:
-        return min(interval_bound(scenario, tier, mean, mean).cost for tier in allowed)
+        return min(least_at(scenario, tier, mean).cost for tier in allowed)
 
     for steps in (36, 8, 8):  # then look closer at the flattest stretch, for a shallow dip
         width = (top - low) / steps

@@ -5,6 +5,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from fillopt.models.input.schema import LIMITS
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.general.audit import Setting
 from fillopt.solvers.general.endless import ORDERS_IN_AN_ENDLESS_RUN
 from fillopt.solvers.general.reading import Reading
@@ -20,10 +22,18 @@ def settings_of(model: Any, solution: Solution) -> list[Setting]:
     found += [Setting(model.mean, solution.mean)]
     found += [Setting(model.runs_per_order, solution.runs_per_order or 1)]
     if solution.run_size and solution.orders_per_run:
-        run = Setting(model.run_size, solution.run_size)
-        return [*found, run, Setting(model.orders_per_run, solution.orders_per_run)]
-    run = Setting(model.run_size, 0.0, solution.order_quantity / solution.mean)
-    return [*found, run, Setting(model.orders_per_run, 0, 1)]
+        run, per_order = solution.run_size, 0.0
+        found += [Setting(model.orders_per_run, solution.orders_per_run)]
+    else:
+        run, per_order = 0.0, solution.order_quantity / solution.mean
+        found += [Setting(model.orders_per_run, 0, 1)]
+    if step := steps_of(solution.scenario).run:  # even the run that stands for an endless one
+        per_order = step * round(per_order * ORDERS_IN_AN_ENDLESS_RUN / step)
+        per_order /= ORDERS_IN_AN_ENDLESS_RUN
+    for key, count in getattr(model, "multiples", {}).items():
+        size = solution[LIMITS[key].bounds] or per_order * ORDERS_IN_AN_ENDLESS_RUN
+        found += [Setting(count, size / solution.scenario.value_of(key))]
+    return [*found, Setting(model.run_size, run, per_order)]
 
 
 def write_back(reading: Reading, settings: list[Setting], stock: float = 0.0) -> None:

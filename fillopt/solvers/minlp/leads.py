@@ -4,8 +4,9 @@ from functools import partial
 
 from fillopt.models.fields import Range
 from fillopt.models.plan import Plan, Policy
+from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.supplies import tier_of
-from fillopt.solvers.bounds.interval import interval_bound
+from fillopt.solvers.bounds.interval import interval_bound, least_at
 from fillopt.solvers.bounds.search import Lead, Proof, branch_and_bound, cheaper
 from fillopt.solvers.minlp.policy_solver import PolicySolver
 from fillopt.solvers.minlp.settle import settle_batch
@@ -26,28 +27,28 @@ def follow_leads(
 
 def _follow(solver: PolicySolver, means: Range, lead: Lead) -> Plan | None:
     """Solve over every μ. If that fails or ends at the other minimum, stay in the interval."""
-    centre = (lead.low + lead.high) / 2
-    promised = interval_bound(solver.scenario, lead.tier, centre, centre).cost
+    centre, (tier, policy, low, high, order, counts) = (lead.low + lead.high) / 2, lead
+    promised = interval_bound(solver.scenario, tier, centre, centre, counts=counts).cost
     best = None
-    for within in (means, (lead.low, lead.high), (centre, centre)):
-        best = cheaper(best, solver.batch(lead.policy, centre, within, lead.tier, lead.order))
+    for within in (means, (low, high), (centre, centre)):
+        best = cheaper(best, solver.batch(policy, centre, within, tier, order, counts.lots))
         if best and best.total_cost <= promised * (1 + GAP / 10):
             break
     return best
 
 
 def _with_neighbours(solver: PolicySolver, means: Range, best: Plan | None) -> Plan | None:
-    if best is None or best.policy is None:
+    if best is None or best.policy is None or best.run_size is None:
         return best
-    scenario, centre = solver.scenario, best
-    tier = tier_of(scenario, best.order_quantity)
-    middle = interval_bound(scenario, tier, best.mean, best.mean).policy
+    scenario, centre, mean, order = solver.scenario, best, best.mean, best.order_quantity
+    tier, steps = tier_of(scenario, order), steps_of(scenario)
+    middle, lots = least_at(scenario, tier, mean).policy, steps.held(order, best.run_size)
+    within = (mean, mean) if steps.mean else means
     done = {(row.policy, row.price_tier) for row in solver.tried}
     for policy in (Policy.from_rank(middle.rank + step) for step in (0, -1, 1)):
-        if (policy, tier.number) not in done:
-            start = settle_batch(scenario, means, tier, policy, centre.mean, centre.order_quantity)
-            if start:
-                plan = solver.batch(policy, start.mean, means, tier, start.order_quantity)
-                best = cheaper(best, plan)
+        is_new = (policy, tier.number) not in done
+        if is_new and (start := settle_batch(scenario, within, tier, policy, mean, order, lots)):
+            plan = solver.batch(policy, start.mean, means, tier, start.order_quantity, lots)
+            best = cheaper(best, plan)
     again = best is not centre and len(solver.tried) < _MOST_SOLVES
     return _with_neighbours(solver, means, best) if again else best

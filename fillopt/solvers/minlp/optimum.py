@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from fillopt.models.plan import Plan
 from fillopt.models.pricing.fill import continuous_mean
-from fillopt.models.pricing.limits import mean_floor
+from fillopt.models.pricing.room import mean_floor
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.bounds.interval import continuous_bounds
 from fillopt.solvers.bounds.search import Proof, beyond_ridge, cheaper
 from fillopt.solvers.minlp.enumeration import enumerate_policies
@@ -53,7 +54,8 @@ def _best_continuous(solver: PolicySolver) -> Proof:
     scenario, best, floor = solver.scenario, None, math.inf
     mean = continuous_mean(scenario)
     if mean is not None and scenario.spread == 0:  # D = r, so yield equals demand at every μ
-        mean = max(mean, mean_floor(scenario))
+        lowest = max(mean, mean_floor(scenario)), math.inf
+        mean, _ = steps_of(scenario).on_the_dial(lowest) or lowest
     if mean is None or not solver.allows_continuous(mean):
         return Proof(None, floor)
     for bound, tier, order in continuous_bounds(scenario, mean):

@@ -9,8 +9,10 @@ from fillopt.models.formulation.build import build_model
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import Discount
 from fillopt.models.plan import Plan, Policy
-from fillopt.models.pricing.fill import continuous_mean
-from fillopt.models.pricing.limits import batch_mean_range, mean_floor, plan_bounds
+from fillopt.models.pricing.fill import continuous_mean, main_fill_use
+from fillopt.models.pricing.limits import plan_bounds
+from fillopt.models.pricing.room import batch_mean_range, mean_floor
+from fillopt.models.pricing.steps import ANY_COUNT, steps_of
 from fillopt.models.pricing.tiers import Tier, tiers
 from fillopt.solvers.bounds.interval import tail_bound, unlimited_lots
 from fillopt.solvers.ipopt.base import LOCK, Backend
@@ -28,9 +30,9 @@ _models: dict[tuple[object, ...], ScaledModel] = {}
 @contextmanager
 def policy_solver(scenario: Scenario, backend: Backend) -> Iterator["PolicySolver"]:
     """Borrow the compiled model that has this scenario's shape."""
-    # Here every extension is a floor on μ, which Ipopt takes most readily as min_mean.
+    # A label is a floor on μ, which Ipopt takes most readily as min_mean.
     plain = scenario
-    if scenario.extensions:
+    if scenario.rules():
         plain = scenario.keeping(scenario.limits.given()).unchecked(min_mean=mean_floor(scenario))
     discounted, limits = len(tiers(plain)) > 1, plain.limits
     shape = (plain.spread > 0, discounted, *limits.given(), *plan_bounds(plain))
@@ -72,15 +74,25 @@ class PolicySolver:
         within: Range,
         tier: Tier | None = None,
         order: float | None = None,
+        lots: Range = ANY_COUNT,
     ) -> Plan | None:
-        """The local minimum that Ipopt reaches from μ = ``mean``, keeping μ ``within`` a range."""
+        """The local minimum that Ipopt reaches from μ = ``mean``, keeping μ ``within`` a range.
+
+        A dial holds μ where it is. A multiple is held at the one count in ``lots``.
+        """
         assert self.means is not None
+        scenario, steps, means = self.scenario, steps_of(self.scenario), self.means
         tier = tier or self._list_price
-        order = order or unlimited_lots(self.scenario, tier, mean, policy).order
+        if steps.mean:
+            within = means = mean, mean
+        if steps.lot:
+            per_item = main_fill_use(scenario, mean) * policy.n / policy.m
+            order = lots[0] * (steps.order or steps.run * per_item)
+        order = order or unlimited_lots(scenario, tier, mean, policy).order
         answer = self._scaled.solve(self._setup(tier, policy, mean, order, within), self._backend)
         plan = None
         if answer.success:
-            plan = settle_batch(self.scenario, self.means, tier, policy, answer.mean, answer.order)
+            plan = settle_batch(scenario, means, tier, policy, answer.mean, answer.order, lots)
         return self._record(policy, tier, answer, plan)
 
     def allows_continuous(self, mean: float) -> bool:

@@ -44,7 +44,10 @@ def rewrite(model: Any) -> Program:
     inner.cost = pyo.Expression(expr=swapped(objective.expr))
     inner.objective = pyo.Objective(expr=inner.cost / inner.cost_unit)
     inner.rows = pyo.Constraint(pyo.NonNegativeIntegers)
-    for index, (_, lower, body, upper) in enumerate(constraints):
+    for index, (name, lower, body, upper) in enumerate(constraints):
+        if name in inner.counts:  # a multiple, whose count is held
+            inner.rows[index] = swapped(body) / inner.counts[name] == 0
+            continue
         excess = swapped(body) - upper if lower is None else lower - swapped(body)
         inner.rows[index] = excess <= ROW_SLACK
     names = [name for name, *_ in constraints]
@@ -68,6 +71,9 @@ def _add_variables(model: Any) -> dict[int, Any]:
     inner.run_size = pyo.Expression(expr=inner.order * inner.m / (inner.n * model._flow.use))
     swaps = {id(model.mean): inner.mean, id(model.run_size): inner.run_size}
     swaps[id(model.runs_per_order)], swaps[id(model.orders_per_run)] = inner.n, inner.m
+    multiples = {f"limits[{key}]": var for key, var in getattr(model, "multiples", {}).items()}
+    inner.counts = pyo.Param(list(multiples), initialize=1.0, mutable=True)
+    swaps |= {id(var): inner.counts[row] for row, var in multiples.items()}
     if model.component("in_tier") is not None:
         inner.chosen = pyo.Param(TIER_FIELDS, initialize=0.0, mutable=True)
     return swaps

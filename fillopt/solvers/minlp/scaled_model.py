@@ -19,7 +19,10 @@ _ENDLESS = (1, 1e20)  # n and m in continuous production
 _ORDER_REACH = 30.0  # in log Q; only keeps a lost iterate finite
 _OBJECTIVE_SIZE = 100.0
 # Rows that an endless run meets or breaks whatever Q is.
-_ON_THE_RUN = [f"limits[{key}]" for key in limits_on("run_size", "peak_stock", "utilization")]
+_ON_THE_RUN = [
+    f"limits[{key}]"
+    for key in (*limits_on("run_size", "peak_stock", "utilization"), "max_finished_age")
+]
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,8 @@ class ScaledModel:
     def breaks_a_settled_row(self, setup: Setup) -> bool:
         """Whether the starting point breaks a row that Ipopt could not move."""
         self._place(setup)
-        return any(not row.active and row.body() > ROUNDING for row in self.program.rows)
+        settled = ((row.body(), row.equality) for row in self.program.rows if not row.active)
+        return any((abs(excess) if equality else excess) > ROUNDING for excess, equality in settled)
 
     def _place(self, setup: Setup) -> None:
         """Set the units, the starting point, the bounds, the tier and the rows in force."""
@@ -95,7 +99,15 @@ class ScaledModel:
             set_range(var, *[math.log(count)] * 3)
         if inner.component("chosen") is not None:
             inner.chosen.store_values(self._tiers[setup.tier.number], check=False)
+        self._hold_counts()
         self._switch_rows(continuous=setup.policy is None)
+
+    def _hold_counts(self) -> None:
+        """Hold each multiple at the whole count that is nearest to the starting point."""
+        for name, count in self._inner.counts.items():
+            count.value = 1.0
+            row = self.program.rows[self.program.names.index(name)]
+            count.value = max(round(row.body() + 1, 0), 1.0)
 
     def _switch_rows(self, continuous: bool) -> None:
         """Switch off the rows that Ipopt cannot move. Exact pricing checks them afterwards."""

@@ -2,13 +2,16 @@
 
 import math
 
+from fillopt.models.fields import Range
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy
 from fillopt.models.pricing.exact import price_batch, price_continuous
 from fillopt.models.pricing.fill import main_fill_use, scrap_rate
-from fillopt.models.pricing.limits import (
-    order_range,
+from fillopt.models.pricing.room import (
+    continuous_orders,
+    freshest_order,
     policy_run_sizes,
+    run_limits,
     run_size_range,
     target_range,
 )
@@ -26,18 +29,22 @@ def settle_batch(
     policy: Policy,
     mean: float,
     order: float,
+    lots: Range,
 ) -> Plan | None:
-    """The cheapest feasible plan close to (μ, Q), edges first in a tie."""
+    """The cheapest feasible plan close to (μ, Q) with this count, edges first in a tie."""
 
     def run_sizes(at: float) -> tuple[float, float]:
-        return policy_run_sizes(scenario, at, scrap_rate(scenario, at), *policy, tier)
+        return policy_run_sizes(scenario, at, scrap_rate(scenario, at), policy, tier, lots)
 
     def holders(at: float) -> tuple[bool, ...]:
         """Whether some run size fits, and which limits hold its two ends."""
-        low, high = run_sizes(at)
-        shortest, longest = run_size_range(scenario, scrap_rate(scenario, at))
-        caps = scenario.limits.min_run_size, scenario.limits.max_run_size
-        return low <= high, low == shortest, high == longest, shortest in caps, longest in caps
+        (n, m), scrap, (low, high) = policy, scrap_rate(scenario, at), run_sizes(at)
+        (shortest, longest), caps = (
+            run_size_range(scenario, scrap, lots),
+            run_limits(scenario, lots),
+        )
+        by_the_run = low == shortest, high == longest, shortest in caps, longest in caps
+        return low <= high, high == freshest_order(scenario, n, scrap) * m / n, *by_the_run
 
     above = max(10 * scenario.spread, mean - scenario.lower_limit)
     scale = min(mean, above) if scenario.spread else mean
@@ -58,12 +65,13 @@ def settle_batch(
             targets += [inside, outside]
 
     best = None
-    for target in [*targets, mean]:
+    for target in dict.fromkeys([*targets, mean]):
         low, high = run_sizes(target)
         if low > high * (1 + ROUNDING):
             continue
         q = min(max(order * policy.m / (policy.n * main_fill_use(scenario, target)), low), high)
-        for size in [*(edge for edge in (low, high) if abs(edge - q) <= _REACH * q), q]:
+        edges = (edge for edge in (low, high) if abs(edge - q) <= _REACH * q)
+        for size in dict.fromkeys([*edges, q]):
             best = _preferred(best, price_batch(scenario, target, size, policy))
     return best
 
@@ -72,7 +80,9 @@ def settle_continuous(scenario: Scenario, tier: Tier, mean: float, order: float)
     """The same for continuous production, where only Q is free."""
     lowest, highest = target_range(scenario)  # it may pass one of them by rounding
     mean = min(max(mean, lowest), highest)
-    low, high = order_range(scenario, tier)
+    low, high = continuous_orders(scenario, tier, mean) or (order, order)
+    if tote := scenario.limits.order_multiple:
+        low = high = tote * round(order / tote)
     order = min(max(order, low), high)
     best = None
     for size in [*(edge for edge in (low, high) if abs(edge - order) <= _REACH * order), order]:

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from fillopt.models.fields import LARGEST, SMALLEST, Floats, Mask
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.algebra.bands import Band
 from fillopt.solvers.algebra.planes import Lowest, Planes, lowest
 from fillopt.solvers.recipe.lots import PRICED
 from fillopt.solvers.recipe.offers import Offers, OpenWays, main_is_in_lots
 from fillopt.solvers.recipe.orders import Ordering, PricedOptions
 from fillopt.solvers.recipe.rows import option_rows, tighten_runs
-from fillopt.solvers.recipe.shared import RecipeBoxes, Shared, step_of
+from fillopt.solvers.recipe.shared import RecipeBoxes, Shared
 from fillopt.tolerances import BINDING, ROUNDING, ROW_MET
 
 _NARROW = 0.05  # a box in which the lots move by less is worth a local search
@@ -162,7 +163,7 @@ class RecipeBound:
         busy = (shared.busy.slopes * found.point).sum(axis=0) + shared.busy.above
         builds_stock = (busy < 1 - ROUNDING) | bool(self._policy)
         swing[-1] = np.where(shared.boxes.endless, np.where(builds_stock, 1.0, 0.0), swing[-1])
-        if step_of(self._scenario, "mean"):
+        if steps_of(self._scenario).mean:
             swing[:-1] = swing.max(axis=0)
         shares = swing / (swing.sum(axis=0) + SMALLEST)
         unexplained = _finite(np.fmax(unexplained, 0.0))
@@ -170,11 +171,11 @@ class RecipeBound:
 
     def _lots(self, shared: Shared, order: Floats, rank: Floats, swing: Floats) -> Floats:
         boxes = shared.boxes
-        step = step_of(self._scenario, "order_quantity")
+        step = steps_of(self._scenario).order
         if step and not main_is_in_lots(self._scenario):
             lots = order / step
             undecided = np.where(np.isnan(rank), abs(lots - lots.round()) > BINDING, True)
-        elif step := step_of(self._scenario, "run_size"):
+        elif step := steps_of(self._scenario).run:
             run = shared.run_size
             lots, swing = np.sqrt(run.low * run.high) / step, run.high / run.low - 1
             undecided = ~boxes.endless
@@ -190,7 +191,7 @@ def _tied_sources(scenario: Scenario, offers: Offers) -> list[int]:
     tying = offers.tying[:, 0]
     pairs = zip(offers.material[tying].tolist(), offers.source[tying].tolist(), strict=True)
     sources = [source for _, source in set(pairs)]
-    sources += [0] if step_of(scenario, "run_size") else []
+    sources += [0] if steps_of(scenario).run else []
     return sorted({source for source in sources if sources.count(source) > 1})
 
 

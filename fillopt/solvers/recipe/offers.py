@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from fillopt.models.fields import Floats, Mask
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Way
+from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.supplies import Supply, supplies
 from fillopt.models.pricing.tiers import Tier
-from fillopt.solvers.recipe.shared import step_of
 
 OpenWays = Sequence[Collection[Way]]  # for each further material
 
@@ -49,7 +49,7 @@ class Offers(NamedTuple):
     def of(cls, scenario: Scenario, open_ways: OpenWays) -> "Offers":
         main, *others = supplies(scenario)
         if main_is_in_lots(scenario):
-            main = main._replace(lot=step_of(scenario, "order_quantity"))
+            main = main._replace(lot=steps_of(scenario).order)
         bought = zip([main, *others], _uses(scenario), [[Way.IN_STEP], *open_ways], strict=True)
         rows = [
             (place, *use, tier.number, tier.price, tier.surcharge, supply.markup, supply.order_cost,

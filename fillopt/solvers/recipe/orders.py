@@ -19,13 +19,14 @@ import numpy as np
 
 from fillopt.models.fields import SMALLEST, Floats, Mask
 from fillopt.models.plan import Policy
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
 from fillopt.solvers.analytic.closed_form import best_integer, counts_of
 from fillopt.solvers.recipe import lots
 from fillopt.solvers.recipe.lots import OUT, PRICED, Candidates, FactorEnds, Ranks, rank_of
 from fillopt.solvers.recipe.offers import Offers
-from fillopt.solvers.recipe.shared import Shared, step_of
+from fillopt.solvers.recipe.shared import Shared
 
 
 class Factors(NamedTuple):
@@ -98,7 +99,7 @@ class Ordering:
         self.least, self.most = (
             np.tile(x, len(shared.one.low)) for x in (offers.least, offers.most)
         )
-        if step := step_of(shared.scenario, "order_quantity"):
+        if step := steps_of(shared.scenario).order:
             main, (fewest, most) = offers.material == 0, shared.boxes.lots
             self.least[main] = np.fmax(self.least[main], step * fewest)
             self.most[main] = np.fmin(self.most[main], step * most)

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fillopt.models.fields import Floats, Mask
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
 from fillopt.solvers.analytic.closed_form import counts_of
 from fillopt.solvers.recipe.lots import OUT, PRICED, lots_in_step, ratio_of
 from fillopt.solvers.recipe.orders import Ordering, PricedOptions
-from fillopt.solvers.recipe.shared import between, scaled, step_of
+from fillopt.solvers.recipe.shared import between, scaled
 
 Chosen = NDArray[np.intp]  # in each box, an offer of one material
 
@@ -87,7 +88,7 @@ def tighten_runs(
     highs = np.where(possible, np.where(tied, most / per_run * OUT, math.inf), 0.0)
 
     low, high = run.low, run.high
-    if source == 0 and (step := step_of(ordering.shared.scenario, "run_size")):  # X is then q
+    if source == 0 and (step := steps_of(ordering.shared.scenario).run):  # X is then q
         low = np.fmax(low, step * boxes.lots[0] / OUT)
         high = np.fmin(high, step * boxes.lots[1] * OUT)
     for own in (offers.material == place for place in set(offers.material[members].tolist())):

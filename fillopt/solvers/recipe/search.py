@@ -13,12 +13,13 @@ from fillopt.models.fields import SMALLEST, Floats, Mask, Range
 from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Policy, Way
-from fillopt.models.pricing.limits import mean_floor
+from fillopt.models.pricing.room import mean_floor
 from fillopt.models.pricing.stages import staged
+from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.supplies import can_be_bought
 from fillopt.solvers.recipe.bound import Examined, RecipeBound
 from fillopt.solvers.recipe.offers import OpenWays, main_is_in_lots
-from fillopt.solvers.recipe.shared import RecipeBoxes, lots_in, step_of
+from fillopt.solvers.recipe.shared import RecipeBoxes
 from fillopt.tolerances import AS_TYPED, CLOSE_GAP, ROUNDING, WIDE_GAP
 
 _FEWEST, _MOST = 96, 600  # boxes examined together
@@ -155,7 +156,7 @@ class RecipeSearch:
             if self._follow is None:
                 self.cost, self.lead = float(estimate[box]), lead
                 return
-            dials = lead.fills if step_of(self._scenario, "mean") else ()
+            dials = lead.fills if steps_of(self._scenario).mean else ()
             offers = found.offers[:, box]
             loads = found.orders[self._bound.offers.step[offers, 0] > 0, box].tolist()
             key = (*lead.tiers, *lead.policies, *lead.ways, *loads, lead.lots, *dials)
@@ -171,7 +172,7 @@ class RecipeSearch:
         """None if the doses, once on the dial, leave nothing of the main fill."""
         scenario, boxes = self._scenario, found.boxes
         mean, *doses, log_cycle = found.point[:, box].tolist()
-        if step := step_of(scenario, "mean"):
+        if step := steps_of(scenario).mean:
             mean, *doses = (step * round(fill / step) for fill in (mean, *doses))
         orders, cycle = found.orders[:, box].tolist(), math.exp(log_cycle)
         scrap, uses = staged(scenario, mean, doses)
@@ -190,7 +191,7 @@ class RecipeSearch:
         if endless:
             pairs = zip(ways[1:], self._ways, strict=True)
             ways[1:] = [Way.FIXED if Way.FIXED in allowed else way for way, allowed in pairs]
-        if lots := lots_in(scenario, orders[0], 0.0 if endless else run_size):
+        if lots := steps_of(scenario).lots_in(orders[0], 0.0 if endless else run_size):
             lots = float(np.clip(round(lots), *boxes.lots[:, box]))
         return Lead(
             [mean, *doses],
@@ -236,7 +237,7 @@ class RecipeSearch:
     def _on_the_dial(self, boxes: RecipeBoxes) -> RecipeBoxes:
         """With each fill's range cut down to whole steps, and without the boxes that are empty."""
         lows, highs = boxes.lows.copy(), boxes.highs.copy()
-        if step := step_of(self._scenario, "mean"):
+        if step := steps_of(self._scenario).mean:
             lows[:-1] = step * np.ceil(lows[:-1] / step * (1 - ROUNDING))
             highs[:-1] = step * np.floor(highs[:-1] / step * (1 + ROUNDING))
         return replace(boxes, lows=lows, highs=highs).pick((lows <= highs).all(axis=0))

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fillopt.models.fields import Floats, Mask, Side
+from fillopt.models.fields import Floats, Mask
 from fillopt.models.functions.floats import normal_pdf
 from fillopt.models.functions.joint import all_pass
 from fillopt.models.input.materials import LEAST_MAIN_FILL
 from fillopt.models.input.scenario import Scenario
-from fillopt.models.input.schema import LIMITS
-from fillopt.models.pricing.supplies import waits_of
+from fillopt.models.pricing.room import finished_store
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
 from fillopt.solvers.algebra.boxes import Boxes
@@ -32,22 +32,6 @@ class RecipeBoxes(Boxes):
     @property
     def endless(self) -> Mask:
         return np.asarray(np.isinf(self.highs[-1]))
-
-
-def step_of(scenario: Scenario, quantity: str) -> float:
-    """The step in which a field of the plan moves, or 0. A whole order frees the run."""
-    steps = {
-        LIMITS[key].bounds: value
-        for key, value in scenario.limits.given().items()
-        if LIMITS[key].side is Side.STEP
-    }
-    return 0.0 if quantity == "run_size" and "order_quantity" in steps else steps.get(quantity, 0.0)
-
-
-def lots_in(scenario: Scenario, order: float, run_size: float) -> float:
-    """The main order or the run, counted in its multiple. It is 0 if neither has one."""
-    sizes = {"order_quantity": order, "run_size": run_size}
-    return sum(size / step for name, size in sizes.items() if (step := step_of(scenario, name)))
 
 
 class Shared:
@@ -139,13 +123,11 @@ class Shared:
         if self._doses:
             parts = [(1 / scenario.lower_limit, dose) for dose in self._doses]
             yield total([*parts, (-1 / scenario.lower_limit, self._mean)], LEAST_MAIN_FILL)
-        stock = math.inf if limits.max_finished_stock is None else limits.max_finished_stock
-        longest_wait = min(stock / scenario.demand_rate, waits_of(scenario).finished)
-        if longest_wait == 0:
+        if (store := finished_store(scenario)) == 0:
             yield total([(-1.0, self._load)], 1.0)
-        elif longest_wait < math.inf:
-            yield total([(1 / longest_wait, self.idle_time)], -1.0)
-        step = step_of(scenario, "run_size")
+        elif store:
+            yield total([(scenario.demand_rate / store, self.idle_time)], -1.0)
+        step = steps_of(scenario).run
         if limits.min_run_size or limits.max_run_size or step:
             fewest, most = self.boxes.lots * step if step else (0.0, math.inf)
             shortest = np.where(

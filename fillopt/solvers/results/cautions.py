@@ -7,7 +7,7 @@ from fillopt.models.input.slips import slip_warnings
 from fillopt.models.plan import Plan, policy_label
 from fillopt.models.pricing.fill import negative_share
 from fillopt.models.pricing.flow import fill_of
-from fillopt.models.pricing.limits import mean_floor
+from fillopt.models.pricing.room import mean_floor
 from fillopt.models.pricing.tiers import tiers
 from fillopt.tolerances import NO_SCRAP_Z
 

@@ -8,7 +8,7 @@ from fillopt.models.input.materials import is_on_the_fill, material_key
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import MaterialPlan, Plan
-from fillopt.models.pricing.limits import target_range
+from fillopt.models.pricing.room import target_range
 from fillopt.models.pricing.stages import staged
 from fillopt.solvers.results.conflicts import Names, as_given, smallest_conflict
 from fillopt.solvers.results.next_steps import BestPlan

@@ -7,6 +7,7 @@ give it an arbitrary share of their sum.
 import math
 from collections.abc import Callable
 
+from fillopt.models.fields import Side
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import Plan
@@ -26,7 +27,8 @@ def shadow_prices(
 ) -> dict[str, float]:
     """For each binding limit, the saving per unit time for each unit by which it is eased."""
     prices = {}
-    for key in (key for key in binding_limits(scenario, plan) if key in LIMITS):
+    binding = (key for key in binding_limits(scenario, plan) if key in LIMITS)
+    for key in (key for key in binding if LIMITS[key].side is not Side.STEP):
         value = scenario.limits.given()[key]
         step = EASING * _room(scenario, key, value)
         eased = value + step if key.startswith("max_") else value - step

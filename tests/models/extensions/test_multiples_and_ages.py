@@ -9,6 +9,13 @@ from plant_reference import JAM, POLICIES, cases, cost
 from reference import case_name
 
 import fillopt
+from fillopt.models.input.flat import flattened
+from fillopt.models.pricing.tiers import tiers
+from fillopt.solvers.arrays.bound import bounds
+from fillopt.solvers.arrays.rows import side_by_side
+from fillopt.solvers.bounds.counts import Counts
+from fillopt.solvers.bounds.interval import interval_bound
+from fillopt.studies import checks
 
 LINE = fillopt.Scenario(**JAM)
 
@@ -19,7 +26,7 @@ def test_known_optima(case):
     assert (solution.status, solution.violations) == ("optimal", [])
     assert solution.total_cost == pytest.approx(expected["total_cost"], rel=1e-8)
     numbers = {key: value for key, value in expected.items() if isinstance(value, int | float)}
-    assert solution.regime == expected["regime"]
+    assert (solution.regime, solution.cross_check.agrees) == (expected["regime"], True)
     assert {key: solution[key] for key in numbers} == pytest.approx(numbers, rel=1e-5)
 
 
@@ -51,6 +58,71 @@ def test_any_combination_against_trying_every_whole_plan(seed):
     )
     solution = fillopt.solve(fillopt.Scenario(**keys))
     assert (solution.status, solution.total_cost) == ("optimal", pytest.approx(least, rel=1e-9))
+    (row,) = fillopt.solve_many(pd.DataFrame([flattened(keys)])).itertuples()
+    assert (row.status, row.total_cost) == ("optimal", pytest.approx(least, rel=1e-9))
+    if seed < 2:
+        assert checks.prover_problem(solution.scenario, solution) == (True, None)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_whole_plan_is_under_the_bound_of_its_box(seed):
+    """The boxes have random ranges of μ, of the count and of n, and an age that often binds."""
+    rng = np.random.default_rng(seed)
+    key, size = ("order_multiple", "run_multiple")[seed % 2], rng.uniform(2e6, 9e6)
+    limits = {key: size / (1, 500)[seed % 2], "max_material_age": rng.uniform(0.003, 0.08)}
+    limits |= {"max_finished_age": rng.uniform(0.003, 0.03)} if seed % 3 else {}
+    keys = JAM | {"sigma": 8, "order_cost": rng.choice([120, 3000]), "limits": limits}
+    keys["discount"] = {"kind": "incremental", "breaks": [1e6], "prices": [0.00179]}
+    line, low = fillopt.Scenario(**keys), rng.uniform(488, 500)
+    high = low + 10 ** rng.uniform(-1.5, 0.8)
+    fewest, n = int(rng.choice([1, 3, 10])), int(rng.choice([1, 1, 2, 3]))
+    counts = Counts((fewest, fewest + rng.choice([0, 5, 60])), (n, n + rng.choice([0, 4])))
+
+    means, lots = np.meshgrid(np.linspace(low, high, 200), np.arange(fewest, counts.lots[1] + 1))
+    runs = {(n, m): lots * size * (1 / 500 if seed % 2 else m / (n * means)) for n, m in POLICIES}
+    least = min(
+        cost(keys, means, q, *policy).min()
+        for policy, q in runs.items()
+        if n <= policy[0] <= counts.runs_per_order[1]
+    )
+    single = interval_bound(line, tiers(line)[1], low, high, counts=counts).cost
+    rows, listed = side_by_side([line])
+    with np.errstate(all="ignore"):
+        box = rows.in_tiers(listed)[0].pick([1]).with_lots(*counts.lots)
+        box = box._replace(fewest_runs=np.array([n]), most_runs=np.array([counts[1][1]]))
+        (on_arrays,), *_ = bounds(box, np.array([low]), np.array([high]))
+    assert max(single, on_arrays) <= least * (1 + 1e-11)
+
+
+def test_random_lines_agree_by_every_route(run):
+    tally = run("validate", "--random", 12, "--kind", "plant", "--seed", 4, "--json").data
+    assert (tally["agrees"], tally["arrays_checked"] > 8) == (True, True)
+    assert tally["worst_difference"] <= 1e-9
+
+
+def test_a_shelf_life_is_priced_as_the_store_that_it_amounts_to():
+    aged = fillopt.solve(LINE.replace(max_finished_age=0.01))
+    stored = fillopt.solve(LINE.replace(max_finished_stock=0.01 * LINE.demand_rate))
+    assert aged.total_cost == pytest.approx(stored.total_cost, rel=1e-12)
+    by_stock = stored.shadow_prices["max_finished_stock"] * LINE.demand_rate
+    assert aged.shadow_prices["max_finished_age"] == pytest.approx(by_stock, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"order_multiple": 700, "mean_step": 0.1},
+        {"run_multiple": 4000, "D": 4000},
+        {"run_multiple": 4000, "D": 7000},
+    ],
+)
+def test_an_unedited_model_is_left_holding_whole_counts(example, limits):
+    model = fillopt.build_model(example.replace(**limits))
+    solution = fillopt.solve_model(model)
+    assert solution.cross_check.agrees
+    for key, count in model.multiples.items():
+        held = {"order_multiple": model.order_quantity, "run_multiple": model.run_size}
+        assert count.value * limits[key] == pytest.approx(held.get(key, model.mean)(), rel=1e-8)
 
 
 def test_with_both_multiples_the_order_is_exact_and_the_run_is_shown_rounded(run):
@@ -61,12 +133,13 @@ def test_with_both_multiples_the_order_is_exact_and_the_run_is_shown_rounded(run
     assert "the orders are for a run of 17," in out
 
 
-def test_the_closed_forms_refuse_by_name_and_tables_choose_for_each_row():
-    with pytest.raises(fillopt.ScenarioError, match="does not cover order_multiple"):
-        fillopt.solve(LINE.replace(order_multiple=1e6), "analytic")
+def test_the_closed_forms_cover_them_and_the_papers_method_refuses_by_name():
+    line = LINE.replace(order_multiple=1e6)
+    assert fillopt.solve(line, "analytic").order_quantity == 115e6
+    with pytest.raises(fillopt.ScenarioError, match="order_multiple"):
+        fillopt.solve(line, "paper")
     frame = pd.DataFrame({"order_multiple": [None, "1 t"]})
-    assert fillopt.solve_many(frame, base=LINE).method.tolist() == ["analytic", "minlp"]
-    assert fillopt.solve_many(frame, "analytic", base=LINE).status.tolist() == ["optimal", "error"]
+    assert fillopt.solve_many(frame, base=LINE).method.tolist() == ["analytic"] * 2
     swept = fillopt.sweep(LINE, {"order_multiple": ["1 t", "50 t"]})
     assert swept.order_quantity.tolist() == [115e6, 100e6]
 

@@ -62,16 +62,16 @@ def test_cancellations_within_one_another_are_each_worked_out_once(monkeypatch):
 def test_the_limit_covers_making_and_searching_many_tiers(clock):
     steps = range(1, 201)
     tiers = {"breaks": [500 * k for k in steps], "prices": [0.1 - 5e-5 * k for k in steps]}
-    line = SMALL.replace(order_multiple=700, discount={"kind": "all-units", **tiers})
+    line = SMALL.replace(material_decay_rate=1e-5, discount={"kind": "all-units", **tiers})
     clock.charge(regions.RegionMaker, "batch", 0.5)
     clock.charge(LocalSolver, "solve", 0.1)
     solution = fillopt.solve(line, time_limit=10)
     assert 7 < clock.now < 10 + GRACE_SECONDS + 1
     assert (solution.status, solution.lower_bound) == ("feasible", None)
     assert "the time limit left 193 price tiers unsearched" in solution.warnings[-1]
-    assert fillopt.solve(line.replace(order_multiple=None), "analytic").total_cost == pytest.approx(
-        solution.total_cost, rel=0.005
-    )
+    assert fillopt.solve(
+        line.replace(material_decay_rate=None), "analytic"
+    ).total_cost == pytest.approx(solution.total_cost, rel=0.005)
 
 
 def test_what_ifs_are_left_out_when_the_time_is_up(clock):

@@ -75,7 +75,8 @@ def test_a_trace_never_loses_the_optimum_and_changes_nothing():
     ("setting", "reason"),
     [
         ("max_order_quantity=9000", "do not hold with max_order_quantity, so the lower bound"),
-        ("order_multiple=5000", "do not hold with order_multiple, so the general prover"),
+        ("order_multiple=5000", "do not hold with order_multiple, so the lower bound"),
+        ("drift_rate=-0.001", "do not hold with drift_rate, so the general prover"),
         ("D=7000", "No batch plan can beat continuous production"),
     ],
 )
@@ -95,7 +96,9 @@ def test_validate_sets_the_three_methods_side_by_side(run):
 
 def test_validate_counts_a_scenario_once_however_many_checks_it_fails(run, monkeypatch):
     monkeypatch.setattr(checks, "continuous_problem", lambda solution: "one fault")
-    monkeypatch.setattr(checks, "array_problems", lambda found: [(x, "another") for x in found * 2])
+    monkeypatch.setattr(
+        checks, "array_problems", lambda found: [(x, 0, "another") for x in found * 2]
+    )
     done = run("validate", "--random", 3, "--kind", "base")
     assert done.code == 1 and "3 scenarios" in done.out and "DISAGREE on 3 " in done.out
 

@@ -64,7 +64,8 @@ def _fill_price(scenario: "Scenario", plan: Plan) -> float:
 class LabelRules(Extension):
     """No credit is taken for rejects lifting the average."""
 
-    name, section, closed_form, takes_materials = "label", Label, True, True
+    name, section = "label", Label
+    closed_form = on_a_shared_line = takes_materials = True
     rules = ("label_average", "label_t1", "label_t2")
 
     def keys_in_use(self, scenario: "Scenario") -> dict[str, float]:
@@ -98,8 +99,8 @@ class LabelRules(Extension):
             rows[name] = (below - (1 - share) * scrap) / share <= 1
         return rows
 
-    def mean_floor(self, scenario: "Scenario") -> float:
-        return max(floors(scenario).values())
+    def mean_floors(self, scenario: "Scenario") -> dict[str, float]:
+        return floors(scenario)
 
     def slacks(self, scenario: "Scenario", plan: Plan, flow: Flow) -> Iterator[tuple[str, float]]:
         mean, limit, sigma = flow.fill.lowest_mean, scenario.rejects_below, scenario.total_sigma
@@ -145,7 +146,7 @@ class LabelRules(Extension):
         found = {
             "rules": label.rules,
             "quantity": label.quantity,
-            "lowest_legal_mean": self.mean_floor(scenario),
+            "lowest_legal_mean": max(floors(scenario).values()),
             "binding_rule": tightest if abs(slacks[tightest]) <= BINDING else None,
             "t1": rules["label_t1"].weight if "label_t1" in rules else None,
             "t2": rules["label_t2"].weight if rules else None,

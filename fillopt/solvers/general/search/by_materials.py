@@ -8,6 +8,7 @@ from fillopt.models.input.materials import Material
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import MaterialPlan, Plan, Policy, Way
 from fillopt.models.pricing.stages import staged
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.algebra.problem import Point
 from fillopt.solvers.general.proof.prover import LATE, Verdict
 from fillopt.solvers.general.reading import Reading
@@ -15,7 +16,6 @@ from fillopt.solvers.general.regions import Region, RegionMaker
 from fillopt.solvers.general.search.branching import PlanFinder
 from fillopt.solvers.general.sizes import typical_values
 from fillopt.solvers.recipe.search import Lead, RecipeSearch
-from fillopt.solvers.recipe.shared import lots_in, step_of
 from fillopt.tolerances import ROW_MET
 
 
@@ -99,7 +99,7 @@ def _of_a_material(block: Any, material: Material, lead: Lead, place: int) -> di
 
 def _of_the_multiples(reading: Reading, lead: Lead) -> dict[int, int]:
     """The steps on each dial, and the lots in the main order or the run. An edit may drop any."""
-    step = step_of(reading.scenario, "mean")
+    step = steps_of(reading.scenario).mean
     dosed = (f"{one.name}.mean_step" for one in reading.scenario.materials if one.is_dose)
     dials = zip(["mean_step", *dosed], lead.fills, strict=True)
     steps = {row: fill / step if step else 0.0 for row, fill in dials}
@@ -121,6 +121,6 @@ def lead_of(plan: Plan, scenario: Scenario) -> Lead:
         ],
         [Way.IN_STEP, *(one.way for one in plan.materials)],
         [part.order_quantity for part in parts],
-        lots_in(scenario, plan.order_quantity, plan.run_size or 0.0),
+        steps_of(scenario).lots_in(plan.order_quantity, plan.run_size or 0.0),
         None,
     )
