@@ -373,21 +373,21 @@ FOR_TESTS = {
     ),
     "a recipe's bound without a material's last policy": (
         ON_RECIPES,
-        "solvers/recipe/orders.py",
+        "solvers/recipe/terms.py",
         "last = np.fmin(np.fmax(free_last, cap_last), floor_last)",
         "last = np.fmin(np.fmax(free_last - 1, cap_last), floor_last)",
     ),
     "a recipe's bound with a material held too long": (
         ON_RECIPES,
-        "solvers/recipe/orders.py",
-        "run=half * price * (n - 1),",
-        "run=1.2 * half * price * (n - 1),",
+        "solvers/recipe/terms.py",
+        '"run": half * price * (n - 1),',
+        '"run": 1.2 * half * price * (n - 1),',
     ),
     "a fixed load held for too long in the bound": (
         ON_LOTS,
-        "solvers/recipe/orders.py",
-        "one=self._half * price * loads,",
-        "one=1.05 * self._half * price * loads,",
+        "solvers/recipe/terms.py",
+        '"one": half * price * loads,',
+        '"one": 1.05 * half * price * loads,',
     ),
     "a fixed load that never spans another stop": (
         ON_LOTS,

@@ -23,7 +23,7 @@ from fillopt.reports.plots.cost_curve import draw_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.reports.plots.stock import plot_stock
 from fillopt.reports.plots.style import SIZE, render
-from fillopt.reports.plots.tornado import plot_tornado
+from fillopt.reports.plots.tornado import draw_tornado
 from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import compare
 
@@ -45,7 +45,7 @@ def report_html(
             lambda ax: plot_fill(unnamed, solution, ax)
         ),
         "The change in cost when each parameter moves by 10%": picture(
-            lambda ax: plot_tornado(unnamed, ax=ax)
+            lambda ax: draw_tornado(ax, unnamed, solution)
         ),
     }
     return filled(

@@ -1,7 +1,7 @@
 """``solve``: run a method, check its answer and explain it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -12,6 +12,7 @@ from fillopt.files.interrupts import seconds_left, time_limited
 from fillopt.models.input.keys import nearest
 from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.plan import Plan, policy_label
+from fillopt.models.pricing.exact import with_details
 from fillopt.models.pricing.room import barring_continuous
 from fillopt.solvers.analytic.curve import best_continuous
 from fillopt.solvers.analytic.optimum import (
@@ -168,25 +169,15 @@ def quick_solution(scenario: Scenario, seconds: float | None = PROOF_SECONDS) ->
     return analytic_solution(scenario, explained=False)
 
 
-def least_costs(scenarios: Sequence[Scenario]) -> list[float]:
-    """Each one's best cost, or infinity if it has no plan. Those that fit are solved on arrays."""
-    from fillopt.solvers.arrays.plans import solve_rows
-    from fillopt.solvers.arrays.rows import fits_arrays, side_by_side
-
-    costs, together = {}, [k for k, scenario in enumerate(scenarios) if fits_arrays(scenario)]
-    if together:
-        found = solve_rows(*side_by_side([scenarios[k] for k in together]))
-        for k, cost, bound in zip(together, found["total_cost"], found["lower_bound"], strict=True):
-            if not math.isnan(bound):
-                costs[k] = float(cost) if bound < math.inf else math.inf
-    for k in (k for k in range(len(scenarios)) if k not in costs):
-        plan = best_plan(scenarios[k], roughly=True)
-        costs[k] = plan.total_cost if plan else math.inf
-    return [costs[k] for k in range(len(scenarios))]
-
-
 def best_plan(scenario: Scenario, roughly: bool = False) -> Plan | None:
     """The best plan found without waiting for a proof, or None if there is none."""
+    if scenario.materials:  # as a rule, the bound closes at once on a plan that needs no Ipopt
+        from fillopt.solvers.recipe.descent import descended
+        from fillopt.solvers.recipe.search import rules_out
+
+        plan = descended(scenario)
+        if rules_out(scenario, plan.total_cost if plan else math.inf):
+            return plan and with_details(scenario, plan)
     try:
         solution = quick_solution(scenario, None if roughly else 0.0)
     except (InfeasibleError, SolverError):

@@ -9,7 +9,8 @@ from fillopt.models.input.list_entries import ListEntry, list_entry
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import LIMITS
 from fillopt.models.plan import Plan
-from fillopt.solvers.solve import least_costs, quick_solution
+from fillopt.solvers.results.solution import Solution
+from fillopt.studies.least_costs import least_costs
 
 if TYPE_CHECKING:
     from fillopt.solvers.general.edit import Edit
@@ -26,10 +27,9 @@ class Effect(NamedTuple):
 
 
 def cost_changes(
-    scenario: Scenario, change: float, edit: "Edit | None"
-) -> tuple[str, dict[str, tuple[Effect, Effect]]]:
-    """What is measured; and for each parameter, its change with that lower and with it higher."""
-    best = edit.solved(scenario) if edit else quick_solution(scenario)
+    scenario: Scenario, change: float, edit: "Edit | None", best: Solution
+) -> dict[str, tuple[Effect, Effect]]:
+    """For each parameter: the change in the best cost with it lower, and with it higher."""
     numbers: dict[str, Any] = flattened(scenario.to_dict()) | scenario.numbers()
     keys = [key for key in scenario.numbers() if key not in LIMITS]
     keys = [key for key in keys if scenario.checkweigher or key != "lower_limit"]
@@ -42,7 +42,7 @@ def cost_changes(
     moved = {place: _moved(scenario, numbers, place[0], value) for place, value in values.items()}
     valid = {place: line for place, line in moved.items() if line}
     lines = list(valid.values())
-    found = [_edited(edit, line) for line in lines] if edit else least_costs(lines)
+    found = [_edited(edit, line) for line in lines] if edit else least_costs(lines, best)
     costs = dict(zip(valid, found, strict=True))
 
     def effect(key: str, factor: float) -> Effect:
@@ -54,8 +54,7 @@ def cost_changes(
             cost - best.aim, f"stops at {value / numbers[key] - 1:+.1%}" if cut_short else ""
         )
 
-    effects = {key: (effect(key, factors[0]), effect(key, factors[1])) for key in keys}
-    return "cost" if best.objective is None else "objective", effects
+    return {key: (effect(key, factors[0]), effect(key, factors[1])) for key in keys}
 
 
 def _edited(edit: "Edit", scenario: Scenario) -> float:

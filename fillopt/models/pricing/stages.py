@@ -18,23 +18,36 @@ _NEAR_A_CORNER = np.array([-16, -8, -4, -2, -1, 0, 1, 2, 4, 8, 16.0])
 
 
 def staged(scenario: Scenario, mean: float, doses: Sequence[float]) -> tuple[float, list[float]]:
-    """1 − p, and the use per pack started of the main material and then of each further one."""
-    settings, uses = iter(doses), list[float]()
-    reaching, checks = 1.0, list[tuple[float, float]]()  # the share of packs that get this far
-    for material in scenario.materials:
-        dose = next(settings) if material.is_dose else 0.0
-        uses.append(material.per_item or reaching * dose)
-        if material.sigma and material.lower_limit:
-            checks.append(((dose - material.lower_limit) / material.sigma, material.sigma))
-            reaching *= normal_cdf(checks[-1][0])
-    fill = reaching * (main_fill_use(scenario, mean) - math.fsum(doses))
-    shares = [material.share or 0.0 for material in scenario.materials]
-    uses = [use + share * fill for use, share in zip(uses, shares, strict=True)]
-    scrap = 1 - reaching if checks else scrap_rate(scenario, mean)
-    if checks and scenario.checkweigher:
+    """1 − p, and the ``uses``."""
+    dosed = (material for material in scenario.materials if material.is_dose)
+    checks = [
+        ((dose - material.lower_limit) / material.sigma, material.sigma)
+        for material, dose in zip(dosed, doses, strict=False)
+        if material.sigma and material.lower_limit
+    ]
+    if not checks:
+        scrap = scrap_rate(scenario, mean)
+    elif scenario.checkweigher:
         rest = math.sqrt(scenario.spread**2 - sum(sigma**2 for _, sigma in checks))
         scrap = 1 - float(_passing(np.array(mean - scenario.lower_limit), checks, rest))
-    return max(scrap, 0.0), [(1 - math.fsum(shares)) * fill, *uses]
+    else:
+        scrap = 1 - math.prod(normal_cdf(z) for z, _ in checks)
+    return max(scrap, 0.0), uses(scenario, mean, doses)
+
+
+def uses(scenario: Scenario, mean: float, doses: Sequence[float]) -> list[float]:
+    """The use per pack started of the main material, and then of each further one."""
+    settings, own = iter(doses), list[float]()
+    reaching = 1.0  # the share of packs that get this far
+    for material in scenario.materials:
+        dose = next(settings) if material.is_dose else 0.0
+        own.append(material.per_item or reaching * dose)
+        if material.sigma and material.lower_limit:
+            reaching *= normal_cdf((dose - material.lower_limit) / material.sigma)
+    fill = reaching * (main_fill_use(scenario, mean) - math.fsum(doses))
+    shares = [material.share or 0.0 for material in scenario.materials]
+    own = [use + share * fill for use, share in zip(own, shares, strict=True)]
+    return [(1 - math.fsum(shares)) * fill, *own]
 
 
 def _passing(margin: Floats, checks: list[tuple[float, float]], rest: float) -> Floats:

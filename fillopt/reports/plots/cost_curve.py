@@ -11,7 +11,8 @@ from fillopt.errors import FilloptError
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy, Status, policy_label
 from fillopt.models.pricing.fill import continuous_mean
-from fillopt.models.pricing.room import batch_mean_range, open_tiers
+from fillopt.models.pricing.room import batch_mean_range, open_tiers, target_range
+from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.supplies import tier_of
 from fillopt.reports.formats import Labels, number
 from fillopt.reports.plots.style import (
@@ -29,7 +30,8 @@ from fillopt.solvers.evaluate import evaluate
 from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import EditFunction, Freed, edit_of, quick_solution, solve
-from fillopt.tolerances import GAP
+from fillopt.studies.least_costs import least_costs
+from fillopt.tolerances import GAP, ROUNDING
 
 _POINTS = 240
 _WORTH_SHOWING = 1.05  # a second minimum dearer than this would flatten the rest of the picture
@@ -48,21 +50,25 @@ def plot_cost_curve(
     """Cost per unit time against μ: a curve for each policy, with the minima marked.
 
     Each curve is equation (1) or (2) at its best run size. The hatched region misses demand or
-    breaks a limit. With ``edit`` or ``free``, as for :func:`solve`, only the best plan at each
-    target is drawn. ``ipopt`` is as for :func:`solve`. Returns the axes drawn on.
+    breaks a limit. On a dial, beyond the closed forms, or with ``edit`` or ``free`` as for
+    :func:`solve`, only the best plan at each target is drawn.
+    ``ipopt`` is as for :func:`solve`. Returns the axes drawn on.
     """
     ax = ax or new_axes()
     if edited := edit_of(edit, free):
-        at = partial(edited.solved_at, scenario)
-        return _draw_by_ipopt(ax, edited.solved(scenario), at, scenario.name, per_sigma=16)
+        heights = partial(_heights, partial(edited.solved_at, scenario))
+        return _draw_points(ax, edited.solved(scenario), heights, scenario.name, per_sigma=16)
     return draw_cost_curve(ax, quick_solution(scenario), scenario.name)
 
 
 def draw_cost_curve(ax: Axes, best: Solution, name: str = "") -> Axes:
     """For a scenario that has been solved already."""
     scenario = best.scenario
-    if scenario.beyond_closed_forms():
-        return _draw_by_ipopt(ax, best, partial(evaluate, scenario), name, per_sigma=8)
+    if scenario.materials:
+        return _draw_points(ax, best, partial(_recipe_heights, best), name, per_sigma=8)
+    if scenario.beyond_closed_forms() or steps_of(scenario).mean:
+        heights = partial(_heights, partial(evaluate, scenario))
+        return _draw_points(ax, best, heights, name, per_sigma=8)
     minima = _minima(scenario)
     view = _view(scenario, minima)
     _draw_curves(ax, scenario, minima, view)
@@ -155,16 +161,23 @@ def _mark(ax: Axes, plan: Plan, kind: str, marker: str, view: _View) -> None:
     )
 
 
-def _draw_by_ipopt(
-    ax: Axes, best: Solution, at: Callable[[float], Plan], name: str, per_sigma: int
+def _draw_points(
+    ax: Axes,
+    best: Solution,
+    heights: Callable[[list[float]], list[float]],
+    name: str,
+    per_sigma: int,
 ) -> Axes:
-    """With no closed forms, each point is a solve, so only the best at each target is drawn."""
+    """On a dial, or with no closed forms, only the best plan at each of a few targets is drawn."""
     step = (best.scenario.spread or 0.05 * best.mean) / per_sigma
-    if dial := best.scenario.limits.given().get("mean_step"):
+    if dial := steps_of(best.scenario).mean:
         step = dial * max(round(step / dial), 1)
     means = (best.mean + step * np.arange(-per_sigma // 2, 3 * per_sigma // 4 + 1)).tolist()
-    costs = [_height(best) if mean == best.mean else _height_at(at, mean) for mean in means]
-    ax.plot(means, costs, "o-", color=COLOURS[0], markersize=4, label="best at each target")
+    costs = heights([mean for mean in means if mean != best.mean])
+    costs.insert(means.index(best.mean), _height(best))
+    exact = not (best.edited or best.scenario.beyond_closed_forms())
+    label = "best at each target" if exact else "best found at each target, not proven"
+    ax.plot(means, costs, "o-", color=COLOURS[0], markersize=4, label=label)
     kind = "optimum" if best.status is Status.OPTIMAL else "best found"
     label = f"{kind}: {policy_label(best.policy)}, at {number(best.mean, 5)}"
     ax.plot(best.mean, _height(best), "*", color="black", markersize=14, label=label)
@@ -177,6 +190,18 @@ def _draw_by_ipopt(
 
 def _height(plan: Plan) -> float:
     return plan.aim if isinstance(plan, Solution) else plan.total_cost
+
+
+def _heights(at: Callable[[float], Plan], means: list[float]) -> list[float]:
+    return [_height_at(at, mean) for mean in means]
+
+
+def _recipe_heights(best: Solution, means: list[float]) -> list[float]:
+    line, (low, high) = best.scenario, target_range(best.scenario)
+    allowed = [mean for mean in means if low * (1 - ROUNDING) <= mean <= high * (1 + ROUNDING)]
+    held = [line.unchecked(min_mean=x, max_mean=x) for x in np.clip(allowed, low, high).tolist()]
+    costs = dict(zip(allowed, least_costs(held, best), strict=True))
+    return [costs[x] if costs.get(x, np.inf) < np.inf else np.nan for x in means]
 
 
 def _height_at(at: Callable[[float], Plan], mean: float) -> float:

@@ -1,5 +1,7 @@
 """The tornado chart: which parameters move the best cost most."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -8,8 +10,12 @@ from fillopt.models.input.scenario import Scenario
 from fillopt.reports.formats import Labels, in_words, number
 from fillopt.reports.plots.style import BLUE, ORANGE, finish, new_axes, plain_ticks
 from fillopt.solvers.ipopt.choice import IpoptChoice, obeys_ipopt
-from fillopt.solvers.solve import EditFunction, Freed, edit_of
+from fillopt.solvers.results.solution import Solution
+from fillopt.solvers.solve import EditFunction, Freed, edit_of, quick_solution
 from fillopt.studies.tornado import cost_changes
+
+if TYPE_CHECKING:
+    from fillopt.solvers.general.edit import Edit
 
 _VISIBLE = 0.005  # a bar shorter than this share of the longest cannot be seen
 
@@ -26,16 +32,26 @@ def plot_tornado(
 ) -> Axes:
     """The change in the optimal cost per unit time when each parameter moves by ±``change``.
 
-    Each bar is a full solve, and those too short to see are left out. A list price takes its
+    Each bar is the best plan afresh, and those too short to see are left out.
+    A list price takes its
     whole price list with it. Each break and price also moves alone, a price no further than its
     neighbours in the list. ``edit``, ``free`` and ``ipopt`` are as for :func:`solve`. Returns the
     axes drawn on.
     """
     if not 0 < change < 1:
         raise ScenarioError(f"change must be between 0 and 1, not {change}.")
-    ax = ax or new_axes()
-    units = Labels.of(scenario)
-    measure, effects = cost_changes(scenario, change, edit_of(edit, free))
+    edited = edit_of(edit, free)
+    best = edited.solved(scenario) if edited else quick_solution(scenario)
+    return draw_tornado(ax or new_axes(), scenario, best, change, edited)
+
+
+def draw_tornado(
+    ax: Axes, scenario: Scenario, best: Solution, change: float = 0.1, edit: "Edit | None" = None
+) -> Axes:
+    """For a scenario that has been solved already."""
+    units, measure = Labels.of(scenario), "cost" if best.objective is None else "objective"
+    effects = cost_changes(scenario, change, edit, best)
+    unproven = " (best plans found, not proven)" if scenario.beyond_closed_forms() else ""
     sizes = {key: max(abs(effect.size) for effect in both) for key, both in effects.items()}
     least = _VISIBLE * max(sizes.values())
     seen = [key for key in sizes if sizes[key] >= least or any(x.failed for x in effects[key])]
@@ -72,7 +88,7 @@ def plot_tornado(
     plain_ticks(ax.xaxis)
     return finish(
         ax,
-        f"What moves the {measure} most",
+        f"What moves the {measure} most{unproven}",
         units.axis(f"change in {measure}", units.cost_unit),
         "",
         scenario.name,

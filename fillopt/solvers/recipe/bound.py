@@ -58,7 +58,7 @@ class RecipeBound:
         self, scenario: Scenario, ways: OpenWays, policy: Policy | None, time_price: float
     ) -> None:
         self._scenario, self._policy, self._time_price = scenario, policy, time_price
-        self.offers = Offers.of(scenario, ways)
+        self.offers = Offers.of(scenario, ways, main_is_in_lots(scenario))
         self._owner = np.repeat(self.offers.material, PRICED)
         self._starts = np.flatnonzero(np.diff(self._owner, prepend=-1))
         self._sources_in_lots = set(self.offers.source[self.offers.step[:, 0] > 0].tolist())

@@ -72,7 +72,7 @@ def lots_in_step(rank: Floats, step: Floats, low_run: Floats, high_run: Floats) 
     return [np.ceil(per_run * low_run / OUT), np.floor(per_run * high_run * OUT)]
 
 
-def _next_whole(
+def next_whole(
     start: Floats, offers: Offers, ranks: Ranks, runs: list[Floats], jumps: int
 ) -> Floats:
     """The first policy from ``start``, on each offer's side, whose order is whole at some point.
@@ -102,7 +102,7 @@ def whole_policies(offers: Offers, ranks: Ranks, low: FactorEnds, high: FactorEn
     rising, step, runs = offers.side > 0, offers.step, [low["run"], high["run"]]
     rank, found = np.where(rising, ranks.first, ranks.first - 1), []
     for jumps in _JUMPS:
-        rank = _next_whole(rank, offers, ranks, runs, jumps)
+        rank = next_whole(rank, offers, ranks, runs, jumps)
         found.append((rank, *lots_in_step(rank, step, *runs)))
         rank = rank + offers.side
     priced, fewest, most = np.array(found).transpose(1, 2, 0, 3)

@@ -46,9 +46,9 @@ class Offers(NamedTuple):
     side: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, open_ways: OpenWays) -> "Offers":
+    def of(cls, scenario: Scenario, open_ways: OpenWays, main_in_lots: bool) -> "Offers":
         main, *others = supplies(scenario)
-        if main_is_in_lots(scenario):
+        if main_in_lots:
             main = main._replace(lot=steps_of(scenario).order)
         bought = zip([main, *others], _uses(scenario), [[Way.IN_STEP], *open_ways], strict=True)
         rows = [

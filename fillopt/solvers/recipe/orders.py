@@ -1,16 +1,4 @@
-"""A plane under one material's cost, for each option that can be its best in a box.
-
-With w the rate of use, X = wT the material in a run and k = n/m, a tier costs
-
-    a·c·Gw + (a·e·G + K)/(kT) + h₁(cX + e/k)(n − 1 + β/m)/2 + h₁W(c + e/(kX))/2
-
-for price c, surcharge e and markup a, where W is the lot if orders are rounded. A fixed
-load Q costs
-
-    a(c + e/Q)Gw + Kw/Q + h₁(cQ + e)/2.
-
-Each is a sum of the ``Factors`` with weights from 0, and is convex in the order.
-"""
+"""A plane under one material's cost, for each option that can be its best in a box."""
 
 import math
 from typing import Any, NamedTuple
@@ -22,11 +10,12 @@ from fillopt.models.plan import Policy
 from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.algebra import bands
 from fillopt.solvers.algebra.bands import Band, product, total
-from fillopt.solvers.analytic.closed_form import best_integer, counts_of
+from fillopt.solvers.analytic.closed_form import best_integer
 from fillopt.solvers.recipe import lots
-from fillopt.solvers.recipe.lots import OUT, PRICED, Candidates, FactorEnds, Ranks, rank_of
+from fillopt.solvers.recipe.lots import OUT, PRICED, Candidates, Ranks
 from fillopt.solvers.recipe.offers import Offers
 from fillopt.solvers.recipe.shared import Shared
+from fillopt.solvers.recipe.terms import best_ranks, load_weights, policy_weights
 
 
 class Factors(NamedTuple):
@@ -89,6 +78,7 @@ class Ordering:
 
     def __init__(self, shared: Shared, offers: Offers, policy: Policy | None) -> None:
         self.shared, self.offers, self._policy = shared, offers, policy
+        self._by_option = Offers._make(part[:, None] for part in offers)
         self._half = shared.scenario.holding_rate / 2
         self.factors = {k: Factors.of(shared, shared.rates[k]) for k in set(offers.source.tolist())}
         self._parts = {name: self._stacked(name) for name in Band._fields if name != "reach"}
@@ -116,7 +106,8 @@ class Ordering:
     def options(self) -> PricedOptions:
         offers, endless = self.offers, self.shared.boxes.endless
         ranks, orders, possible, too_many = self._candidates()
-        weights, regret = self._weights(ranks), np.zeros_like(ranks)
+        weights = _by_factor(ranks, **policy_weights(self._by_option, self._half, ranks))
+        regret = np.zeros_like(ranks)
         if offers.fixed.any():
             weights = np.where(offers.fixed[:, :, None, None], self._load_weights(orders), weights)
         real = too_many | endless
@@ -153,76 +144,17 @@ class Ordering:
         return found
 
     def _ranks(self) -> Ranks:
-        ends = []
-        for small, large, out in ((self.low, self.high, 1 / OUT), (self.high, self.low, OUT)):
-            # The rank rises with the run, so each end takes every factor at its own extreme.
-            ends.append(
-                (self._free_rank(small, large, out), *self._allowed_ranks(small, large, out))
-            )
-        (free_first, cap_first, floor_first), (free_last, cap_last, floor_last) = ends
-        first = np.fmax(np.fmin(free_first, floor_first), cap_first)
-        last = np.fmin(np.fmax(free_last, cap_last), floor_last)
+        in_the_boxes = self.offers._replace(least=self.least, most=self.most)
+        ranks = best_ranks(in_the_boxes, self._half, self.low, self.high)
         if self._policy:
             main, rank = self.offers.material == 0, self._policy.rank
-            first[main] = cap_first[main] = np.fmax(cap_first[main], rank)
-            last[main] = floor_last[main] = np.fmin(floor_last[main], rank)
-        last = np.where(self.least <= self.most * OUT, last, first - 1)
-        return Ranks(first, last, cap_first, floor_last)
-
-    def _free_rank(self, small: FactorEnds, large: FactorEnds, out: float) -> Floats:
-        """The best policy with no limits: the least k whose k(k + 1) reaches a ratio of costs."""
-        offers, held = self.offers, self._half * self.offers.price
-        fees = (
-            offers.order_cost * large["setups"]
-            + self._half * offers.carried * offers.surcharge * large["per_run"]
-        )
-        for_m = fees + offers.markup * offers.surcharge * large["stocked_setups"]
-        for_n = fees + offers.surcharge * (
-            offers.markup * large["setups"] + (offers.markup - 1) * self._half * (1 - small["busy"])
-        )
-        m, n = (held * small["busy_run"] / for_m * out, for_n / (held * small["run"]) / out)
-        return np.asarray(best_integer(m) - best_integer(n))
-
-    def _allowed_ranks(
-        self, small: FactorEnds, large: FactorEnds, out: float
-    ) -> tuple[Floats, Floats]:
-        """The lowest rank that the caps allow, and the highest that the floor does."""
-        offers = self.offers
-        carried = np.where(
-            offers.carried > 0, 1 - large["busy"] + offers.carried * small["per_run"], 0.0
-        )
-        room = np.fmax(offers.age * large["setups"] - carried, 0.0)  # for n − 1 + β/m
-        by_age = np.fmin(room / small["busy"], room + 1 - small["busy"])
-        cap = np.fmin(self.most / small["run"], by_age)
-        return np.ceil(rank_of(cap / out)), np.floor(rank_of(self.least / small["run"] / out))
-
-    def _weights(self, ranks: Floats) -> Floats:
-        n, m = counts_of(ranks)
-        offers = self.offers
-        terms = offers.price, offers.surcharge, offers.markup, offers.order_cost, offers.carried
-        price, extra, markup, fee, lot = (x[:, None] for x in terms)
-        half, orders = self._half, m / n
-        return _by_factor(
-            ranks,
-            stocked_rate=markup * price,
-            stocked_setups=markup * extra * orders,
-            setups=fee * orders,
-            run=half * price * (n - 1),
-            busy_run=half * price / m,
-            one=half * (extra * (n - 1) * orders + lot * price),
-            busy=half * extra / n,
-            per_run=half * lot * extra * orders,
-        )
+            ranks.first[main] = ranks.lowest[main] = np.fmax(ranks.lowest[main], rank)
+            ranks.last[main] = ranks.highest[main] = np.fmin(ranks.highest[main], rank)
+        last = np.where(self.least <= self.most * OUT, ranks.last, ranks.first - 1)
+        return ranks._replace(last=last)
 
     def _load_weights(self, loads: Floats) -> Floats:
-        offers = self.offers
-        price = offers.price[:, None] + offers.surcharge[:, None] / loads
-        return _by_factor(
-            loads,
-            stocked_rate=offers.markup[:, None] * price,
-            rate=offers.order_cost[:, None] / loads,
-            one=self._half * price * loads,
-        )
+        return _by_factor(loads, **load_weights(self._by_option, self._half, loads))
 
     def _with_a_real_order(self) -> tuple[Floats, Floats, Floats, Floats, Mask]:
         """The best Q at the middle, its weights, what another Q can save, a floor, and if any fits.

@@ -19,7 +19,7 @@ from fillopt.models.pricing.steps import steps_of
 from fillopt.models.pricing.supplies import can_be_bought
 from fillopt.solvers.recipe.bound import Examined, RecipeBound
 from fillopt.solvers.recipe.offers import OpenWays, main_is_in_lots
-from fillopt.solvers.recipe.shared import RecipeBoxes
+from fillopt.solvers.recipe.shared import RecipeBoxes, typical_cycle
 from fillopt.tolerances import AS_TYPED, CLOSE_GAP, ROUNDING, WIDE_GAP
 
 _FEWEST, _MOST = 96, 600  # boxes examined together
@@ -27,6 +27,7 @@ _NUMBERS_IN_A_STEP = 40_000  # boxes times offers
 _FULLEST = 1e6  # times L; no fuller pack is looked for
 _SHORTEST = 1e-12  # of a typical cycle; no shorter one is looked for
 _FURTHER = math.log(8)  # an endless range of T is cut this far out
+_FEW_BOXES = 1_500  # enough to close on a plan that is the best; each dose triples it
 _HARD_BOXES = 60_000  # past this many, the wide gap will do
 # Two orders that must both be whole may coincide only after decades, or never. With no plan found,
 # the search ends after so many boxes, once it has ruled out every cycle up to so many typical ones.
@@ -92,8 +93,7 @@ class RecipeSearch:
         least = max(line.lower_limit, mean_floor(line))
         fullest = min(line.limits.max_mean or math.inf, _FULLEST * least)
         longest = (line.limits.max_run_size or math.inf) / line.demand_rate
-        held = line.holding_rate * line.demand_rate * line.material_price * line.lower_limit
-        self._typical = math.log(min(math.sqrt(line.setup_cost / held), longest))
+        self._typical = math.log(typical_cycle(line))
         ranges = [(least, fullest)]
         ranges += [(one.dose_range[0], min(one.dose_range[1], fullest)) for one in doses]
         ranges += [(self._typical + math.log(_SHORTEST), math.log(longest))]
@@ -119,11 +119,13 @@ class RecipeSearch:
         ruled_out = self._closed == math.inf and self._open.lows[-1].min() >= horizon
         return math.exp(horizon) if ruled_out else None
 
-    def run(self, seconds: float = math.inf, any_plan: bool = False) -> bool:
-        """Whether it finished in time. With ``any_plan``, the first plan ends it."""
+    def run(
+        self, seconds: float = math.inf, any_plan: bool = False, boxes: float = math.inf
+    ) -> bool:
+        """Whether it finished in that time and those boxes. ``any_plan`` ends at the first plan."""
         with watched(seconds) as in_time, np.errstate(all="ignore"):
             while self._open and not (self.horizon or (any_plan and self.cost < math.inf)):
-                if not in_time():
+                if not in_time() or self._examined > boxes:
                     return False
                 self._step()
         return True
@@ -249,6 +251,14 @@ class RecipeSearch:
         end = np.clip(np.floor(lots[split]), fewest, most - 1)
         below, above = (replace(parted, lots=np.array(x)) for x in ((fewest, end), (end + 1, most)))
         return boxes.pick(~split).beside(below).beside(above)
+
+
+def rules_out(scenario: Scenario, cost: float) -> bool:
+    """Whether a short search proves that no plan costs less than this, which may be infinity."""
+    search = RecipeSearch(scenario, lambda _: cost)
+    search.cost = cost
+    search.run(boxes=_FEW_BOXES * 3 ** sum(one.is_dose for one in scenario.materials))
+    return search.lower_bound >= cost * (1 - CLOSE_GAP)
 
 
 def _nearest_policy(ratio: float, way: Way) -> Policy:

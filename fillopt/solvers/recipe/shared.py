@@ -7,6 +7,7 @@ at its shortest T, and whatever a longer cycle would lower is left out.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -62,22 +63,9 @@ class Shared:
 
     def _started(self) -> Band:
         """1/p is convex, because p is log-concave in the fills (Prékopa)."""
-        scenario, spread = self.scenario, self.scenario.spread
-        checked = [
-            pair for pair in zip(self._dosed, self._doses, strict=True) if pair[0].is_checked
-        ]
-
-        def started(mean: Floats, *settings: Floats) -> Floats:
-            checks = [
-                ((dose - (one.lower_limit or 0.0)) / sigma, sigma / scenario.total_sigma)
-                for (one, _), dose in zip(checked, settings, strict=True)
-                for sigma in [one.sigma or 0.0]
-            ]
-            if not spread:
-                return 1 / math.prod((cdf(z) for z, _ in checks), start=np.ones_like(mean))
-            return 1 / all_pass((mean - scenario.lower_limit) / spread, checks, np.exp, cdf)
-
-        return bands.convex_and_falling(started, [self._mean, *(dose for _, dose in checked)])
+        pairs = zip(self._dosed, self._doses, strict=True)
+        checked = [dose for one, dose in pairs if one.is_checked]
+        return bands.convex_and_falling(partial(started, self.scenario), [self._mean, *checked])
 
     def _rates(self) -> list[Band]:
         scenario = self.scenario
@@ -143,6 +131,25 @@ class Shared:
 
     def _fading(self, band: Band) -> Band:
         return scaled(band, np.where(self.boxes.endless, 0.0, 1.0))
+
+
+def typical_cycle(line: Scenario) -> float:
+    held = line.holding_rate * line.demand_rate * line.material_price * line.lower_limit
+    longest = (line.limits.max_run_size or math.inf) / line.demand_rate
+    return min(math.sqrt(line.setup_cost / held), longest)
+
+
+def started(scenario: Scenario, mean: Floats, *checked_doses: Floats) -> Floats:
+    """1/p, the packs that are started for each good one."""
+    checked = [one for one in scenario.materials if one.is_checked]
+    checks = [
+        ((dose - (one.lower_limit or 0.0)) / sigma, sigma / scenario.total_sigma)
+        for one, dose in zip(checked, checked_doses, strict=True)
+        for sigma in [one.sigma or 0.0]
+    ]
+    if not scenario.spread:
+        return 1 / math.prod((cdf(z) for z, _ in checks), start=np.ones_like(mean))
+    return 1 / all_pass((mean - scenario.lower_limit) / scenario.spread, checks, np.exp, cdf)
 
 
 def _at_most_one(load: Band) -> Band:

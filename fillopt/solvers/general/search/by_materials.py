@@ -15,6 +15,7 @@ from fillopt.solvers.general.reading import Reading
 from fillopt.solvers.general.regions import Region, RegionMaker
 from fillopt.solvers.general.search.branching import PlanFinder
 from fillopt.solvers.general.sizes import typical_values
+from fillopt.solvers.recipe.descent import descended
 from fillopt.solvers.recipe.search import Lead, RecipeSearch
 from fillopt.tolerances import ROW_MET
 
@@ -31,7 +32,11 @@ def search_by_materials(
         follow_lead(reading, typical, finder, lead)
         return finder.cost
 
-    search = RecipeSearch(reading.scenario, follow, policy, ways=list(reading.ways.values()))
+    scenario, ways = reading.scenario, list(reading.ways.values())
+    search = RecipeSearch(scenario, follow, policy, ways=ways)
+    is_free = not policy and ways == [list(one.ways) for one in scenario.materials]
+    if is_free and (start := descended(scenario)):
+        search.cost = follow(lead_of(start, scenario))
     finished = search.run(seconds, any_plan)
     if search.horizon:
         longest = f"{search.horizon:.2g} {reading.scenario.units.time or 'time unit'}s"
