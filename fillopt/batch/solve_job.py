@@ -8,6 +8,7 @@ import numpy as np
 from fillopt.batch.jobs import FAILED, Job, Results, empty_results, located
 from fillopt.batch.read_job import Inputs, read_inputs
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError
+from fillopt.files.interrupts import OutOfTimeError, checkpoint
 from fillopt.models.plan import Status
 from fillopt.solvers.ipopt.choice import using_ipopt
 from fillopt.solvers.results.solution import Solution
@@ -15,7 +16,7 @@ from fillopt.solvers.solve import quick_solution, quickest_method, solve, why_in
 
 
 def solve_job(job: Job) -> Results:
-    """Solve every row. No row's fault stops another."""
+    """Solve every row, or those before a deadline. No row's fault stops another."""
     results = empty_results(len(job.labels), job.results)
     results["method"][:] = job.method or "analytic"
     inputs = read_inputs(job)
@@ -25,22 +26,27 @@ def solve_job(job: Job) -> Results:
 
         solved, infeasible = solve_array_rows(inputs, results)
         pending[solved], no_plan = False, set(infeasible.tolist())
-    with using_ipopt(job.ipopt):
-        for row in np.flatnonzero(pending).tolist():
-            if row in inputs.problems:
-                results["status"][row] = Status.ERROR.value
-                results["message"][row] = " ".join(inputs.problems[row])
-            else:
+    done = len(job.labels)
+    try:
+        with using_ipopt(job.ipopt):
+            for row in np.flatnonzero(pending).tolist():
+                checkpoint()
                 _solve_alone(inputs, row, results, row in no_plan)
+    except OutOfTimeError:
+        done = row
     for row in inputs.doubts.keys() - inputs.problems.keys():
         own = results["warnings"][row]
         doubts = [doubt for doubt in dict.fromkeys(inputs.doubts[row]) if doubt not in own]
         results["warnings"][row] = " ".join([*doubts, own]).strip()
-    return results | inputs.retyped
+    return {key: column[:done] for key, column in (results | inputs.retyped).items()}
 
 
 def _solve_alone(inputs: Inputs, row: int, results: Results, has_no_plan: bool) -> None:
     job = inputs.job
+    if row in inputs.problems:
+        results["status"][row] = Status.ERROR.value
+        results["message"][row] = " ".join(inputs.problems[row])
+        return
     try:
         scenario = inputs.scenario(row)
         if has_no_plan:

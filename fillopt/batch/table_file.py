@@ -18,7 +18,7 @@ from fillopt.batch.pools import Pool
 from fillopt.batch.survey import MOST_ROWS, name_places, survey
 from fillopt.errors import FilloptError, ScenarioError
 from fillopt.files.delimited import Row
-from fillopt.files.interrupts import uninterrupted
+from fillopt.files.interrupts import OutOfTimeError, checkpoint, uninterrupted
 from fillopt.files.layout import extra_cell, is_blank, summary_label, width
 from fillopt.files.notation import Notation
 from fillopt.files.output import unused_name, whole_file
@@ -124,6 +124,8 @@ class Batch:
             with table_writer(draft, [*self.columns.names, *self._results]) as write:
 
                 def keep(block: Block, results: Results) -> None:
+                    if (done := len(results["status"])) < len(block[0]):
+                        block = [column[:done] for column in block]
                     write(self._output_columns(block, results))
                     _tally(summary, results)
 
@@ -132,7 +134,8 @@ class Batch:
                         with uninterrupted(then_stop=True):
                             keep(block, results)
                         progress(len(block[0]))
-                except (KeyboardInterrupt, FilloptError) as error:
+                        checkpoint()
+                except (KeyboardInterrupt, FilloptError, OutOfTimeError) as error:
                     summary.stopped = error
                 saving.enter_context(uninterrupted(then_stop=False))
                 for block, results in dispatch.finished():

@@ -5,15 +5,61 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import chain, compress, repeat
 from types import FrameType
+from typing import TypeVar
 
 QUIET_SECONDS = 3.0  # between two lines of progress
 GRACE_SECONDS = 3.0  # past a time limit, in which plans are still looked for
+_WAIT_SECONDS, _ITEMS_UNCHECKED = 0.02, 1000  # between two checkpoints
 Report = Callable[[float], str]
+_Item = TypeVar("_Item")
 _deadline = ContextVar("deadline", default=math.inf)
+_check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
+
+
+class OutOfTimeError(Exception):
+    """Work has run past a deadline. It is no ``FilloptError``, so that no search swallows it."""
+
+
+@contextmanager
+def checked_by(check: Callable[[], None]) -> Iterator[None]:
+    """Within the block, long work calls this often, and stops if it raises an error."""
+    token = _check.set(check)
+    try:
+        yield
+    finally:
+        _check.reset(token)
+
+
+def checkpoint() -> None:
+    if check := _check.get():
+        check()
+
+
+def with_checkpoints(items: Iterable[_Item]) -> Iterator[_Item]:
+    """For a long run of small items, such as the rows of a file."""
+
+    def stretches() -> Iterator[Iterator[bool]]:
+        while True:
+            checkpoint()
+            yield repeat(True, _ITEMS_UNCHECKED)
+
+    return compress(items, chain.from_iterable(stretches()))
+
+
+@contextmanager
+def holding(lock: "threading.RLock") -> Iterator[None]:
+    """With checkpoints during the wait for it."""
+    while not lock.acquire(timeout=_WAIT_SECONDS):
+        checkpoint()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextmanager
@@ -28,6 +74,7 @@ def time_limited(seconds: float | None) -> Iterator[None]:
 
 
 def seconds_left() -> float:
+    checkpoint()
     return _deadline.get() - time.monotonic()
 
 
@@ -87,6 +134,7 @@ def watched(seconds: float, report: Report | None = None) -> Iterator[Callable[[
     def in_time() -> bool:
         nonlocal shown
         check_interrupt()
+        checkpoint()
         now = time.monotonic()
         if report and now - shown > QUIET_SECONDS:
             shown = now

@@ -13,6 +13,7 @@ from fillopt.errors import ScenarioError
 from fillopt.files.balance import BALANCE_COLUMNS, balance_log, readings_in_rows
 from fillopt.files.delimited import Row, Source, boxed_rows, delimited_rows
 from fillopt.files.encoding import check_file, detect_encoding
+from fillopt.files.interrupts import with_checkpoints
 from fillopt.files.layout import (
     Layout,
     header_by_keys,
@@ -66,7 +67,7 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Each row that is not blank. A row may be shorter or longer than the header."""
-        return islice(self._rows(), self._skip, None)
+        return with_checkpoints(islice(self._rows(), self._skip, None))
 
     def with_rows(self, rows: Source) -> "Table":
         return replace(self, _rows=rows, _skip=0)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 from collections.abc import Callable, Iterator
 from datetime import date
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib import rc_context
 
 from fillopt import __version__
 from fillopt.errors import SolverError
+from fillopt.files.interrupts import holding
 from fillopt.models.input.flat import flattened
 from fillopt.models.input.materials import is_numeric, material_key
 from fillopt.models.input.scenario import Scenario
@@ -26,6 +28,8 @@ from fillopt.reports.plots.style import SIZE, render
 from fillopt.reports.plots.tornado import draw_tornado
 from fillopt.solvers.results.solution import Solution
 from fillopt.studies.comparison import compare
+
+_DRAWING = threading.RLock()  # Matplotlib draws for one thread at a time
 
 
 def report_html(
@@ -100,7 +104,7 @@ def filled(template: str, **values: Any) -> str:
 
 def picture(draw: Callable[[Any], object], rows: int = 1, size: tuple[float, float] = SIZE) -> str:
     drawn = io.BytesIO()
-    with rc_context({"svg.hashsalt": "fillopt"}):  # the same plan gives the same bytes
+    with holding(_DRAWING), rc_context({"svg.hashsalt": "fillopt"}):  # for the same bytes each time
         render(draw, drawn, "svg", (rows, 1), size)
     return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
 

@@ -99,7 +99,12 @@ def table_words(summary: Summary, written: Path, units: Labels) -> Words:
             [row.get(name or "", "").removeprefix("'") or str(place), *_plan_cells(row, units)]
             for place, row in enumerate(islice(csv.DictReader(stream), _ROWS_SHOWN), 1)
         ]
+    unfinished = (
+        f"NOT FINISHED: {summary.stopped}. These are only the table's first rows. "
+        "Use fillopt batch for them all."
+    )
     lines = [
+        *([unfinished] if summary.stopped else []),
         f"{counted(total, 'row')}: {counts}.",
         *summary.warnings,
         *not_converted(summary.with_units),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from fillopt.files.interrupts import holding
 from fillopt.models.fields import Range
 from fillopt.models.functions.phi import mapped
 from fillopt.models.functions.symbolic import one_sided_cdf
@@ -129,7 +130,7 @@ class Tuner:
     def tune(self, draft: Draft) -> Timetable | None:
         """The best timetable near the draft. Ipopt's point counts only after the exact check."""
         products, w = self._line.products, math.log(draft.base)
-        with LOCK:
+        with holding(LOCK):
             if draft.pattern not in self._programs:
                 self._programs[draft.pattern] = self._build(draft.pattern)
             program, weights = self._programs[draft.pattern]

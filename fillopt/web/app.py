@@ -1,17 +1,22 @@
 """The Flask application: the page, the guards on every request, and errors as JSON."""
 
+import math
 import re
+from contextlib import suppress
 
-from flask import Flask, Response, abort, jsonify, render_template, request
+from flask import Flask, Response, abort, g, jsonify, render_template, request
 from flask.typing import ResponseReturnValue
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import BadRequest, Conflict, HTTPException
 
 from fillopt import __version__
 from fillopt.errors import FilloptError, InfeasibleError, ScenarioError, failure_of
+from fillopt.files.interrupts import OutOfTimeError
 from fillopt.solvers.ipopt.choice import IpoptChoice, using_ipopt
 from fillopt.web import controls, files, layout, plans, weighings
+from fillopt.web.work import UnwantedError, Work
 
 MAX_UPLOAD = 20_000_000  # bytes
+WORK_SECONDS = 60.0  # for anything that the page starts
 _THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?", re.IGNORECASE)
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; "
@@ -26,8 +31,19 @@ class _Application(Flask):
 
     def dispatch_request(self) -> ResponseReturnValue:
         """Each request has a thread of its own, which must be told of ``--ipopt``."""
-        with using_ipopt(self.ipopt):
+        g.work = _work_of_the_request()
+        with using_ipopt(self.ipopt), g.work.running():
             return super().dispatch_request()
+
+
+def _work_of_the_request() -> Work:
+    """Another program's solve has the command's time limit, and may close its end early."""
+    if request.method != "POST" or request.endpoint in (None, "plans.solve_json"):
+        return Work(request.path, None, None, math.inf)
+    tab = None
+    with suppress(ScenarioError):  # the route says what is wrong with it
+        tab = plans.sent().get("page")
+    return Work(request.path, tab, request.environ.get("werkzeug.socket"), WORK_SECONDS)
 
 
 def create_app(ipopt: IpoptChoice = None) -> Flask:
@@ -41,6 +57,8 @@ def create_app(ipopt: IpoptChoice = None) -> Flask:
     for kind in (FilloptError, ArithmeticError):
         app.register_error_handler(kind, _failure)
     app.register_error_handler(HTTPException, _refusal)
+    app.register_error_handler(UnwantedError, _unwanted)
+    app.register_error_handler(OutOfTimeError, _too_slow)
     app.add_url_rule("/", view_func=_page)
     for routes in (plans.routes, files.routes, weighings.routes):
         app.register_blueprint(routes, url_prefix="/api")
@@ -83,6 +101,14 @@ def _failure(error: Exception) -> tuple[Response, int]:
             body["problems"] = [*map(controls.in_page_words, error.problems)]
     bad_input = isinstance(error, ScenarioError | ArithmeticError)
     return jsonify(body), 422 if isinstance(error, InfeasibleError) else 400 if bad_input else 500
+
+
+def _unwanted(_: Exception) -> tuple[Response, int]:
+    return _refusal(Conflict("a newer request has taken its place."))
+
+
+def _too_slow(error: Exception) -> tuple[Response, int]:
+    return _refusal(BadRequest(f"{error}. Use the command instead."))
 
 
 def _refusal(error: HTTPException) -> tuple[Response, int]:

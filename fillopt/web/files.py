@@ -1,6 +1,5 @@
 """The routes that take a file or give one. No request names a path."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,6 +11,7 @@ from flask import Blueprint, Response, request
 
 from fillopt.batch.table_file import Batch, StoppedError, Summary
 from fillopt.errors import ScenarioError
+from fillopt.files.interrupts import OutOfTimeError
 from fillopt.files.table import Reading
 from fillopt.files.writers import write_columns
 from fillopt.reports import live, schedule_words
@@ -27,7 +27,7 @@ from fillopt.scheduling.reading import table_products
 from fillopt.scheduling.result import Schedule
 from fillopt.scheduling.schedule import schedule_entries
 from fillopt.web.controls import Controls, in_page_words
-from fillopt.web.plans import WORKING, headline, sent, the_form, the_solution
+from fillopt.web.plans import headline, sent, the_form, the_solution, the_work
 
 TABLE_SECONDS = 45.0
 routes = Blueprint("files", __name__)
@@ -49,8 +49,7 @@ def upload() -> Iterator[Path]:
     with TemporaryDirectory() as folder:
         file.save(path := Path(folder, f"upload{suffix}"))
         try:
-            with WORKING:
-                yield path
+            yield path
         except ScenarioError as error:
             raise ScenarioError(*(x.replace(str(path), name) for x in error.problems)) from None
 
@@ -71,16 +70,19 @@ def open_scenario() -> dict[str, Any]:
 
 
 def _batch(table: Path, base: Base, output: Path, reading: Reading) -> Summary:
-    deadline = time.monotonic() + TABLE_SECONDS
-
-    def watch(_: int) -> None:
-        if time.monotonic() > deadline:
-            raise ScenarioError(f"this takes over {TABLE_SECONDS:g} seconds. Use fillopt batch.")
-
+    """If the time runs out, its ``output`` is a partial file with the rows that were finished."""
+    the_work().seconds = TABLE_SECONDS
     try:
-        return Batch(table, base, None, reading).run(output, None, watch)
+        return Batch(table, base, None, reading).run(output, None, lambda _: None)
     except StoppedError as stop:
+        if isinstance(stop.summary.stopped, OutOfTimeError) and stop.summary.output:
+            return stop.summary
         raise stop.summary.stopped or stop from None
+
+
+def _written(summary: Summary) -> Path:
+    assert summary.output is not None
+    return summary.output
 
 
 def _schedule(table: Path) -> Schedule:
@@ -92,9 +94,9 @@ def _schedule(table: Path) -> Schedule:
 def table_plans() -> live.Words:
     base = read_base(the_form().keys())
     with upload() as path:
-        summary = _batch(path, base, written := path.with_name("plans.csv"), controls().reading())
+        summary = _batch(path, base, path.with_name("plans.csv"), controls().reading())
         summary.warnings = [*map(in_page_words, summary.warnings)]
-        return live.table_words(summary, written, Labels.of_basis(base.basis))
+        return live.table_words(summary, _written(summary), Labels.of_basis(base.basis))
 
 
 @routes.post("/table/schedule")
@@ -117,26 +119,25 @@ def scenario_file() -> Response:
 
 @routes.post("/download/sheet.html")
 def sheet() -> Response:
-    solution = the_solution()
-    with WORKING:
-        return _download("sheet.html", report_html(solution, headline=headline()))
+    page = partial(report_html, the_solution(), headline=headline())
+    return _download("sheet.html", the_work().behind_plans(page))
 
 
 @routes.post("/download/plan.xlsx")
 def plan_workbook() -> Response:
     cells = as_cells(the_solution().scenario)
-    with TemporaryDirectory() as folder, WORKING:
+    with TemporaryDirectory() as folder:
         table, output = Path(folder, "line.xlsx"), Path(folder, "plan.xlsx")
         write_columns(table, {key: [cell] for key, cell in cells.items()})
-        _batch(table, Base(), output, Reading())
-        return _download(output.name, output.read_bytes())
+        written = _written(_batch(table, Base(), output, Reading()))
+        return _download(output.name, written.read_bytes())
 
 
 @routes.post("/download/plans.xlsx")
 def plans_workbook() -> Response:
     base = read_base(the_form().keys())
     with upload() as path:
-        _batch(path, base, output := path.with_name("plans.xlsx"), controls().reading())
+        output = _written(_batch(path, base, path.with_name("plans.xlsx"), controls().reading()))
         return _download(output.name, output.read_bytes())
 
 

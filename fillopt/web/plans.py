@@ -2,14 +2,14 @@
 
 import json
 import math
-import threading
 from copy import deepcopy
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from flask import Blueprint, abort, g, request
+from flask import Blueprint, g, request
 
 from fillopt.errors import ScenarioError
+from fillopt.files.interrupts import holding
 from fillopt.models.input.scenario import Scenario
 from fillopt.reports import live
 from fillopt.reports.html import picture
@@ -17,16 +17,15 @@ from fillopt.reports.plots.cost_curve import draw_cost_curve
 from fillopt.reports.plots.fills import plot_fill
 from fillopt.scenarios.forms import Form
 from fillopt.scenarios.loading import MAX_SCENARIO_FILE, example_text, parse_keys
+from fillopt.solvers.ipopt.base import LOCK
 from fillopt.solvers.results.solution import Solution
 from fillopt.solvers.solve import solve
+from fillopt.web.work import Work
 from fillopt.weighings.planning import claim_no_passing
 
-PROOF_SECONDS = 10.0
+PROOF_SECONDS, PLOT_SECONDS = 10.0, 20.0
 _SIZE = (6.0, 4.1)  # inches
 routes = Blueprint("plans", __name__)
-WORKING = threading.RLock()  # Matplotlib draws for one thread at a time, and a solve is all CPU
-# The last request of each kind, with the page that sent it.
-_newest: dict[str, tuple[object, object]] = {}
 
 
 def sent() -> dict[str, Any]:
@@ -72,9 +71,20 @@ def headline() -> str:
     return str(sent().get("headline") or "")[:1000]
 
 
+def the_work() -> Work:
+    work: Work = g.work
+    return work
+
+
+def _plan_for(scenario: Scenario, **limit: Any) -> Solution:
+    """Other work gives way to it, and its time limit starts once it has the solver."""
+    with the_work().planning(), holding(LOCK):
+        return solve(scenario, **limit)
+
+
 @lru_cache(maxsize=8)
 def _solved(form_as_json: str) -> Solution:
-    return solve(Scenario(**Form(*json.loads(form_as_json)).keys()), time_limit=PROOF_SECONDS)
+    return _plan_for(Scenario(**Form(*json.loads(form_as_json)).keys()), time_limit=PROOF_SECONDS)
 
 
 def solution_of(form: Form) -> Solution:
@@ -82,14 +92,7 @@ def solution_of(form: Form) -> Solution:
 
 
 def the_solution() -> Solution:
-    """While one solve is slow, later requests wait. Of one page's, only the last is done."""
-    form, mine = the_form(), (sent().get("page"), object())
-    _newest[request.path] = mine
-    with WORKING:
-        page, _ = newest = _newest[request.path]
-        if newest is not mine and page is not None and page == mine[0]:
-            abort(409, "a newer request has taken its place.")
-        solution = solution_of(form)
+    solution = solution_of(the_form())
     if headline():
         claim_no_passing(solution := deepcopy(solution))
     return solution
@@ -97,9 +100,7 @@ def the_solution() -> Solution:
 
 @routes.post("/solve")
 def solve_json() -> dict[str, Any]:
-    scenario = Scenario(**parse_keys(_body(), ".json"))
-    with WORKING:
-        return solve(scenario).to_dict()
+    return _plan_for(Scenario(**parse_keys(_body(), ".json"))).to_dict()
 
 
 @routes.get("/example/<any(example, plant, recipe):name>")
@@ -122,9 +123,11 @@ def setting() -> live.Words:
 
 @routes.post("/plot/<any(cost, fill):name>")
 def plot(name: str) -> dict[str, str]:
-    solution = the_solution()
+    solution, work = the_solution(), the_work()
     line = solution.scenario.unchecked(name="")
-    with WORKING:
-        if name == "cost":
-            return {"source": picture(lambda ax: draw_cost_curve(ax, solution), size=_SIZE)}
-        return {"source": picture(lambda ax: plot_fill(line, solution, ax), size=_SIZE)}
+    drawings = {
+        "cost": partial(draw_cost_curve, best=solution),
+        "fill": partial(plot_fill, line, solution),
+    }
+    work.seconds = PLOT_SECONDS
+    return {"source": work.behind_plans(partial(picture, drawings[name], size=_SIZE))}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from fillopt.errors import InfeasibleError
+from fillopt.files.interrupts import holding
 from fillopt.models.formulation.build import build_model
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.input.schema import MORE_PARAMETERS
@@ -58,7 +59,7 @@ def solve_as_written(
 
 
 def solve_scenario(scenario: Scenario, seconds: float | None, priced: bool) -> Solution:
-    with LOCK:
+    with holding(LOCK):
         try:
             solution = solve_as_written(Reading(build_model(scenario)), seconds, priced)
         except InfeasibleError as error:
@@ -90,7 +91,7 @@ def _with_its_causes(scenario: Scenario, error: InfeasibleError) -> InfeasibleEr
 
 def solve_at(scenario: Scenario, mean: float, policy: Policy | None) -> Solution:
     """The best plan that Ipopt finds with this fill target, and this policy if one is given."""
-    with LOCK:
+    with holding(LOCK):
         model = build_model(
             scenario.unchecked(min_mean=mean, max_mean=mean) if scenario.materials else scenario
         )

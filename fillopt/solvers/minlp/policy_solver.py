@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from fillopt.files.interrupts import holding
 from fillopt.models.fields import Range
 from fillopt.models.formulation.build import build_model
 from fillopt.models.input.scenario import Scenario
@@ -37,7 +38,7 @@ def policy_solver(scenario: Scenario, backend: Backend) -> Iterator["PolicySolve
     discounted, limits = len(tiers(plain)) > 1, plain.limits
     shape = (plain.spread > 0, discounted, *limits.given(), *plan_bounds(plain))
     shape += (limits.max_finished_stock == 0, bool(plain.recovered_share))
-    with LOCK:
+    with holding(LOCK):
         if shape not in _models:
             # The chosen tier's numbers are parameters, so two tiers stand for any price list.
             two = Discount(kind="all-units", breaks=(1,), prices=(scenario.material_price,))

@@ -111,12 +111,13 @@ async function download(button) {
   button.setAttribute("aria-busy", "true");
   try {
     const sent = { ...state(), options: optionsIn(card) };
-    const content = await ask(name, `download/${name}`, sent, files.get(card), "blob");
+    const content = await ask(name, `download/${name}`, sent, files.get(card), "file");
     if (!content) return;
-    const link = Object.assign(make("a"), { href: URL.createObjectURL(content), download: name });
+    const link = Object.assign(make("a"), { href: URL.createObjectURL(content), download: content.name });
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-    say($("#notice"), "");
+    const unfinished = `The time ran out, so ${content.name} has only the rows that were finished.`;
+    say($("#notice"), content.name === name ? "" : unfinished);
   } catch (failure) {
     say($("#notice"), `${name} was not made: ${failure.message}`);
     $("#notice").scrollIntoView({ block: "nearest" });

@@ -106,12 +106,14 @@ function showPlan(words) {
 }
 
 async function showPlots(state) {
+  say($("#no-plot"), "");
   for (const name of PLOTS) {
     if (current !== state) return;
     const image = $(`#plot-${name}`);
-    const drawn = await ask(name, `plot/${name}`, state).catch(() => ({}));
+    const drawn = await ask(name, `plot/${name}`, state).catch((failure) => failure);
     if (!drawn) return;
     image.hidden = !drawn.source;
+    if (!drawn.source) say($("#no-plot"), `A plot was not drawn: ${drawn.message}`);
     if (drawn.source) image.src = drawn.source;
     image.classList.remove("stale");
   }

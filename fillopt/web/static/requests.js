@@ -1,4 +1,5 @@
 // Calls to the server. Each channel keeps only its newest, so a late answer is never shown.
+// Dropping a call closes its connection, which stops the work on the server.
 
 const TIME_LIMIT = 90; // seconds; the server's own limits come first
 const page = Math.random().toString(36);
@@ -24,6 +25,11 @@ function bodyOf(state, file) {
   return { body };
 }
 
+async function fileOf(response) {
+  const [, name] = response.headers.get("Content-Disposition").match(/filename="(.*)"/);
+  return new File([await response.blob()], name, { type: response.headers.get("Content-Type") });
+}
+
 // Resolves to the answer, or to null if a newer call has taken its place.
 export async function ask(channel, path, state, file, as = "json") {
   cancel(channel);
@@ -35,7 +41,7 @@ export async function ask(channel, path, state, file, as = "json") {
   let response, answer;
   try {
     response = await fetch(`api/${path}`, { ...options, signal: control.signal });
-    answer = await (response.ok ? response[as]() : response.json());
+    answer = await (response.ok && as === "file" ? fileOf(response) : response.json());
   } catch {
     if (control.signal.aborted && !late) return null;
     const silent = file

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import NamedTuple
 
-from fillopt.files.interrupts import seconds_left
+from fillopt.files.interrupts import checkpoint, seconds_left
 from fillopt.models.plan import Policy, Regime
 from fillopt.solvers.algebra.graph import Variable
 from fillopt.solvers.algebra.narrowing import box_of, narrow
@@ -55,6 +55,7 @@ class PlanFinder:
 
     @property
     def is_late(self) -> bool:
+        checkpoint()
         return time.monotonic() > self._deadline
 
     @property
