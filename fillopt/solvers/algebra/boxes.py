@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from fillopt.models.fields import Floats
+from fillopt.models.fields import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Boxes:
 
     def __len__(self) -> int:
         return len(self.bound)
+
+    @property
+    def splittable(self) -> Mask:
+        """Which boxes ``halved`` cuts. One with a need that is NaN stays whole."""
+        return np.asarray(self.need.max(axis=0) > 0)
 
     def pick(self, which: np.ndarray | np.bool_) -> Self:
         return type(self)(*(part[..., which] for part in vars(self).values()))
@@ -37,7 +42,7 @@ class Boxes:
 
         One that needs no cut stays whole.
         """
-        splittable = self.need.max(axis=0) > 0
+        splittable = self.splittable
         cut = (np.arange(len(self.need))[:, None] == self.need.argmax(axis=0)) & splittable
         need = np.where(cut, self.need / 3, self.need)
         first = replace(self, highs=np.where(cut, ends, self.highs), need=need)

@@ -133,7 +133,7 @@ class RecipeSearch:
     def _step(self) -> None:
         boxes, self._open = self._open.parted(self._open.bound, self._batch // 2)
         boxes, target = self._halved(boxes), self._target
-        while len(boxes) < min(_FEWEST, self._batch / 2) and boxes.need.any():
+        while len(boxes) < min(_FEWEST, self._batch / 2) and boxes.splittable.any():
             boxes = self._halved(boxes)
         if not boxes:
             return
@@ -142,7 +142,7 @@ class RecipeSearch:
         self._pursue(found)
 
         boxes = self._with_lots_split(self._balanced(found.boxes), found.lots)
-        settled = ~boxes.need.any(axis=0)
+        settled = ~boxes.splittable
         self._closed = float(boxes.bound[settled].min(initial=min(self._closed, self._target)))
         boxes = self._open.beside(self._on_the_dial(boxes.pick(~settled)))
         self._open = boxes.pick(boxes.bound < self._closed)

@@ -11,6 +11,7 @@ from fillopt.solvers.algebra.graph import Variable, call
 from fillopt.solvers.algebra.multipliers import solve_each
 from fillopt.solvers.algebra.narrowing import narrow
 from fillopt.solvers.algebra.problem import Problem, Row
+from fillopt.solvers.general.proof import box_search
 from fillopt.solvers.general.proof.box_bound import bound_boxes
 from fillopt.solvers.general.proof.box_search import BoxSearch
 
@@ -73,6 +74,16 @@ def test_the_bound_is_the_least_of_a_fine_grid(seed):
     x, y = np.geomspace(*RANGES[0], 900)[:, None], np.linspace(*RANGES[1], 900)
     least = min(on_arrays(seed, x, y, float(k)).min() for k in range(1, 7))
     assert least - 0.02 < bound_of(seed, least + 0.1) <= least
+
+
+def test_the_search_ends_where_the_planes_cannot_tell_their_error(monkeypatch):
+    def with_no_error(*box):
+        found = bound_boxes(*box)
+        return found._replace(error=np.full_like(found.error, np.nan))
+
+    least = bound_of(0, 100.0)
+    monkeypatch.setattr(box_search, "bound_boxes", with_no_error)
+    assert bound_of(0, least - 0.01) == least - 0.01
 
 
 @pytest.mark.parametrize("seed", range(12))

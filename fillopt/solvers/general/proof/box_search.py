@@ -60,7 +60,7 @@ class BoxSearch:
         target = min(target, self._closed)
         with np.errstate(all="ignore"):
             boxes = self._take()
-            while len(boxes) < min(_FEWEST, self._batch / 2) and boxes.need.any():
+            while len(boxes) < min(_FEWEST, self._batch / 2) and boxes.splittable.any():
                 boxes = self._halved(boxes)
             boxes = self._halved(boxes)
             self.examined += len(boxes)
@@ -84,14 +84,14 @@ class BoxSearch:
         doubt = np.where(widths > 0, found.doubt + 2 * off_whole, 0.0)
         # What the planes' error cannot explain must go by a row that is broken, or by a fraction.
         shortfall = np.fmin(target - found.bound, self._scale)
-        unexplained = np.maximum(shortfall - found.error, 0.0)
+        unexplained = np.maximum(shortfall - np.nan_to_num(found.error), 0.0)
         need = np.nan_to_num(found.blame) + unexplained * (doubt + 1e-3 * widths)
         boxes = Boxes(found.lows, found.highs, found.bound, np.where(widths > 0, need + 1e-300, 0))
 
         below = found.bound < target
         exact = (found.error <= resolution) & (doubt.sum(axis=0) < 1e-6)
         pinned = ~(self._whole & (widths > 0)).any(axis=0) & (widths.max(axis=0) < 1e-6)
-        settled = below & ((exact & pinned) | ~boxes.need.any(axis=0))
+        settled = below & ((exact & pinned) | ~boxes.splittable)
         self._closed = float(found.bound[settled].min(initial=self._closed))
         waiting = self._open.beside(boxes.pick(below & ~settled))
         self._open = waiting.pick(waiting.bound < self._closed)
