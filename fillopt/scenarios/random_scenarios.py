@@ -21,13 +21,16 @@ def random_scenarios(
     """
     rng, tie_rng = random.Random(seed), random.Random(f"ties {seed}")
     for _ in range(count):
-        keys = base_keys(rng)
+        keys, tie = base_keys(rng), {}
         if rng.random() < extended_share:
             keys |= _extensions(rng, keys)
             if tie_rng.random() < _TIED_SHARE:
-                keys |= _tie(tie_rng, keys)
+                keys |= (tie := _tie(tie_rng, keys))
         if plant:
-            keys["limits"] = keys.get("limits", {}) | _steps_and_ages(rng, keys)
+            limits = keys["limits"] = keys.get("limits", {}) | _steps_and_ages(rng, keys)
+            # A tie can fix the run. Its order may then be whole only at an absurd setting.
+            if tie and "order_multiple" in limits:
+                limits.pop("mean_step", None)
         yield Scenario(**keys)
 
 

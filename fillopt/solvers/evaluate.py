@@ -26,6 +26,7 @@ from fillopt.tolerances import ROUNDING
 
 _SAME_LOT = 1e-3  # q and Q as printed agree to this
 _ROUNDED_LOT = 0.1  # and with each rounded to two digits, to this
+_CUTS = 10_000  # of the counts; a run of a thousand orders can need that many to come out whole
 _NEARBY = (-3, -2, -1, 1, 2, 3)  # steps in n or m that are tried, to make an order whole
 
 
@@ -196,7 +197,7 @@ def _best_by_closed_forms(scenario: Scenario, given: _Settings) -> Plan:
             return price_continuous(scenario, mean, order or continuous.order_quantity)
     for trial in _limits_to_try(scenario, given):
         if policy is None:
-            point = best_point(trial, mean)
+            point = best_point(trial, mean, cuts=_CUTS)
         else:
             point = min(policy_point(trial, mean, policy, tier) for tier in open_tiers(trial))
         if not point.violation and SMALLEST < point.run_size < LARGEST:

@@ -14,6 +14,7 @@ from fillopt.models.input.scenario import Scenario, check_scenario
 from fillopt.models.plan import Plan, policy_label
 from fillopt.models.pricing.exact import with_details
 from fillopt.models.pricing.room import barring_continuous
+from fillopt.models.pricing.steps import steps_of
 from fillopt.solvers.analytic.curve import best_continuous
 from fillopt.solvers.analytic.optimum import (
     best_batch_analytic,
@@ -317,7 +318,7 @@ def _found(scenario: Scenario, proof: Proof, tried: list[Subproblem]) -> Plan:
         return proof.plan
     if proof.lower_bound == math.inf:
         raise why_infeasible(scenario)
-    raise SolverError(
-        "".join(failure_warning(tried))
-        or "the limits leave so little room that no plan was found. Ease one of them a little."
-    )
+    cause = "the limits leave so little room that no plan was found. Ease one of them a little."
+    if steps_of(scenario).order:
+        cause += " A run that they fix may never use up a whole number of order_multiple."
+    raise SolverError("".join(failure_warning(tried)) or cause)

@@ -11,7 +11,8 @@ from fillopt.models.input.schema import PARAMETERS
 from fillopt.models.plan import Policy
 from fillopt.models.pricing.fill import net_item_cost, scrap_rate, spare_share
 from fillopt.models.pricing.room import batch_mean_range, open_tiers
-from fillopt.models.pricing.tiers import tiers
+from fillopt.models.pricing.steps import steps_of
+from fillopt.models.pricing.tiers import Tier, tiers
 from fillopt.solvers.analytic import closed_form, curve_bound
 from fillopt.solvers.analytic.arrays import solve_arrays
 from fillopt.solvers.analytic.curve import best_continuous, free_policy, policy_point, tier_point
@@ -19,7 +20,7 @@ from fillopt.solvers.analytic.golden import downhill
 from fillopt.solvers.arrays.plans import solve_rows
 from fillopt.solvers.arrays.rows import side_by_side
 from fillopt.solvers.bounds import interval as bounds
-from fillopt.solvers.bounds.counts import ANY_COUNTS, parted
+from fillopt.solvers.bounds.counts import ANY_COUNTS, Relaxed, parted
 from fillopt.solvers.bounds.relaxation import times
 from fillopt.solvers.ipopt.choice import chosen_backend
 from fillopt.solvers.minlp.enumeration import holds_at
@@ -54,8 +55,8 @@ def bound_problem(scenario: Scenario, low: float, high: float) -> str | None:
             if not point.violation:
                 costs.append(point.cost)
                 exact = bounds.least_at(scenario, tier, point.mean)
-                is_whole = not parted(scenario, ANY_COUNTS, point.mean, exact)
-                most = exact.cost * (1 + 10 * TIE) if is_whole else math.inf
+                is_plan = _is_a_plan(scenario, tier, point.mean, exact)
+                most = exact.cost * (1 + 10 * TIE) if is_plan else math.inf
                 if not exact.cost * (1 - 10 * TIE) <= point.cost <= most:
                     return f"the bound at μ = {point.mean:.12g} is not the best plan's cost there"
         if floor > min(costs, default=math.inf) * (1 + TIE):
@@ -65,6 +66,14 @@ def bound_problem(scenario: Scenario, low: float, high: float) -> str | None:
     if low < high and scenario.spread and not scenario.extended:
         return _curve_bound_problem(scenario, means, costs)
     return None
+
+
+def _is_a_plan(scenario: Scenario, tier: Tier, mean: float, lots: Relaxed) -> bool:
+    """Not if the bound's lots are fractions, or if rounding decides whether they fit."""
+    if parted(scenario, ANY_COUNTS, mean, lots):
+        return False
+    count = steps_of(scenario).held(lots.order, lots.run_size(scenario, mean))
+    return not 0 < policy_point(scenario, mean, lots.policy, tier, count).violation <= 2 * ROUNDING
 
 
 def _products_stay_under(scenario: Scenario, low: float, high: float) -> bool:

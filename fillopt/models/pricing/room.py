@@ -216,6 +216,6 @@ def policy_run_sizes(
     per_unit, fresh = m / (n * main_fill_use(scenario, mean)), freshest_order(scenario, n, scrap)
     low, high = max(low, least * per_unit), min(high, most * per_unit, fresh * m / n)
     is_held = lots[0] == lots[1] and not scenario.limits.order_multiple
-    if is_held and low <= high * (1 + ROUNDING / 2):  # rounding must not move a whole run
+    if is_held and low - high <= high * ROUNDING / 2:  # rounding must not move a whole run
         return run_limits(scenario, lots)
     return low, high

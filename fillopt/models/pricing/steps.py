@@ -51,16 +51,23 @@ def steps_of(scenario: Scenario) -> Steps:
 
 def whole_lots(amount: float, lot: float, up: bool) -> float:
     """The nearest whole lots above or below. What is whole but for rounding counts as whole."""
-    if amount == math.inf:
-        return amount
-    lots = amount / lot
-    return lot * (math.ceil(lots * (1 - ROUNDING)) if up else math.floor(lots * (1 + ROUNDING)))
+    return lot * _whole_count(amount / lot, up)
 
 
 def whole_range(least: float, most: float, lot: float, under: float = math.inf) -> Range:
-    """The first and the last whole lots in a range. The last is also less than ``under``."""
-    most = min(whole_lots(most, lot, up=False), whole_lots(under, lot, up=True) - lot)
-    return max(whole_lots(least, lot, up=True), lot), most
+    """The first and the last whole lots in a range. The last is also less than ``under``.
+
+    Each end is a count times the lot, so that rounding cannot empty a range of one count.
+    """
+    first = max(_whole_count(least / lot, up=True), 1)
+    last = min(_whole_count(most / lot, up=False), _whole_count(under / lot, up=True) - 1)
+    return lot * first, lot * last
+
+
+def _whole_count(lots: float, up: bool) -> float:
+    if lots == math.inf:
+        return lots
+    return math.ceil(lots * (1 - ROUNDING)) if up else math.floor(lots * (1 + ROUNDING))
 
 
 def whole_sizes(size: float, lot: float, sizes: Range) -> list[float]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
+from fillopt.files.interrupts import checkpoint
 from fillopt.models.fields import Range
 from fillopt.models.input.scenario import Scenario
 from fillopt.models.plan import Plan, Policy
@@ -72,8 +73,8 @@ def _unrounded(scenario: Scenario, mean: float, policy: Policy, tier: Tier, lots
     q = min(max(q, low), high)
     price = tier.average_price(n * q * use / m)
     cost = sum(batch_costs(scenario, use, scrap, q, n, m, price).values())
-    excess = low / high - 1
-    return Point(excess if excess > ROUNDING / 2 else 0.0, cost, mean, q, policy)
+    fits = low - high <= high * ROUNDING / 2
+    return Point(0.0 if fits else low / high - 1, cost, mean, q, policy)
 
 
 def free_policy(scenario: Scenario, mean: float) -> Policy:
@@ -96,6 +97,7 @@ def tier_point(scenario: Scenario, mean: float, tier: Tier, cuts: int = _MOST_CU
         parts = [] if point.violation else parted_at(point.lots(scenario), lots)
         if not parts:
             return point
+        checkpoint()
         for part in parts:
             heapq.heappush(queue, (_unrounded_in_tier(scenario, mean, tier, part), part))
     return policy_point(scenario, mean, point.policy, tier)
@@ -112,7 +114,10 @@ def _unrounded_in_tier(scenario: Scenario, mean: float, tier: Tier, lots: Range)
         return _unrounded(scenario, mean, Policy.from_rank(rank), tier, lots)
 
     def walked(start: Point, last: int) -> Point:
-        return at(min(downhill(lambda rank: at(min(rank, last))[:2], start.policy.rank), last))
+        def merit(rank: int) -> tuple[float, float]:
+            return at(rank)[:2] if rank <= last else (math.inf, math.inf)
+
+        return at(downhill(merit, start.policy.rank))
 
     in_case_b, in_case_a = (
         min(map(at, ranks)) for ranks in _likely_ranks(scenario, mean, tier, lots)
@@ -123,9 +128,11 @@ def _unrounded_in_tier(scenario: Scenario, mean: float, tier: Tier, lots: Range)
     return walked(best, last=int(_LONGEST)) if tier.surcharge else best
 
 
-def best_point(scenario: Scenario, mean: float, among: Iterable[Tier] | None = None) -> Point:
+def best_point(
+    scenario: Scenario, mean: float, among: Iterable[Tier] | None = None, cuts: int = _MOST_CUTS
+) -> Point:
     """The best batch plan at μ."""
-    return min(tier_point(scenario, mean, tier) for tier in among or open_tiers(scenario))
+    return min(tier_point(scenario, mean, tier, cuts) for tier in among or open_tiers(scenario))
 
 
 def _likely_ranks(scenario: Scenario, mean: float, tier: Tier, lots: Range) -> list[set[int]]:

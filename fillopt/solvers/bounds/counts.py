@@ -37,6 +37,9 @@ class Relaxed(NamedTuple):
     policy: Policy
     order: float
 
+    def run_size(self, scenario: Scenario, mean: float) -> float:
+        return self.order * self.policy.m / (self.policy.n * main_fill_use(scenario, mean))
+
 
 def is_counted(scenario: Scenario) -> bool:
     """Whether the bound at one μ can be short of every plan there."""
@@ -79,6 +82,4 @@ def least_whole(scenario: Scenario, mean: float, bound: Callable[[Counts], Relax
 
 
 def _lots_in(scenario: Scenario, mean: float, found: Relaxed) -> float:
-    n, m = found.policy
-    run_size = found.order * m / (n * main_fill_use(scenario, mean))
-    return steps_of(scenario).lots_in(found.order, run_size)
+    return steps_of(scenario).lots_in(found.order, found.run_size(scenario, mean))

@@ -64,6 +64,46 @@ def test_any_combination_against_trying_every_whole_plan(seed):
         assert checks.prover_problem(solution.scenario, solution) == (True, None)
 
 
+@pytest.mark.parametrize("totes", range(2, 14))
+def test_a_price_tier_that_holds_one_count_of_totes_is_searched(totes):
+    """In floats, (k + 1)·tote − tote is often less than k·tote."""
+    tote = 1.15e8 / totes + 0.1
+    breaks, prices = [(totes - 0.5) * tote, (totes + 0.5) * tote], [0.0017999999, 0.0017999998]
+    discount = {"kind": "all-units", "breaks": breaks, "prices": prices}
+    keys = JAM | {"discount": discount, "limits": {"order_multiple": tote, "max_mean": 500}}
+    orders = tote * np.arange(1, 200)
+    least = min(cost(keys, 500.0, orders * m / (n * 500), n, m).min() for n, m in POLICIES)
+    solution = fillopt.solve(fillopt.Scenario(**keys))
+    assert (solution.price_tier, solution.total_cost) == (1, pytest.approx(least, rel=1e-9))
+
+
+def test_at_a_given_fill_the_few_n_that_the_age_allows_are_not_stepped_over():
+    """With no age, n = 6 would be best. Two totes keep fresh only for n = 1 and 2."""
+    keys = {
+        "demand_rate": 301.86,
+        "production_rate": 1101.34,
+        "lower_limit": 1216.49,
+        "sigma": 92.1,
+        "setup_cost": 19.75,
+        "order_cost": 3852.5,
+        "fixed_unit_cost": 953.9,
+        "value_added_factor": 1.055,
+        "material_price": 0.578,
+        "holding_rate": 0.4846,
+        "limits": {"order_multiple": 49000, "max_material_age": 0.15},
+    }
+    items = 49000 * np.arange(1, 50) / 1282.5
+    least = min(cost(keys, 1282.5, items * m / n, n, m).min() for n, m in POLICIES)
+    assert fillopt.evaluate(fillopt.Scenario(**keys), 1282.5).total_cost == pytest.approx(least)
+
+
+def test_a_fixed_run_that_never_makes_a_whole_order_is_named(monkeypatch):
+    monkeypatch.setattr("fillopt.solvers.bounds.search._MAX_BOXES", 200)
+    fixed = LINE.replace(min_run_size=123457, max_run_size=123457, max_material_age=0.05)
+    with pytest.raises(fillopt.SolverError, match="never use up a whole number of order_multiple"):
+        fillopt.solve(fixed.replace(order_multiple=1e6, mean_step=0.5))
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_no_whole_plan_is_under_the_bound_of_its_box(seed):
     """The boxes have random ranges of μ, of the count and of n, and an age that often binds."""
