@@ -16,6 +16,7 @@ import fillopt
 from fillopt.models.pricing.deliveries import deliveries_within
 from fillopt.models.pricing.flow import fill_of, main_replay
 from fillopt.reports.plots.stock import stock_of
+from fillopt.solvers.recipe.search import RecipeSearch
 
 ROOT = Path(__file__).parents[2]
 CASES = {c["name"]: c for c in json.loads((ROOT / "tests/data/recipe_cases.json").read_text())}
@@ -150,6 +151,14 @@ def test_a_simulation_of_the_packs_and_of_each_stock(more):
 )
 def test_random_recipes(number):
     assert recipe_reference.verdict(number).startswith(("optimal", "infeasible"))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_bound_stays_under_an_optimum_that_the_search_is_not_given(name):
+    least = CASES[name]["expected"]["total_cost"]
+    search = RecipeSearch(fillopt.Scenario(**CASES[name]["scenario"]), lambda _: 1.001 * least)
+    search.run(boxes=40_000 if name == "two checked doses" else 2500)
+    assert 0.999 * least < search.lower_bound <= least * (1 + 1e-9)
 
 
 def test_a_constraint_on_a_material_is_its_limit():
