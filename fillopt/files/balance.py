@@ -30,7 +30,7 @@ _STAMP = re.compile(
 _EACH = re.compile(rf"\d+(?:[.,]\d+)?(?: ?{_UNIT})?")
 _SEVERAL = re.compile(rf"{_EACH.pattern}(?: +{_EACH.pattern})*")
 _POUNDS_AND_OUNCES = re.compile(r"(?<![\d.,])(\d+) ?lbs? +(\d\d?)((?:[.,]\d+)? ?oz)")
-_HEADER = re.compile(r"[^,\d]+(?:,[^\s,\d][^,\d]*)+")
+_HEADER = re.compile(r"[^,\d][^,]*(?:,[^\s,\d][^,]*)+")  # no name starts with a digit
 _LONGEST = 200
 
 
