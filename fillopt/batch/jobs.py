@@ -44,6 +44,7 @@ class Job:
     units: Mapping[str, str] = field(default_factory=dict)  # from the names of the columns
     loose_units: Mapping[str, str] = field(default_factory=dict)  # those with no [units] to go by
     ipopt: IpoptChoice = None  # a worker must find it for itself
+    names_conflicts: bool = True  # in the rows that the arrays prove to have no plan
 
     @property
     def results(self) -> tuple[str, ...]:

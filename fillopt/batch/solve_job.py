@@ -50,7 +50,7 @@ def _solve_alone(inputs: Inputs, row: int, results: Results, has_no_plan: bool) 
     try:
         scenario = inputs.scenario(row)
         if has_no_plan:
-            raise why_infeasible(scenario)
+            raise why_infeasible(scenario) if job.names_conflicts else InfeasibleError("no plan.")
         quick = job.method in (None, quickest_method(scenario))
         solution = quick_solution(scenario) if quick else solve(scenario, job.method or "")
     except (FilloptError, ArithmeticError) as error:

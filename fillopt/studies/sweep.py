@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from numbers import Real
@@ -124,7 +125,7 @@ class _Points:
         return as_frame(results, job.results)
 
     def between(self, key: str, values: Floats) -> Results:
-        return run_job(self._job({key: values}))
+        return run_job(replace(self._job({key: values}), names_conflicts=False))
 
 
 def _points(

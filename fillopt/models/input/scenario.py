@@ -111,6 +111,10 @@ class Scenario(AllKeys):
         """The keys in use that only the Pyomo route covers."""
         parts = (part for part in self.extensions if not part.closed_form)
         keys = [key for part in parts for key in part.keys_in_use(self)]
+        # Such a line need never stop at any μ, and a higher one keeps a larger order fresh.
+        is_level = self.demand_rate == self.production_rate and self.spread == 0
+        if is_level and self.limits.max_material_age:
+            keys.append("max_material_age")
         return ["materials", *keys] if self.materials else keys
 
     @property

@@ -19,7 +19,7 @@ from fillopt.solvers.analytic.curve import (
 from fillopt.solvers.analytic.curve_bound import lowest_point
 from fillopt.solvers.analytic.golden import golden_section
 from fillopt.solvers.bounds.search import Lead, Proof, beyond_ridge, branch_and_bound, cheaper
-from fillopt.tolerances import GAP
+from fillopt.tolerances import GAP, ROUNDING
 
 _SCAN = 12
 
@@ -152,7 +152,8 @@ def _merit(point: Point) -> tuple[float, float]:
 
 
 def _checked(scenario: Scenario, point: Point) -> Plan | None:
-    if point.violation:
+    """The exact check has the last word on what misses a limit only by rounding."""
+    if point.violation > 2 * ROUNDING:
         return None
     plan = point.priced(scenario)
     return None if plan.violations else plan

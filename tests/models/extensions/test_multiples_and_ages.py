@@ -241,3 +241,34 @@ def test_a_delivery_that_feeds_three_runs_waits_two_cycles_and_a_run(example):
             pytest.approx(age),
             broken,
         )
+
+
+@pytest.mark.parametrize("limits", [{}, {"setup_time": 2e-4}, {"order_multiple": 181e6}])
+def test_a_line_with_no_scrap_and_no_slack_may_fill_more_to_keep_an_order_fresh(limits):
+    rate, age, order = 36e6, 0.02, 181e6
+    line = LINE.replace(
+        demand_rate=rate,
+        production_rate=rate,
+        sigma=0,
+        lower_limit=250,
+        label=None,
+        limits={"max_material_age": age, "min_order_quantity": order} | limits,
+    )
+    mean, price = order / (rate * age), line.material_price
+    least = rate * (line.fixed_unit_cost + price * mean) + line.order_cost / age
+    least += line.holding_rate * price * order / 2
+    solution = fillopt.solve(line)
+    assert (solution.status, solution.regime) == ("optimal", "continuous")
+    assert solution.total_cost == pytest.approx(least, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["minlp", "analytic"])
+def test_a_limit_that_misses_whole_totes_only_in_its_twelfth_digit_leaves_a_plan(method):
+    keys = JAM | {"demand_rate": 7.2e6, "production_rate": 36e6, "order_cost": 2000}
+    del keys["label"]
+    keys |= {"lower_limit": 330, "sigma": 0, "fixed_unit_cost": 0, "holding_rate": 0.25}
+    limits = {"mean_step": 0.3, "order_multiple": 1.1e6, "max_order_quantity": 119.9e6}
+    limits |= {"min_run_size": 72000, "max_finished_stock": 58133.3333333}
+    solution = fillopt.solve(fillopt.Scenario(**keys | {"limits": limits}), method)
+    five_runs = cost(keys | {"sigma": 1e-9, "lower_limit": 329, "limits": {}}, 330, 72000, 5, 1)
+    assert (solution.status, solution.total_cost < five_runs) == ("optimal", True)
