@@ -37,7 +37,7 @@ _LONGEST = 200
 def balance_log(lines: Source, sample: list[Row]) -> Source | None:
     """The log's rows, if these are readings that no separator would part rightly."""
     texts = [_text(cells) for _, cells in sample]
-    if texts and _HEADER.fullmatch(texts[0]) and len({text.count(",") for text in texts}) == 1:
+    if _has_a_header_with_commas(texts):
         return None  # "Plum 500,502.3 g" is then two cells
     counted = _has_a_counter(texts)
     for form in (_LINE, _NUMBERED) if counted else (_LINE,):
@@ -50,6 +50,15 @@ def balance_log(lines: Source, sample: list[Row]) -> Source | None:
         if 2 * len(found) > len(texts) and (marked or (commas and "," in "".join(texts))):
             return partial(_rows, lines, match)
     return None
+
+
+def _has_a_header_with_commas(texts: list[str]) -> bool:
+    """One that nearly every line below it follows. A title may stand above it."""
+    commas = [text.count(",") for text in texts]
+    return any(
+        _HEADER.fullmatch(text) and commas[k:].count(commas[k]) > 0.9 * len(commas[k:])
+        for k, text in enumerate(texts[: len(texts) // 2])
+    )
 
 
 def _in_ounces(found: re.Match[str]) -> str:

@@ -248,7 +248,7 @@ def test_solve_converts_the_unit_and_prices_the_cures(run):
     assert f"drift by {slope:.3g} g per hour, and this plan allows for that" in run(*words).out
 
 
-@pytest.mark.parametrize("header", ["article,weight1", "line 2 article,net 1", "article,weight"])
+@pytest.mark.parametrize("header", ["article,weight1", "line 2,net 1", "Line 2\narticle,weight"])
 def test_a_name_that_ends_in_digits_is_no_part_of_the_weight(folder, header):
     grams = [502.3, 501.5, 500.3, 502.9, 503.9, 499.4]
     fit = fitted("\n".join([header, *(f"Plum 500,{x} g" for x in grams)]))
