@@ -1,6 +1,7 @@
-"""Rows with limits and discounts, on arrays."""
+"""Rows with limits, discounts, totes and ages, on arrays."""
 
 import contextlib
+import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -76,6 +77,46 @@ def limits_and_discounts():
         note = f"{1e6 * ours / ROWS:.0f} against {1e6 * free / ROWS:.1f} µs"
         note += f"; MAiNGO {1e3 * peer:.0f} ms"
         report(f"A row with {name} ÷ a plain row", ours / free, at_most=20, note=note)
+
+
+def rows_with_totes():
+    """An order is 1 to 50 totes, and each age is near what the row's own optimum needs."""
+    rng, (plain, _) = np.random.default_rng(2), kinds_of_row()
+    free = fillopt.solve_many(plain)
+    stock = free.run_size * (free.conforming_rate - plain.demand_rate / plain.production_rate)
+    totes = plain.assign(order_multiple=free.order_quantity / 50 ** rng.uniform(0, 1, ROWS))
+    aged = totes.assign(
+        max_material_age=free.order_interval * rng.uniform(0.5, 2, ROWS),
+        max_finished_age=stock / plain.demand_rate * rng.uniform(0.5, 2, ROWS),
+    )
+    return plain, {"totes": totes, "totes and ages": aged}
+
+
+def totes_and_ages():
+    plain, kinds = rows_with_totes()
+    for name, frame in kinds.items():
+        tables = (frame, frame.iloc[: ROWS // 10], plain)
+        ours, tenth, free = in_turn([partial(fillopt.solve_many, rows) for rows in tables], 3)
+        with mock.patch.object(solve_job, "quick_solution", wraps=quick_solution) as single:
+            statuses = fillopt.solve_many(frame).status
+        assert set(statuses) <= {"optimal", "infeasible"}
+        note = f"{1e6 * ours / ROWS:.0f} against {1e6 * free / ROWS:.1f} µs"
+        note += f"; {single.call_count / ROWS:.2%} fall back"
+        report(f"A row with {name} ÷ a plain row", ours / free, at_most=100, note=note)
+        report(f"100,000 ÷ 10,000 rows with {name}", ours / tenth, at_most=12, note=f"{ours:.0f} s")
+        report(f"100,000 rows with {name}, MB", megabytes_to_solve(frame), at_most=500)
+
+
+def megabytes_to_solve(frame):
+    """The greater of what `batch` needs, and a program that calls `solve_many`."""
+    script = "import sys, fillopt, pandas; fillopt.solve_many(pandas.read_csv(sys.argv[1]))"
+    with TemporaryDirectory() as name:
+        frame.to_csv(table := Path(name, "in.csv"), index=False)
+        commands = (
+            [*FILLOPT, "batch", table, "-o", Path(name, "out.csv")],
+            [sys.executable, "-c", script, table],
+        )
+        return max(process(words)[1] for words in commands)
 
 
 def extended_agreement():

@@ -1,16 +1,20 @@
 """Several materials: against a plain solve, against their number, and against MAiNGO."""
 
+import json
+import subprocess
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import hand_scaled
 import numpy as np
 from edited import against_maingo, proven
-from timing import in_turn, report
+from timing import FILLOPT, in_turn, report
 
 import fillopt
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+KETCHUP = EXAMPLES.parent / "tests" / "data" / "field" / "ketchup.toml"
 JAM = fillopt.load(EXAMPLES / "jam_line.toml").replace(limits=None, label=None)
 
 
@@ -46,15 +50,28 @@ def by_hand(line):
 
 def recipes():
     dosed = fillopt.load(EXAMPLES / "yoghurt.toml").replace(limits=None, label=None)
-    lines = [fillopt.example(), bought(6), dosed, bought(5), bought(20)]
+    lines = [fillopt.example(), bought(6), dosed, bought(5), bought(20), fillopt.load(KETCHUP)]
     calls = [partial(fillopt.solve, line) for line in lines]
     for call in calls:
         proven(call())
-    plain, six, dose, five, twenty = in_turn(calls, 7)
+    plain, six, dose, five, twenty, ketchup = in_turn(calls, 7)
     report("Six bought materials ÷ a warm solve", six / plain, at_most=100, note=f"{six:.2f} s")
     report("A checked dose ÷ a warm solve", dose / plain, at_most=300, note=f"{dose:.2f} s")
+    report("The ketchup ÷ a warm solve", ketchup / plain, at_most=150, note=f"{ketchup:.2f} s")
     report("20 ÷ 5 materials", twenty / five, at_most=5, note=f"{twenty:.2f} s")
     for count in (2, 3):
         line = bought(count)
         pair = lambda line=line: proven(fillopt.solve(line)), partial(by_hand, line)
         against_maingo(f"{count} materials with the proof", [pair], None)
+
+
+def sheets():
+    with TemporaryDirectory() as folder:
+        ten, sheet = Path(folder, "ten.json"), Path(folder, "sheet.html")
+        ten.write_text(json.dumps(bought(10).to_dict()))
+        for name, path in (("the yoghurt", EXAMPLES / "yoghurt.toml"), ("ten materials", ten)):
+            words = ([*FILLOPT, "solve", path], [*FILLOPT, "solve", path, "--report", sheet])
+            calls = [partial(subprocess.run, one, capture_output=True, check=True) for one in words]
+            bare, full = in_turn(calls, 5)
+            note = f"{full:.1f} against {bare:.1f} s"
+            report(f"`solve --report` ÷ `solve`, {name}", full / bare, at_most=2.5, note=note)

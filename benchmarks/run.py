@@ -9,6 +9,7 @@ import edited
 import extended
 import many
 import page
+import plant
 import recipes
 import single
 
@@ -16,20 +17,24 @@ ALL = (
     single.against_peers,
     single.extensions,
     single.commands,
+    plant.jam,
     edited.edits,
     edited.edited_sweep,
     edited.decay_and_drift,
     recipes.recipes,
+    recipes.sheets,
     many.vectorised,
     many.labelled,
     many.agreement,
     extended.limits_and_discounts,
+    extended.totes_and_ages,
     extended.extended_agreement,
     many.files,
     extended.large_files,
     many.weighings,
     many.scheduling,
     page.page,
+    page.recipe_plots,
 )
 
 if __name__ == "__main__":
