@@ -108,8 +108,8 @@ def files():
 
         frame.iloc[:3000].to_csv(table, index_label="code")
         words = [*FILLOPT, "batch", table, "--method", "minlp", "-o"]
-        one, _ = process([*words, out])
-        two, _ = process([*words, folder / "two.csv", "--jobs", "2"])
+        commands = [*words, out], [*words, folder / "two.csv", "--jobs", "2"]
+        one, two = in_turn([partial(process, command) for command in commands], 5)
         same = "identical" if out.read_bytes() == (folder / "two.csv").read_bytes() else "DIFFERENT"
         report(
             "`minlp` batch, one process ÷ two", one / two, 1.6, note=f"3,000 rows; {same} output"

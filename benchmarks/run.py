@@ -23,6 +23,8 @@ ALL = (
     edited.decay_and_drift,
     recipes.recipes,
     recipes.sheets,
+    page.page,  # before the large tables, whose memory would hide its own
+    page.recipe_plots,
     many.vectorised,
     many.labelled,
     many.agreement,
@@ -33,8 +35,6 @@ ALL = (
     extended.large_files,
     many.weighings,
     many.scheduling,
-    page.page,
-    page.recipe_plots,
 )
 
 if __name__ == "__main__":
