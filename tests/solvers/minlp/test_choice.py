@@ -18,7 +18,8 @@ from fillopt.web.app import create_app
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses a shell script")
 BATCH = fillopt.example().replace(D=4000)
-TOTES = BATCH.replace(order_multiple=5000)  # beyond the closed forms
+TOTES = BATCH.replace(order_multiple=5000)
+DECAYING = BATCH.replace(material_decay_rate=0.01)  # beyond the closed forms
 SHARED = [BATCH.replace(D=1500, setup_time=0.05, name=name) for name in "ab"]
 
 
@@ -42,10 +43,10 @@ CALLS = {
         pd.DataFrame({"S": [400]}), base=BATCH, **ipopt
     ).total_cost[0],
     "schedule": lambda **ipopt: fillopt.schedule(SHARED, **ipopt).total_cost,
-    "plot_fill": lambda **ipopt: fillopt.plot_fill(TOTES, **ipopt).get_xlim(),
-    "plot_stock": lambda **ipopt: fillopt.plot_stock(TOTES, **ipopt)[0].get_ylim(),
-    "plot_cost_curve": lambda **ipopt: fillopt.plot_cost_curve(TOTES, **ipopt).get_ylim(),
-    "plot_tornado": lambda **ipopt: fillopt.plot_tornado(TOTES, **ipopt).get_xlim(),
+    "plot_fill": lambda **ipopt: fillopt.plot_fill(DECAYING, **ipopt).get_xlim(),
+    "plot_stock": lambda **ipopt: fillopt.plot_stock(DECAYING, **ipopt)[0].get_ylim(),
+    "plot_cost_curve": lambda **ipopt: fillopt.plot_cost_curve(DECAYING, **ipopt).get_ylim(),
+    "plot_tornado": lambda **ipopt: fillopt.plot_tornado(DECAYING, **ipopt).get_xlim(),
     "run_ipopt": own_model,
 }
 COMMANDS = [
