@@ -5,7 +5,7 @@ from functools import partial
 import hand_scaled
 from edited import proven
 from recipes import EXAMPLES
-from timing import in_turn, report, silenced
+from timing import in_turn, report, seconds, silenced
 
 import fillopt
 
@@ -32,6 +32,6 @@ def jam():
     plain, ours = in_turn(calls, 51)
     with silenced():
         assert abs(by_hand(line) / proven(fillopt.solve(line)) - 1) < 1e-6
-        (peer,) = in_turn([partial(by_hand, line)], 5)
+        peer = seconds(partial(by_hand, line), 5)
     note = f"{1e3 * ours:.0f} ms; MAiNGO {1e3 * peer:.0f} ms"
     report("The jam example ÷ a warm solve", ours / plain, at_most=10, note=note)

@@ -207,6 +207,11 @@ def run_size_range(scenario: Scenario, scrap: float, lots: Range = ANY_COUNT) ->
     return (high, high) if high < low <= high * (1 + ROUNDING / 4) else (low, high)
 
 
+def has_room(low: float, high: float) -> bool:
+    """Whether a range holds a size. Its ends may cross by rounding."""
+    return low - high <= high * ROUNDING / 2
+
+
 def policy_run_sizes(
     scenario: Scenario, mean: float, scrap: float, policy: Policy, tier: Tier, lots: Range
 ) -> Range:
@@ -216,6 +221,6 @@ def policy_run_sizes(
     per_unit, fresh = m / (n * main_fill_use(scenario, mean)), freshest_order(scenario, n, scrap)
     low, high = max(low, least * per_unit), min(high, most * per_unit, fresh * m / n)
     is_held = lots[0] == lots[1] and not scenario.limits.order_multiple
-    if is_held and low - high <= high * ROUNDING / 2:  # rounding must not move a whole run
+    if is_held and has_room(low, high):  # rounding must not move a whole run
         return run_limits(scenario, lots)
     return low, high

@@ -16,6 +16,7 @@ from fillopt.models.pricing.room import (
     continuous_allowed,
     continuous_orders,
     freshest_order,
+    has_room,
     open_tiers,
     order_range,
     policy_run_sizes,
@@ -25,7 +26,6 @@ from fillopt.models.pricing.steps import ANY_COUNT, counts_around, parted_at, st
 from fillopt.models.pricing.tiers import Tier
 from fillopt.solvers.analytic.closed_form import batch_costs, best_integer, best_run_size, thetas
 from fillopt.solvers.analytic.golden import downhill
-from fillopt.tolerances import ROUNDING
 
 _LONGEST = 1e15  # at λ = D the best m is endless; this many is continuous to every digit
 _MOST_CUTS = 400  # at one μ, where a fixed run may never make a whole order
@@ -73,8 +73,7 @@ def _unrounded(scenario: Scenario, mean: float, policy: Policy, tier: Tier, lots
     q = min(max(q, low), high)
     price = tier.average_price(n * q * use / m)
     cost = sum(batch_costs(scenario, use, scrap, q, n, m, price).values())
-    fits = low - high <= high * ROUNDING / 2
-    return Point(0.0 if fits else low / high - 1, cost, mean, q, policy)
+    return Point(0.0 if has_room(low, high) else low / high - 1, cost, mean, q, policy)
 
 
 def free_policy(scenario: Scenario, mean: float) -> Policy:
