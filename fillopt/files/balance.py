@@ -12,6 +12,7 @@ from fillopt.files.delimited import Row, Source
 from fillopt.units.numbers import plain_text
 
 BALANCE_COLUMNS = ["time", "status", "weight"]
+WEIGHT_NAME = re.compile(r"weigh(?!ing)|\bwt\b|\bnet|gross|mass|volum|gewicht|brutto|poids|peso")
 _UNIT = r"(?:[mk]?g|oz|lbs?|ml)"
 _LINE = re.compile(
     r"(?P<before>(?:[^,;]*?[\s:A-Za-z](?<!\d[eE]))??)(?P<sign>[+-]?)\s*"
@@ -31,6 +32,7 @@ _EACH = re.compile(rf"\d+(?:[.,]\d+)?(?: ?{_UNIT})?")
 _SEVERAL = re.compile(rf"{_EACH.pattern}(?: +{_EACH.pattern})*")
 _POUNDS_AND_OUNCES = re.compile(r"(?<![\d.,])(\d+) ?lbs? +(\d\d?)((?:[.,]\d+)? ?oz)")
 _HEADER = re.compile(r"[^,\d][^,]*(?:,[^\s,\d][^,]*)+")  # no name starts with a digit
+_PLAIN_HEADER = re.compile(r"[^,\d]+(?:,[^\s,\d][^,\d]*)+")
 _LONGEST = 200
 
 
@@ -53,10 +55,14 @@ def balance_log(lines: Source, sample: list[Row]) -> Source | None:
 
 
 def _has_a_header_with_commas(texts: list[str]) -> bool:
-    """One that nearly every line below it follows. A title may stand above it."""
+    """One with digits, or under a title, could be a log's own title. It must end on a weight."""
     commas = [text.count(",") for text in texts]
+    if texts and _PLAIN_HEADER.fullmatch(texts[0]) and len(set(commas)) == 1:
+        return True
     return any(
-        _HEADER.fullmatch(text) and commas[k:].count(commas[k]) > 0.9 * len(commas[k:])
+        _HEADER.fullmatch(text)
+        and WEIGHT_NAME.search(text.rpartition(",")[2].lower())
+        and commas[k:].count(commas[k]) > 0.9 * len(commas[k:])
         for k, text in enumerate(texts[: len(texts) // 2])
     )
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fillopt.errors import ScenarioError
+from fillopt.files.balance import WEIGHT_NAME
 from fillopt.files.layout import is_missing, material_unit, measure_in
 from fillopt.files.table import Table
 from fillopt.models.input.keys import nearest
@@ -15,7 +16,6 @@ from fillopt.units.numbers import plain_text
 from fillopt.weighings.selection import Summaries
 
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*(?:[(\[]\s*(?:in )?(.+?)\s*[)\]]|(?:\sin\s|[_/,\s])\s*(\w+))")
-_WEIGHT = re.compile(r"weigh(?!ing)|\bwt\b|\bnet|gross|mass|volum|gewicht|brutto|poids|peso")
 _NOT_WEIGHT = re.compile(
     r"#|\b(id|no|nr|num|number|index|row|seq|sample|subgroup|batch|lot|serial|code|head|lane|"
     r"nozzle|machine|shift|sku|article|item|product|year|month|day|hours?|minutes?|seconds?)\b"
@@ -52,7 +52,9 @@ def plain_name(title: str) -> str:
 
 def is_named_for_weight(table: Table, place: int) -> bool:
     name = table.columns[place]
-    return bool(_WEIGHT.search(name.lower()) or unit_of(table, place) or name in ("g", "kg", "ml"))
+    return bool(
+        WEIGHT_NAME.search(name.lower()) or unit_of(table, place) or name in ("g", "kg", "ml")
+    )
 
 
 def gross_note(table: Table, places: list[int]) -> list[str]:
@@ -159,7 +161,7 @@ def _candidate(table: Table, sample: list[list[Any]], place: int) -> _Candidate 
     title, cells = table.columns[place], sample[place]
     name = plain_name(title)
     measures = [found for cell in cells if (found := measure_in(cell)) is not None]
-    numbers, named = [number for number, _ in measures], bool(_WEIGHT.search(title.lower()))
+    numbers, named = [number for number, _ in measures], bool(WEIGHT_NAME.search(title.lower()))
     if 2 * len(measures) <= len(cells):
         if named and any(re.search(r"\d", str(cell)) for cell in cells):
             return _Candidate(title, numbers, True, _by_name(name, named, len(sample) == 1))

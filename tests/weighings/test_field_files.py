@@ -71,6 +71,8 @@ def test_hidden_rows_are_named_and_left_out_only_if_they_hold_another_product():
         ("stamp,x,unit\n", "46000.{i:02},{w},g\n46000.{i:02},--,g"),
         ("", "B  350.0 g\nPT  20.0 g\nN  {w} g"),
         ("", "Brutto 350.0 g\nNetto {w} g"),
+        ("Balance XS204,SN B123\n", "N {c} g"),
+        ("Line 2\nMettler,Toledo\n", "N {c} g"),
         ("", "G 350.0 g T 20.0 g N {w} g"),
         ("# Exported: 2026-03-14\n", "ST,+00{w}  g"),
         ("Nominal 330.0 g\nTol+ 9.0 g\ns 1.41 g\n", "{i:03} N + {w} g"),
